@@ -1,0 +1,56 @@
+"""What a user writes: a strategy, and the decisions that it returns."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from backtester.engine.view import View
+from backtester.models.base import Model
+from backtester.models.forecast import RiskForecast
+
+
+@dataclass(slots=True)
+class Decision:
+    """Hold `weights[i] * (1 + borrow) * wealth` of each asset, and the rest in cash."""
+
+    weights: ArrayLike
+    """One for each of `view.assets`, in that order or keyed by name."""
+    borrow: float = 0.0
+    """A fraction of wealth, negative for lending."""
+    forecast: RiskForecast | None = None
+    """Tomorrow's risk of `weights`, in fractions. Left out, it comes from the strategy's model."""
+
+
+class Strategy(ABC):
+    """An allocation rule. A subclass writes `decide`; it may keep state, and need not call `__init__`.
+
+    Every run works on its own deep copy, so one object can be run many times.
+    """
+
+    model: Model | None = None
+    """Gives `view.forecast`, and forecasts the risk of whatever the strategy holds."""
+    rebalance_every: int = 1
+    """Bars between calls of `decide`. With 0, the first decision is held for good."""
+
+    def __init__(self, *, model: Model | None = None, rebalance_every: int | None = None) -> None:
+        if model is not None:
+            self.model = model
+        if rebalance_every is not None:
+            self.rebalance_every = rebalance_every
+
+    @property
+    def warmup(self) -> int:
+        """The returns wanted before the first decision."""
+        return vars(self).get("_warmup", 0 if self.model is None else self.model.warmup)
+
+    @warmup.setter
+    def warmup(self, returns: int) -> None:
+        self._warmup = returns
+
+    def check(self, assets: tuple[str, ...]) -> None:  # noqa: B027
+        """Raise `InputError` if the settings do not suit these assets. It is called before any work starts."""
+
+    @abstractmethod
+    def decide(self, view: View) -> Decision | None:
+        """Choose what to hold from today's close on, or return None to keep the holdings."""

@@ -1,0 +1,80 @@
+"""What a strategy may know at a close."""
+
+import datetime
+from functools import cached_property
+
+import numpy as np
+
+from backtester.models.base import Context, Model
+from backtester.models.forecast import Forecast
+from backtester.models.history import History
+from data_feeds.arrays import Bools, Floats
+from data_feeds.errors import InputError
+
+
+class View:
+    """Everything up to and including today's close. The loop updates one view in place, day by day."""
+
+    wealth: float
+    """Marked at today's close, before today's trades."""
+    exposure: Floats
+    """Each holding over wealth, before today's trades."""
+    risk_free: float
+    """Annual and effective, as known today."""
+    lend_per_bar: float
+    """What cash will earn over the next bar."""
+    borrow_per_bar: float
+    """What a loan will cost over the next bar."""
+    short_fee_per_bar: float
+    """What a short will pay on its value over the next bar."""
+
+    def __init__(self, history: History, model: Model | None, context: Context) -> None:
+        self._history = history
+        self._context = context
+        self._forecaster = None if model is None else model.start(context)
+        self._forecast: tuple[int, Forecast] | None = None
+
+    @property
+    def date(self) -> datetime.date:
+        return self._history.date
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        return self._history.assets
+
+    @property
+    def prices(self) -> Floats:
+        """Days by assets, today last. NaN before an asset's first price, and carried over a gap."""
+        return self._history.prices
+
+    @property
+    def returns(self) -> Floats:
+        """Simple returns, days by assets, today last. One row fewer than `prices`."""
+        return self._history.returns
+
+    @property
+    def tradable(self) -> Bools:
+        """Which assets have a price today. The others keep their value, and weights apply to the rest."""
+        return self._history.tradable
+
+    @property
+    def forecast(self) -> Forecast:
+        """Tomorrow's return distribution under the strategy's model, for any portfolio."""
+        if self._forecaster is None:
+            raise InputError("view.forecast needs a model. Give the strategy one.")
+        if self._forecast is None or self._forecast[0] != self._history.day:
+            self._forecast = self._history.day, self._forecaster.forecast(self._history)
+        return self._forecast[1]
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The strategy's own stream of random numbers, from the scenario's seed."""
+        return np.random.default_rng(self._context.seed)
+
+    def note(self, message: str) -> None:
+        """Write a line to the run's events."""
+        self._context.note(message)
+
+    def fail(self, message: str) -> None:
+        """Write a fallback and its cause to the events. It counts as a failure, and stops a strict run."""
+        self._context.fail(message)

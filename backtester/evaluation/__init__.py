@@ -1,0 +1,1 @@
+"""Tests of risk forecasts, performance statistics, comparisons and diagnostics."""

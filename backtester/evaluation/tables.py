@@ -1,0 +1,73 @@
+"""A finished run as evaluation and reports read it, whether it sits in memory or in a folder."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+TableName = Literal["ledger", "weights", "risk", "fits", "events"]
+
+
+@dataclass(frozen=True)
+class StrategyInfo:
+    name: str
+    settings: Mapping[str, Any]
+    """Its scenario table with the defaults filled in and the sweep applied; `model` and `backtest` nested."""
+    status: Literal["finished", "ruined", "crashed"] = "finished"
+    """A ruined account goes on with wealth 0. A crashed strategy's rows stop on the day of the crash."""
+    failures: int = 0
+    """Fallbacks and crashes."""
+    family: str | None = None
+    """The name of the table that a sweep made it from."""
+    sweep: Mapping[str, Any] = field(default_factory=dict)
+    """Its own value of each swept key."""
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    name: str
+    seed: int
+    scenario: Mapping[str, Any]
+    """The scenario as run. Its `backtest` table has the defaults filled in."""
+    strategies: tuple[StrategyInfo, ...]
+    assets: tuple[str, ...]
+    data_hash: str
+    versions: Mapping[str, str]
+    notes: tuple[str, ...] = ()
+    """What was read."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def periods_per_year(self) -> float:
+        return self.scenario["backtest"]["periods_per_year"]
+
+    @property
+    def benchmark(self) -> str | None:
+        """The strategy that the scenario chose to compare the others with."""
+        return self.scenario.get("benchmark")
+
+
+class RunTables(ABC):
+    """The tables of a run, one strategy at a time, so that a large sweep need not fit in memory.
+
+    Every table has `strategy` and `date` (datetime64) first, and then:
+
+    - ledger: wealth, cash, interest, cost, turnover, borrow, risk_free (the rate for one bar, set that day)
+    - weights: asset, weight, exposure, trade
+    - risk: confidence, var, es, realised, violation, pit, std (the forecast's; NaN if it has none)
+    - fits: component, parameter, value, loglik, converged
+    - events: kind (note, failure, crash, delisting, relisting, ruin, revision), message
+    """
+
+    info: RunInfo
+
+    @abstractmethod
+    def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
+        """The rows of one strategy, oldest first, or those of all strategies one after another."""
+
+    @property
+    @abstractmethod
+    def prices(self) -> pd.DataFrame:
+        """Dates by assets, with the warm-up; NaN on a day without a price."""

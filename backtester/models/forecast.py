@@ -1,0 +1,183 @@
+"""What a model offers a rule: tomorrow's return distribution, for one portfolio or for many at once.
+
+Weights always have one entry for each asset of the run, and are zero where `Forecast.usable` is false.
+A figure that does not exist, such as the ES of a tail without a mean, is infinite.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from data_feeds.arrays import Bools, Floats
+
+Measure = Literal["std", "var", "es", "scale"]
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """One fit's estimates. It reaches `fits.parquet` when it differs from the last of its component."""
+
+    component: str
+    """What was fitted: "portfolio", an asset's name, "law"."""
+    params: Mapping[str, float]
+    loglik: float
+    converged: bool
+
+
+class RiskForecast(Protocol):
+    """The least that `Decision.forecast` needs. With `cdf(simple_return)` it gets a `pit` as well."""
+
+    def var(self, confidence: float) -> float: ...
+
+    def es(self, confidence: float) -> float: ...
+
+
+class Portfolios(ABC):
+    """Tomorrow's returns of several portfolios. Every array has one entry for each portfolio."""
+
+    log_returns: bool
+    """Whether the model works on log returns. Only `var`, `es` and `cdf` are converted to simple ones."""
+    mean: Floats
+    std: Floats
+
+    @property
+    def scale(self) -> Floats:
+        """The scale of a stable law, which for a normal one is std / sqrt(2)."""
+        return self.std / np.sqrt(2.0)
+
+    @abstractmethod
+    def quantile(self, probability: float) -> Floats:
+        """In the model's own returns, so negative in the left tail."""
+
+    @abstractmethod
+    def tail_mean(self, probability: float) -> Floats:
+        """The mean of the lowest `probability` of the model's own returns."""
+
+    @abstractmethod
+    def probability(self, index: int, value: float) -> float:
+        """The chance that one portfolio's return, in the model's own terms, is at most `value`."""
+
+    def fits(self, index: int) -> tuple[FitRecord, ...]:
+        """The fits behind one portfolio's forecast. The same tuple comes back until they change."""
+        return ()
+
+    def var(self, confidence: float) -> Floats:
+        """The positive fraction lost, as a simple return."""
+        return self._loss(self.quantile(1.0 - confidence))
+
+    def es(self, confidence: float) -> Floats:
+        """The mean loss beyond `var`. A mean of log returns is converted as a whole, which errs high."""
+        tail_mean = self.tail_mean(1.0 - confidence)
+        return np.where(tail_mean == -np.inf, np.inf, self._loss(tail_mean))
+
+    def risk(self, measure: Measure, confidence: float) -> Floats:
+        if measure in ("std", "scale"):
+            return self.std if measure == "std" else self.scale
+        return self.var(confidence) if measure == "var" else self.es(confidence)
+
+    def __getitem__(self, index: int) -> "PortfolioForecast":
+        return PortfolioForecast(self, index)
+
+    def _loss(self, returns: Floats) -> Floats:
+        return -np.expm1(returns) if self.log_returns else -returns
+
+
+class PortfolioForecast:
+    """Tomorrow's return of one portfolio. It does not change when later bars arrive."""
+
+    def __init__(self, portfolios: Portfolios, index: int) -> None:
+        self._portfolios = portfolios
+        self._index = index
+
+    @property
+    def mean(self) -> float:
+        return float(self._portfolios.mean[self._index])
+
+    @property
+    def std(self) -> float:
+        return float(self._portfolios.std[self._index])
+
+    @property
+    def fits(self) -> tuple[FitRecord, ...]:
+        return self._portfolios.fits(self._index)
+
+    def var(self, confidence: float) -> float:
+        return float(self._portfolios.var(confidence)[self._index])
+
+    def es(self, confidence: float) -> float:
+        return float(self._portfolios.es(confidence)[self._index])
+
+    def cdf(self, simple_return: float) -> float:
+        if not self._portfolios.log_returns:
+            return self._portfolios.probability(self._index, simple_return)
+        if simple_return <= -1.0:
+            return 0.0
+        return self._portfolios.probability(self._index, float(np.log1p(simple_return)))
+
+
+@dataclass(frozen=True, eq=False)
+class NormRisk:
+    """A risk that equals `norm(matrix @ w, power) - shift @ w`, in the model's own returns. It is convex."""
+
+    matrix: Floats
+    shift: Floats
+    power: float = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioRisk:
+    """An ES that is the mean of the worst of `-returns @ w`, in the model's own returns: a linear program."""
+
+    returns: Floats
+    """Scenarios by assets."""
+    probabilities: Floats
+
+
+class Forecast(ABC):
+    """One day's forecast for any portfolio. Methods that fit raise `FitError` if they have no fallback.
+
+    A rule asks what it can offer: each method from `expected_returns` on gives None if the model lacks it.
+    """
+
+    usable: Bools
+    """The assets that are listed and have enough history."""
+    log_returns: bool
+    refits_candidates = False
+    """Whether each new portfolio costs a fit of its own, so that a search should be sparing."""
+
+    @abstractmethod
+    def evaluate(self, candidates: Floats) -> Portfolios:
+        """Portfolios that a search tries once, one in each row."""
+
+    def track(self, candidates: Floats) -> Portfolios:
+        """Portfolios that are asked for day after day, such as a grid. Pass the same array each time."""
+        return self.evaluate(candidates)
+
+    def of(self, weights: Floats) -> PortfolioForecast:
+        """The portfolio that the strategy holds or is about to hold."""
+        return self.evaluate(np.asarray(weights, dtype=float)[np.newaxis])[0]
+
+    def expected_returns(self) -> Floats | None:
+        """Each asset's mean, if a portfolio's is their weighted sum."""
+        return None
+
+    def risk_form(self, measure: Measure, confidence: float) -> NormRisk | ScenarioRisk | None:
+        """The risk as an exact convex function of the weights."""
+        return None
+
+    def risk_gradient(
+        self, measure: Measure, confidence: float, weights: Floats
+    ) -> tuple[float, Floats] | None:
+        """A smooth risk in the model's own returns, and its gradient in the weights."""
+        return None
+
+    def covariance(self) -> Floats | None:
+        """Assets by assets: exact, or an approximation that is good enough to start a search from."""
+        return None
+
+    def describe(self) -> list[dict[str, object]]:
+        """Rows of a small table on how well the law fits beside its rivals, for `backtester frontier`."""
+        return []

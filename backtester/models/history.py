@@ -1,0 +1,95 @@
+"""The past, as models and strategies see it. It is filled one bar at a time, so it holds no later price."""
+
+import datetime
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_feeds.arrays import Bools, Floats, Ints
+
+
+class History:
+    """Prices and simple returns up to the latest bar. Every array that it hands out is read-only.
+
+    A price is NaN before the first one and carried forward over a gap. So a return is NaN up to and
+    including the day of the first price, zero during a gap, and the whole move on the day trading resumes.
+    """
+
+    def __init__(
+        self, assets: Sequence[str], factors: Sequence[str] = (), *, stale_limit: int = 5, room: int = 256
+    ) -> None:
+        self.assets = tuple(assets)
+        self.series = (*assets, *factors)
+        self.stale_limit = stale_limit
+        self.day = -1
+        """The latest bar's number, counting from 0. It is also the number of rows in `returns`."""
+        self.date = datetime.date.min
+        self.complete = False
+        """Whether every series has a price today."""
+        self._first = np.full(len(self.series), -1)
+        self._last = np.full(len(self.series), -1)
+        self._prices = self._returns = np.empty((0, len(self.series)))
+        self._everything = read_only(np.ones(len(self.assets), dtype=bool))
+        self.tradable: Bools = self._everything
+        """Which assets have a price today."""
+        self._make_room(max(room, 2))
+
+    def append(self, date: datetime.date, close: Floats) -> None:
+        """Take in one bar: a close for each of `series`, NaN where there is none."""
+        day = self.day = self.day + 1
+        self.date = date
+        if day == len(self._prices):
+            self._make_room(2 * day)
+        missing = np.isnan(close)
+        was_complete, self.complete = self.complete, not np.count_nonzero(missing)
+        if self.complete and was_complete:
+            self._prices[day] = close
+        else:
+            if was_complete:
+                self._last[:] = day - 1
+            self._prices[day] = np.where(missing, self._prices[day - 1], close)
+            self._first[(self._first < 0) & ~missing] = day
+            self._last[~missing] = day
+            self.tradable = read_only(~missing[: len(self.assets)])
+        if day:
+            self._returns[day - 1] = self._prices[day] / self._prices[day - 1] - 1.0
+
+    @property
+    def prices(self) -> Floats:
+        """Days by assets; the last row is today's."""
+        return self._asset_prices[: self.day + 1]
+
+    @property
+    def returns(self) -> Floats:
+        """Days by assets, one row fewer than `prices`; the last row is today's."""
+        return self._asset_returns[: self.day]
+
+    def returns_of(self, names: Sequence[str]) -> Floats:
+        """A copy of the returns of any of `series`, tradable or not."""
+        return self._returns[: self.day, [self.series.index(name) for name in names]]
+
+    @property
+    def observations(self) -> Ints:
+        """How many returns each asset has. They are the last rows of `returns`."""
+        first = self._first[: len(self.assets)]
+        return np.where(first < 0, 0, self.day - first)
+
+    @property
+    def listed(self) -> Bools:
+        """Which assets have had a price, and no more than `stale_limit` bars without one since."""
+        if self.complete:
+            return self._everything
+        last = self._last[: len(self.assets)]
+        return (last >= 0) & (self.day - last <= self.stale_limit)
+
+    def _make_room(self, days: int) -> None:
+        more = np.full((days - len(self._prices), len(self.series)), np.nan)
+        self._prices = np.concatenate([self._prices, more])
+        self._returns = np.concatenate([self._returns, more])
+        self._asset_prices = read_only(self._prices)[:, : len(self.assets)]
+        self._asset_returns = read_only(self._returns)[:, : len(self.assets)]
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that cannot be written to, and whose flag cannot be set back."""
+    return np.asarray(memoryview(array).toreadonly())

@@ -1,0 +1,1 @@
+"""Scenario files, sweeps, workers, the run folder and the live journal."""

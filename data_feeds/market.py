@@ -1,0 +1,35 @@
+"""The data of a run, on one calendar and in the units that the ledger needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from data_feeds.arrays import Dates, Floats
+
+
+@dataclass(frozen=True)
+class Rate:
+    """An interest rate as known at each bar's close: carried forward, and NaN before its first value."""
+
+    values: Floats
+    """Fractions."""
+    per_bar: bool = False
+    """Whether the values are for one bar. Otherwise they are annual and effective."""
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Positive prices in the home currency, NaN on a day without one, with yields and returns made prices."""
+
+    dates: Dates
+    assets: tuple[str, ...]
+    close: Floats
+    """Days by `assets + factors`."""
+    open: Floats | None = None
+    """Days by `assets`, if any source has opens."""
+    factors: tuple[str, ...] = ()
+    """Series that a model reads and that cannot be traded."""
+    rates: Mapping[str, Rate] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    """What was read."""
+    warnings: tuple[str, ...] = ()
+    """What looks wrong in it, each with its symbol and date."""

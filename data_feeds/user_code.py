@@ -1,0 +1,76 @@
+"""Find a class that a scenario names: in a user's file, or through an entry point."""
+
+import hashlib
+import sys
+import traceback
+import types
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from data_feeds.errors import InputError, suggest
+
+
+def registered(group: str) -> list[str]:
+    """The names that installed packages, ours among them, offer in an entry-point group."""
+    return sorted(entry_points(group=group).names)
+
+
+def split_reference(reference: str, base: Path) -> tuple[Path, str] | None:
+    """The file and the class in "my_rules.py:Momentum", or None if the text has another form."""
+    file, _, name = reference.rpartition(":")
+    if not file.lower().endswith(".py"):
+        return None
+    return base / Path(file.replace("\\", "/")).expanduser(), name
+
+
+def find_class(reference: str, group: str, parent: type, base: Path) -> Any:
+    """The subclass of `parent` that "file.py:Class" (relative to `base`) or a registered name stands for."""
+    noun = parent.__name__.lower()
+    if (place := split_reference(reference, base)) is None:
+        for point in entry_points(group=group, name=reference):
+            return point.load()
+        remedy = suggest(reference, registered(group))
+        raise InputError(f"unknown {noun} '{reference}'. {remedy} Your own is written 'file.py:Class'.")
+    path, name = place
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path in '{reference}'.") from None
+    module = load_module(path, source)
+    offered = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, type) and issubclass(value, parent) and value is not parent
+    }
+    if name not in offered:
+        remedy = suggest(name, offered) if offered else f"Derive it from backtester.{parent.__name__}."
+        raise InputError(f"{path.name} has no {parent.__name__} class '{name}'. {remedy}")
+    return offered[name]
+
+
+def load_module(path: Path, source: bytes) -> types.ModuleType:
+    """Run a user's file under a name made from its content, so that `strategies.py` hides nothing of ours."""
+    name = f"user_code_{hashlib.sha256(bytes(path.resolve()) + source).hexdigest()[:16]}"
+    if name in sys.modules:
+        return sys.modules[name]
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__ = str(path)
+    # Last in the search path: the file may import its neighbours, and they cannot shadow a package.
+    if str(path.resolve().parent) not in sys.path:
+        sys.path.append(str(path.resolve().parent))
+    try:
+        exec(compile(source, str(path), "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        raise InputError(f"{path.name} could not be loaded: {describe(error)}. Mend the file.") from None
+    return module
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one line, with the last place in the user's code that it passed through."""
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals.get("__name__", "").startswith(("user_code_", "__main__")):
+            place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
+    return f"{type(error).__name__}: {error}{place}"

@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of third-party data and reference values beside the checkout."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs the third-party data in ../shared")
+    return SHARED
+
+
+@pytest.fixture(autouse=True)
+def private_downloads(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("BACKTESTER_CACHE", str(tmp_path_factory.mktemp("downloads")))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("FORBID_SKIPS") == "1":
+        report.outcome = "failed"
+        report.longrepr = f"nothing may be skipped in this run: {report.longrepr}"
+    return report
