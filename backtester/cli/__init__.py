@@ -1,1 +1,47 @@
-"""The `backtester` command."""
+"""The `backtester` command. Each subcommand has a file, and imports what is heavy only when it runs."""
+
+import importlib
+import importlib.util
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+# Each is the function `command` in the module of that name.
+COMMANDS = ["run", "init", "list", "prices", "diagnose", "coverage", "frontier"]
+COMMANDS += ["compare", "report", "export", "live"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0 done, 1 a strategy or a feed failed, 2 bad input."""
+    import typer
+
+    from backtester.report.text import say
+    from data_feeds.errors import BacktesterError, InputError
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app = typer.Typer(
+        help="Backtest allocation rules with GARCH-type risk models, and test their VaR.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"{__name__}.{name}"):
+            app.command(name)(importlib.import_module(f"{__name__}.{name}").command)
+    try:
+        app(arguments, prog_name="backtester")
+    except SystemExit as done:
+        return int(done.code or 0)
+    except BacktesterError as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except OSError as error:
+        place = f"{os.fspath(error.filename)}: " if error.filename else ""
+        say(f"error: {place}{error.strerror or error}. Check the path, its permissions and the free space.")
+        return 1
+    return 0

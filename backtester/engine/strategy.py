@@ -49,7 +49,7 @@ class Strategy(ABC):
         self._warmup = returns
 
     def check(self, assets: tuple[str, ...]) -> None:  # noqa: B027
-        """Raise `InputError` if the settings do not suit these assets. It is called before any work starts."""
+        """Raise `InputError` if the settings do not suit these assets. It runs before any work starts."""
 
     @abstractmethod
     def decide(self, view: View) -> Decision | None:
