@@ -1,7 +1,9 @@
 """What a user writes: a strategy, and the decisions that it returns."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 from numpy.typing import ArrayLike
 
@@ -14,7 +16,7 @@ from backtester.models.forecast import RiskForecast
 class Decision:
     """Hold `weights[i] * (1 + borrow) * wealth` of each asset, and the rest in cash."""
 
-    weights: ArrayLike
+    weights: ArrayLike | Mapping[str, float]
     """One for each of `view.assets`, in that order or keyed by name."""
     borrow: float = 0.0
     """A fraction of wealth, negative for lending."""
@@ -25,7 +27,7 @@ class Decision:
 class Strategy(ABC):
     """An allocation rule. A subclass writes `decide`; it may keep state, and need not call `__init__`.
 
-    Every run works on its own deep copy, so one object can be run many times.
+    `backtest` runs the object that it is given, so one that keeps state should be made anew for each run.
     """
 
     model: Model | None = None
@@ -54,3 +56,6 @@ class Strategy(ABC):
     @abstractmethod
     def decide(self, view: View) -> Decision | None:
         """Choose what to hold from today's close on, or return None to keep the holdings."""
+
+    def _for_run(self) -> Self:
+        return self

@@ -17,8 +17,6 @@ class View:
 
     wealth: float
     """Marked at today's close, before today's trades."""
-    exposure: Floats
-    """Each holding over wealth, before today's trades."""
     risk_free: float
     """Annual and effective, as known today."""
     lend_per_bar: float
@@ -28,8 +26,9 @@ class View:
     short_fee_per_bar: float
     """What a short will pay on its value over the next bar."""
 
-    def __init__(self, history: History, model: Model | None, context: Context) -> None:
+    def __init__(self, history: History, model: Model | None, context: Context, holdings: Floats) -> None:
         self._history = history
+        self._holdings = holdings
         self._context = context
         self._forecaster = None if model is None else model.start(context)
         self._forecast: tuple[int, Forecast] | None = None
@@ -56,6 +55,13 @@ class View:
     def tradable(self) -> Bools:
         """Which assets have a price today. The others keep their value, and weights apply to the rest."""
         return self._history.tradable
+
+    @property
+    def exposure(self) -> Floats:
+        """Each holding over wealth, before today's trades."""
+        exposure = self._holdings / self.wealth
+        exposure.flags.writeable = False
+        return exposure
 
     @property
     def forecast(self) -> Forecast:

@@ -1,0 +1,126 @@
+"""Units and cash: marking to market, interest, and fills that pay their own costs."""
+
+import numpy as np
+
+from backtester.models.compiled import kernel
+from data_feeds.arrays import Bools, Floats
+
+# A trade or a cash balance below this share of wealth is rounding error.
+DUST = 1e-13
+
+
+class Ledger:
+    """One account's books. A price is NaN where there is none, and that holding then keeps its value."""
+
+    def __init__(self, wealth: float, cost_rates: Floats) -> None:
+        self.cost_rates = cost_rates
+        self.units = np.zeros(len(cost_rates))
+        self.holdings = np.zeros(len(cost_rates))
+        """Each position's value at the last price seen. It is always updated in place."""
+        self.cash = wealth
+        self.wealth = wealth
+        self.loan = 0.0
+        """The money behind the last decision's `borrow`, with its interest. It is part of `cash`."""
+
+    @property
+    def portfolio(self) -> float:
+        """The value of the risky portfolio, of which `weights` are fractions."""
+        value = self.wealth + self.loan
+        return value if value > DUST * self.wealth else float(np.abs(self.holdings).sum())
+
+    def accrue(self, lend: float, borrow: float, short_fee: float) -> float:
+        """Book one bar's interest, less the fee on shorts, and return it."""
+        interest = self.cash * (lend if self.cash > 0 else borrow)
+        if short_fee:
+            interest += short_fee * float(self.holdings[self.holdings < 0].sum())
+        self.loan *= 1.0 + (borrow if self.loan > 0 else lend)
+        self.cash += interest
+        self.wealth += interest
+        return interest
+
+    def mark(self, prices: Floats) -> float:
+        """Value the holdings at new prices, and return what they gained."""
+        gain, value = _mark(self.units, self.holdings, prices)
+        self.wealth = self.cash + value
+        return gain
+
+    def fill(self, weights: Floats, borrow: float, prices: Floats, traded: Floats) -> tuple[float, float]:
+        """Trade to the weights, add the money traded to `traded`, and return the cost and the sum traded."""
+        self.cash, cost, volume = _fill(
+            self.units, self.holdings, self.cash, weights, 1.0 + borrow, prices, self.cost_rates, traded
+        )
+        self.wealth -= cost
+        self.loan = borrow * self.wealth
+        return cost, volume
+
+    def close_out(self, which: Bools, final_return: float) -> tuple[Floats, float]:
+        """Turn holdings into cash, free of costs. Return the money received for each, and the gain."""
+        proceeds = np.where(which, self.holdings * (1.0 + final_return), 0.0)
+        gain = float(self.holdings[which].sum()) * final_return
+        self.units[which] = self.holdings[which] = 0.0
+        self.cash += float(proceeds.sum())
+        self.wealth += gain
+        return proceeds, gain
+
+    def restore(self, units: Floats, holdings: Floats, cash: float, loan: float, wealth: float) -> None:
+        self.units[:], self.holdings[:] = units, holdings
+        self.cash, self.loan, self.wealth = cash, loan, wealth
+
+
+@kernel()
+def _mark(units: Floats, holdings: Floats, prices: Floats) -> tuple[float, float]:
+    gain = value = 0.0
+    for asset in range(len(units)):
+        if not np.isnan(prices[asset]):
+            worth = units[asset] * prices[asset]
+            gain += worth - holdings[asset]
+            holdings[asset] = worth
+        value += holdings[asset]
+    return gain, value
+
+
+@kernel()
+def _fill(
+    units: Floats,
+    holdings: Floats,
+    cash: float,
+    weights: Floats,
+    leverage: float,
+    prices: Floats,
+    cost_rates: Floats,
+    traded: Floats,
+) -> tuple[float, float, float]:
+    free = cash
+    for asset in range(len(units)):
+        if not np.isnan(prices[asset]):
+            free += holdings[asset]
+    if free <= 0.0:
+        return cash, 0.0, 0.0
+
+    # The wealth left after costs solves left + costs(left) = free. That is convex and piecewise linear,
+    # so Newton's method from above is exact once no trade changes its direction.
+    left = free
+    for _ in range(len(units) + 2):
+        excess, slope = left - free, 1.0
+        for asset in range(len(units)):
+            if not np.isnan(prices[asset]):
+                exposure = weights[asset] * leverage
+                trade = exposure * left - holdings[asset]
+                excess += cost_rates[asset] * abs(trade)
+                slope += cost_rates[asset] * (exposure if trade > 0.0 else -exposure)
+        if excess <= 1e-16 * free:
+            break
+        left = max(left - excess / slope, 0.0) if slope > 0.0 else 0.0
+
+    cost = volume = 0.0
+    for asset in range(len(units)):
+        target = weights[asset] * leverage * left
+        trade = target - holdings[asset]
+        if not np.isnan(prices[asset]) and (abs(trade) > DUST * free or target == 0.0):
+            units[asset], holdings[asset] = target / prices[asset], target
+            traded[asset] += trade
+            cash -= trade
+            cost += cost_rates[asset] * abs(trade)
+            volume += abs(trade)
+    cash -= cost
+    return (cash if abs(cash) > DUST * free else 0.0), cost, volume

@@ -1,0 +1,54 @@
+"""The event loop. A backtest and a live account both feed it one bar at a time."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from backtester.engine.account import Account, Day, Settled
+from backtester.engine.strategy import Strategy
+from backtester.engine.terms import BacktestSettings
+from backtester.models.base import Context
+from backtester.models.history import History
+from data_feeds.arrays import Floats
+from data_feeds.market import Market
+
+
+class Loop:
+    """Accounts that see the same bars and share their fits. It never holds a bar before its day."""
+
+    def __init__(self, history: History, *, first_day: int, seed: int, strict: bool = False) -> None:
+        self.history = history
+        self.accounts: list[Account] = []
+        self._context = Context(first_day=first_day, seed=seed)
+        self._strict = strict
+
+    def add(self, name: str, strategy: Strategy, terms: BacktestSettings, room: int) -> None:
+        self.accounts.append(
+            Account(name, strategy, terms, self.history, self._context, strict=self._strict, room=room)
+        )
+
+    def use_threads(self, threads: int) -> None:
+        for account in self.accounts:
+            account.context.threads = threads
+
+    def step(self, day: Day, settled: Mapping[str, Settled] | None = None) -> None:
+        self.history.append(day.date, day.close)
+        if self.history.day >= self._context.first_day:
+            self._context.today.clear()
+            for account in self.accounts:
+                account.step(day, settled.get(account.name) if settled else None)
+
+
+def annual_rates(market: Market, periods_per_year: float) -> dict[str, Floats]:
+    return {
+        name: (1.0 + rate.values) ** periods_per_year - 1.0 if rate.per_bar else rate.values
+        for name, rate in market.rates.items()
+    }
+
+
+def days_of(market: Market, periods_per_year: float) -> Iterator[Day]:
+    rates = {name: values.tolist() for name, values in annual_rates(market, periods_per_year).items()}
+    close = np.require(market.close, float, ["C", "W"])
+    for day, date in enumerate(market.dates.astype("datetime64[D]").tolist()):
+        today = {name: values[day] for name, values in rates.items()} if rates else rates
+        yield Day(date, close[day], None if market.open is None else market.open[day], today)  # type: ignore[arg-type]

@@ -1,0 +1,56 @@
+"""What happened to one account: a row a day in preallocated arrays, and lists of what is rarer."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from backtester.models.forecast import FitRecord
+from data_feeds.arrays import Floats
+
+LEDGER_COLUMNS = ("wealth", "cash", "interest", "cost", "turnover", "borrow", "risk_free")
+Status = Literal["finished", "ruined", "crashed"]
+
+
+class Event(NamedTuple):
+    row: int
+    kind: str
+    message: str
+
+
+class Records:
+    """Row 0 is the day of the first decision. Only the first `rows` rows of each array are filled."""
+
+    ARRAYS = ("ledger", "weight", "exposure", "trade", "forecast", "outcome")
+
+    def __init__(self, assets: int, levels: Sequence[float], room: int) -> None:
+        self.levels = tuple(levels)
+        self.rows = 0
+        self.status: Status = "finished"
+        self.ledger: Floats = np.full((room, len(LEDGER_COLUMNS)), np.nan)
+        self.weight: Floats = np.full((room, assets), np.nan)
+        """The weights decided that day, and NaN on a day without a decision."""
+        self.exposure: Floats = np.full((room, assets), np.nan)
+        self.trade: Floats = np.full((room, assets), np.nan)
+        self.forecast: Floats = np.full((room, 1 + 2 * len(self.levels)), np.nan)
+        """Made that day for the next: the standard deviation, then VaR and ES at each level in turn."""
+        self.outcome: Floats = np.full((room, 2), np.nan)
+        """The risky portfolio's return that day, and its probability transform."""
+        self.fits: list[tuple[int, FitRecord]] = []
+        self.events: list[Event] = []
+
+    def new_row(self) -> int:
+        if self.rows == len(self.ledger):
+            for name in self.ARRAYS:
+                old = getattr(self, name)
+                setattr(self, name, np.concatenate([old, np.full((len(old) + 1, old.shape[1]), np.nan)]))
+        self.rows += 1
+        return self.rows - 1
+
+    def log(self, kind: str, message: str) -> None:
+        """Record an event on the latest day."""
+        self.events.append(Event(self.rows - 1, kind, message))
+
+    @property
+    def failures(self) -> int:
+        return sum(event.kind in ("failure", "crash") for event in self.events)

@@ -1,0 +1,66 @@
+"""Forecast the risk of what an account holds, and judge that forecast a bar later."""
+
+import math
+
+import numpy as np
+
+from backtester.engine.records import Records
+from backtester.engine.view import View
+from backtester.models.forecast import FitRecord, RiskForecast
+from data_feeds.arrays import Floats
+from data_feeds.errors import FitError
+
+# The model's other assets stand in for those that it leaves out, up to this share of the gross weight.
+MOST_LEFT_OUT = 0.25
+
+
+class RiskBook:
+    def __init__(self, records: Records, view: View) -> None:
+        self._records = records
+        self._view = view
+        self._open: RiskForecast | None = None
+        self._fits: tuple[FitRecord, ...] = ()
+        self._latest: dict[str, FitRecord] = {}
+        self._left_out = ""
+
+    def judge(self, row: int, realised: float) -> None:
+        """Set today's return against yesterday's forecast, if there was one."""
+        forecast, self._open = self._open, None
+        if not math.isnan(self._records.forecast[row - 1, -1]):
+            cdf = getattr(forecast, "cdf", None)
+            self._records.outcome[row] = realised, (math.nan if cdf is None else cdf(realised))
+
+    def forecast_of(self, weights: Floats) -> RiskForecast | None:
+        """The model's forecast for these weights, or None if it knows too little of them."""
+        forecast = self._view.forecast
+        unknown = ~forecast.usable & (weights != 0.0)
+        if not np.count_nonzero(unknown):
+            self._left_out = ""
+            return forecast.of(weights)
+        share = np.abs(weights[unknown]).sum() / np.abs(weights).sum()
+        names = ", ".join(self._view.assets[asset] for asset in np.flatnonzero(unknown))
+        remedy = "the other assets stand in" if share <= MOST_LEFT_OUT else "no risk is forecast"
+        message = f"The model has too little history of {names}. Until it has enough, {remedy}."
+        if message != self._left_out:
+            self._left_out = message
+            self._view.note(message)
+        return forecast.of(np.where(unknown, 0.0, weights / (1 - share))) if share <= MOST_LEFT_OUT else None
+
+    def open(self, row: int, forecast: RiskForecast, write: bool) -> None:
+        """Keep a forecast to be judged tomorrow, and write its figures and any new fits."""
+        if write:
+            figures = [getattr(forecast, "std", math.nan)]
+            for confidence in self._records.levels:
+                var, es = forecast.var(confidence), forecast.es(confidence)
+                if not math.isfinite(var) or math.isnan(es):
+                    raise FitError(f"The forecast at {confidence:g} has VaR {var} and ES {es}.")
+                figures += var, es
+            self._records.forecast[row] = figures
+        self._open = forecast
+        fits = getattr(forecast, "fits", ())
+        if fits is not self._fits:
+            self._fits = fits
+            for fit in fits:
+                if self._latest.get(fit.component) != fit:
+                    self._latest[fit.component] = fit
+                    self._records.fits.append((row, fit))

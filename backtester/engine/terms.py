@@ -1,0 +1,54 @@
+"""The `[backtest]` table: when a run starts, and the rates, costs and fills of its accounts."""
+
+import datetime
+from dataclasses import field
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from data_feeds.errors import InputError
+from data_feeds.settings import Confidence, Number, Positive, Whole, settings
+
+BasisPoints = Annotated[Number, Field(ge=0, lt=10_000)]
+Fee = Annotated[Number, Field(ge=0, le=1)]
+
+
+@settings()
+class Terms:
+    """What `[strategy.backtest]` may override. Rates are annual, effective fractions: 0.04 is 4%."""
+
+    risk_free: Annotated[Number, Field(gt=-1, le=1)] | str = 0.0
+    """What cash earns, such as 0.04 for 4% a year, or the name of a rate series."""
+    borrow_spread: Fee = 0.0
+    """What a loan costs on top of `risk_free`."""
+    short_fee: Fee = 0.0
+    """What a short pays a year on its value."""
+    cost_bps: BasisPoints | dict[str, BasisPoints] = 0.0
+    """Basis points of the money traded: one number, or a table by asset."""
+    execution: Literal["close", "next_open", "next_close"] = "close"
+    """When a decision is filled."""
+    delisting_return: Annotated[Number, Field(ge=-1)] = 0.0
+    """The return on the last price at which a delisted holding is closed."""
+
+
+@settings()
+class BacktestSettings(Terms):
+    warmup: Annotated[Whole, Field(ge=0)] | None = None
+    """Returns seen before the first decision. By default, the most that any strategy wants."""
+    start: datetime.date | None = None
+    """The day of the first decision, in place of `warmup`."""
+    wealth: Positive = 1000.0
+    """Each account's opening cash."""
+    periods_per_year: Positive = 252.0
+    """Bars in a year, for interest and annual figures."""
+    stale_limit: Annotated[Whole, Field(ge=0)] = 5
+    """Bars without a price after which an asset counts as delisted."""
+    var_levels: list[Confidence] = field(default_factory=lambda: [0.95, 0.99])
+    """Confidences at which every forecast is recorded, beside the strategy's own."""
+
+    def __post_init__(self) -> None:
+        if self.warmup is not None and self.start is not None:
+            raise InputError("warmup and start both say when the first decision is. Keep one.")
+
+    def per_bar(self, annual: float) -> float:
+        return (1.0 + annual) ** (1.0 / self.periods_per_year) - 1.0
