@@ -1,0 +1,53 @@
+"""The settings of the factor model."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import BeforeValidator, Strict
+
+from backtester.models.base import Context, Forecaster, Model
+from backtester.models.forecast import Measure
+from data_feeds.errors import InputError
+from data_feeds.settings import settings
+
+
+def _as_list(names: object) -> object:
+    return [names] if isinstance(names, str) else names
+
+
+@settings()
+class FactorModel(Model):
+    """Assets on factors whose scales follow a GARCH-type recursion (Doganoglu, Hartz and Mittnik, 2006)."""
+
+    type: ClassVar[str] = "factor"
+
+    factors: Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+    """The series that drive the assets, the most important first. They need not be tradable."""
+    distribution: Literal["normal", "stable"] = "stable"
+    """The law of every shock. Stable shocks share one tail index, alpha."""
+    skew: Annotated[bool, Strict()] = False
+    """Whether each stable shock has a skewness of its own."""
+    estimation: Literal["joint", "two_step"] = "two_step"
+    """Means and loadings by likelihood with all else ("joint"), or first by least squares ("two_step")."""
+
+    def __post_init__(self) -> None:
+        if not self.factors:
+            raise InputError("factors is empty. Name at least one series, such as a market index.")
+        for name in self.factors:
+            if self.factors.count(name) > 1:
+                raise InputError(f"factors names '{name}' twice. Remove one.")
+
+    def start(self, context: Context) -> Forecaster:
+        from backtester.models.factor.forecaster import FactorForecaster
+
+        return FactorForecaster(self, context)
+
+    @property
+    def series_needed(self) -> tuple[str, ...]:
+        return self.factors
+
+    def refuses(self, measure: Measure) -> str | None:
+        if measure == "std" and self.distribution == "stable":
+            return (
+                'a stable law has no variance. Use risk = "scale", "var" or "es", or distribution = "normal".'
+            )
+        return None
