@@ -1,0 +1,1 @@
+"""The `portfolio` model: one univariate model for each candidate portfolio's own history."""

@@ -1,0 +1,81 @@
+"""The keys that choose a univariate model. Nothing here loads a compiler."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, Strict
+
+from backtester.models.base import Model
+from backtester.models.distributions import LAWS
+from backtester.models.volatility import VOLATILITIES
+from data_feeds.errors import suggest
+from data_feeds.settings import Number, settings
+
+FEWEST_TO_SEARCH = 50
+FEWEST_IN_TAIL = 5
+
+
+def _listed_in(registry: Mapping[str, str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in registry:
+            raise ValueError(f"'{name}' is not known. {suggest(name, registry)}")
+        return name
+
+    return AfterValidator(check)
+
+
+def _choices(registry: Mapping[str, str]) -> Any:
+    return Field(json_schema_extra={"enum": list(registry)})
+
+
+VolatilityName = Annotated[str, Strict(), _listed_in(VOLATILITIES), _choices(VOLATILITIES)]
+LawName = Annotated[str, Strict(), _listed_in(LAWS), _choices(LAWS)]
+MeanName = Literal["sample", "zero", "estimated", "ar1"]
+Tail = Annotated[Number, Field(gt=0, le=0.5)]
+
+
+@settings()
+class Specification:
+    """A univariate model, apart from the days that it is fitted to."""
+
+    volatility: VolatilityName = "garch"
+    innovations: LawName = "normal"
+    mean: MeanName = "sample"
+    tail: Tail = 0.05
+
+    @property
+    def linear_mean(self) -> bool:
+        """Whether a portfolio's mean is the weighted sum of its assets' means."""
+        return self.mean in ("sample", "zero")
+
+    @property
+    def fewest_returns(self) -> int:
+        if self.innovations in ("hill", "gpd"):
+            return max(FEWEST_TO_SEARCH, math.ceil(FEWEST_IN_TAIL / self.tail))
+        nothing_to_search = self.volatility in ("constant", "ewma") and self.linear_mean
+        return 2 if nothing_to_search and self.innovations in ("normal", "historical") else FEWEST_TO_SEARCH
+
+
+@settings()
+class FilteredModel(Model):
+    """A model that is built on univariate fits."""
+
+    volatility: VolatilityName = "garch"
+    """How the variance follows past returns."""
+    innovations: LawName = "skewed_t"
+    """The law of the standardised returns."""
+    mean: MeanName = "sample"
+    """The window's plain mean, zero, a constant fitted with the rest, or an autoregression."""
+    tail: Tail = 0.05
+    """The share of the worst days that `hill` and `gpd` are fitted to."""
+
+    @property
+    def specification(self) -> Specification:
+        return Specification(
+            volatility=self.volatility, innovations=self.innovations, mean=self.mean, tail=self.tail
+        )
+
+    @property
+    def fewest_returns(self) -> int:
+        return self.specification.fewest_returns
