@@ -47,7 +47,7 @@ def assess(
         np.full(judged.sum(), np.nan) if series is None else np.asarray(series, dtype=float)[judged]
         for series in (realised, var, es, pit, std)
     )
-    tail, days, loss = 1 - confidence, len(realised), -realised
+    tail, days, loss = round(1 - confidence, 14), len(realised), -realised
     hits = loss > var
     violations = int(hits.sum())
     recent = int(hits[-BASEL_DAYS:].sum()) if days >= BASEL_DAYS else None

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from backtester.evaluation.coverage.outcome import DRAWS, FEW, Outcome, chi_squared, peak, simulated_p
+from backtester.evaluation.coverage.outcome import DRAWS, Outcome, chi_squared, few, peak, simulated_p
 from data_feeds.arrays import Floats
 
 FEWEST_DAYS = 20
@@ -21,7 +21,7 @@ def normal_scores(pit: Floats) -> Floats:
     inside = (pit > 0) & (pit < 1)
     if inside.all():
         return ndtri(pit)
-    edge = 0.5 / len(pit)
+    edge = 0.5 / max(len(pit), 1000)
     return ndtri(np.clip(pit, pit[inside].min(initial=edge), pit[inside].max(initial=1 - edge)))
 
 
@@ -53,8 +53,8 @@ def left_tail(scores: Floats, tail: float, seed: int) -> Outcome:
     if len(beyond) == days:
         return Outcome()
     statistic = float(_censored(np.float64(len(beyond)), beyond.sum(), beyond @ beyond, days, tail))
-    few = days * tail < FEW
-    return chi_squared(statistic, 2, simulated_p(statistic, _null(days, tail, seed)) if few else None)
+    finite_p = simulated_p(statistic, _null(days, tail, seed)) if few(days, tail) else None
+    return chi_squared(statistic, 2, finite_p)
 
 
 def _censored(count: Floats, total: Floats, squares: Floats, days: int, tail: float) -> Floats:

@@ -10,11 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import xlogy
 
-from backtester.evaluation.coverage.outcome import TIE, Outcome, chi_squared, likely_counts, log_choose
+from backtester.evaluation.coverage.outcome import TIE, Outcome, chi_squared, few, likely_counts, log_choose
 from data_feeds.arrays import Bools, Floats, Ints
-
-EXACT_UP_TO = 2000
-"""With more violations than this the patterns are too many to list, and the chi-squared law is as good."""
 
 
 def kupiec(violations: int, days: int, tail: float) -> Outcome:
@@ -40,7 +37,7 @@ def conditional_coverage(hits: Bools, tail: float) -> Outcome:
     if days < 2:
         return Outcome()
     statistic = float(_rate_statistic(int(hits.sum()), days, tail)) + _observed_clustering(hits)
-    exact_p = _exact_p(statistic, *_conditional_null(days, tail)) if days * tail <= EXACT_UP_TO else None
+    exact_p = _exact_p(statistic, *_conditional_null(days, tail)) if few(days, tail) else None
     return chi_squared(statistic, 2, exact_p)
 
 

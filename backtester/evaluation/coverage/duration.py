@@ -40,13 +40,15 @@ def _score(waits: Ints, rate: float) -> Floats:
     return (1 - rate * waits) * np.log(waits)
 
 
-def _discrete_p(waits: Ints, days: int, seed: int) -> float:
+def _discrete_p(waits: Ints, days: int, seed: int) -> float | None:
     """Two-sided, among all orderings of the violations. The sample's two ends are joined into one wait."""
     count = len(waits)
     score = float(_score(waits, count / days).sum())
-    if min(count, days - count) <= SIMULATED_UP_TO:
+    if count <= SIMULATED_UP_TO:
         null = _null_scores(count, days, seed)
         return min(1.0, 2 * simulated_p(score, null), 2 * simulated_p(-score, -null))
+    if days - count < SIMULATED_UP_TO:  # nearly every wait is one day, and the score has no smooth law
+        return None
     below = _chance_below(score, count, days)
     return 2 * min(below, 1 - below)
 
@@ -54,13 +56,9 @@ def _discrete_p(waits: Ints, days: int, seed: int) -> float:
 @lru_cache(maxsize=256)
 def _null_scores(count: int, days: int, seed: int) -> Floats:
     random = np.random.default_rng(seed)
-    # A uniform choice of days makes the calm days in each wait Dirichlet-multinomial. With fewer calm days
-    # than waits, the other waits last one day and score nothing, but must still be drawn.
-    scores = np.empty(DRAWS)
-    for part in np.array_split(np.arange(DRAWS), min(DRAWS, 1 + count // 1000)):
-        waits = 1 + random.multinomial(days - count, random.dirichlet(np.ones(count), len(part)))
-        scores[part] = _score(waits, count / days).sum(axis=1)
-    return scores
+    # A uniform choice of days makes the calm days in each wait Dirichlet-multinomial.
+    waits = 1 + random.multinomial(days - count, random.dirichlet(np.ones(count), DRAWS))
+    return _score(waits, count / days).sum(axis=1)
 
 
 def _chance_below(score: float, count: int, days: int) -> float:

@@ -4,9 +4,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from backtester.evaluation.coverage.outcome import DRAWS, FEW, Outcome, chi_squared, simulated_p
+from backtester.evaluation.coverage.outcome import DRAWS, Outcome, chi_squared, few, simulated_p
 from data_feeds.arrays import Bools, Floats, Ints
 
 LAGS = 4
@@ -26,16 +25,18 @@ def dynamic_quantile(hits: Bools, var: Floats, tail: float, seed: int) -> Outcom
     # A VaR that moves only by rounding error is a second constant.
     level = level / spread if spread > 1e-9 * np.abs(var).max() else np.zeros_like(level)
     statistic, rank = regression(hits, level, tail, LAGS)
-    few = days * tail < FEW
-    return chi_squared(statistic, rank, simulated_p(statistic, _null(level, tail, seed)) if few else None)
+    finite_p = simulated_p(statistic, _null(level, tail, seed)) if few(days, tail) else None
+    return chi_squared(statistic, rank, finite_p)
 
 
 def regression(hits: Bools, known: Floats, tail: float, lags: int) -> tuple[float, int]:
-    """The statistic and its degrees of freedom. `known` has a row for each day after the first `lags`."""
-    windows = sliding_window_view(hits - tail, lags + 1)
-    design = np.column_stack([np.ones(len(windows)), known, windows[:, :-1]])
-    slopes, _, rank, _ = np.linalg.lstsq(design, windows[:, -1], rcond=1e-10)
-    return float(np.sum((design @ slopes) ** 2)) / (tail * (1 - tail)), int(rank)
+    """The statistic and its degrees of freedom. `known` is one or more series, less `lags` first days."""
+    surprises = hits - tail
+    earlier = [surprises[lags - lag : -lag] for lag in range(1, lags + 1)]
+    design = np.vstack([np.ones(len(hits) - lags), known, *earlier])
+    moments = design @ surprises[lags:]
+    slopes, _, rank, _ = np.linalg.lstsq(design @ design.T, moments, rcond=1e-11)
+    return float(moments @ slopes) / (tail * (1 - tail)), int(rank)
 
 
 def _null(level: Floats, tail: float, seed: int) -> Floats:

@@ -11,8 +11,6 @@ from data_feeds.arrays import Floats, Ints
 
 DRAWS = 999
 """Simulated samples behind a p-value. With the observed one they make a thousand."""
-FEW = 100
-"""Below this many violations, an asymptotic p-value gets a simulated one beside it."""
 TIE = 1e-9
 """Statistics this close are equal: two routes to one number differ by rounding."""
 
@@ -23,6 +21,11 @@ class Outcome(NamedTuple):
     """From the statistic's asymptotic law."""
     finite_p: float | None = None
     """From its law in a sample of this size, exact or simulated."""
+
+
+def few(days: int, tail: float) -> bool:
+    """Whether a true model gives too few violations, or too few on adjacent days, for a chi-squared law."""
+    return days * tail < 50 or days * tail**2 < 2
 
 
 def chi_squared(statistic: float, degrees_of_freedom: int, finite_p: float | None = None) -> Outcome:

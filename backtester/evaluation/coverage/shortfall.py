@@ -6,10 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaincc, ndtr
 
-from backtester.evaluation.coverage.outcome import DRAWS, FEW, Outcome, likely_counts, simulated_p
+from backtester.evaluation.coverage.outcome import DRAWS, Outcome, likely_counts, simulated_p
 from data_feeds.arrays import Floats
 
-FEWEST_TO_RESAMPLE = 4
+RESAMPLED = range(4, 100)
+"""Numbers of violations that are bootstrapped. Fewer have too few distinct resamples; more need none."""
 
 
 def mcneil_frey(loss: Floats, es: Floats, std: Floats | None, seed: int) -> Outcome:
@@ -28,7 +29,7 @@ def acerbi_szekely_z1(loss: Floats, es: Floats, seed: int) -> Outcome:
         return Outcome()
     residuals = loss / es - 1
     outcome = _mean_above_zero(residuals, seed)
-    return Outcome(-float(residuals.mean()), outcome.finite_p if len(loss) < FEW else outcome.p)
+    return Outcome(-float(residuals.mean()), outcome.finite_p if len(loss) < RESAMPLED.stop else outcome.p)
 
 
 def acerbi_szekely_z2(loss: Floats, var: Floats, es: Floats, tail: float) -> Outcome:
@@ -50,19 +51,21 @@ def acerbi_szekely_z2(loss: Floats, var: Floats, es: Floats, tail: float) -> Out
 
 
 def _mean_above_zero(residuals: Floats, seed: int) -> Outcome:
-    """A t statistic with its normal p-value and, for few residuals, a bootstrap of the centred ones."""
+    """A t statistic with its normal p-value and, for few residuals, its centred bootstrap, as in esback."""
     count = len(residuals)
     if count < 2 or residuals.std() <= 1e-12 * np.abs(residuals).max():
         return Outcome()
     mean, std = residuals.mean(), residuals.std(ddof=1)
     statistic = float(mean / std * math.sqrt(count))
-    if not FEWEST_TO_RESAMPLE <= count < FEW:
+    if count not in RESAMPLED:
         return Outcome(statistic, float(ndtr(-statistic)))
     centred = (residuals - mean) / std
     shares = _resampled_shares(count, seed)
     means = shares @ centred
-    variances = np.maximum(shares @ centred**2 - means**2, 1e-12)
-    null = means * np.sqrt((count - 1) / variances)
+    variances = shares @ centred**2 - means**2
+    varied = variances > 1e-12
+    resampled = (means[varied] + mean / std) * np.sqrt((count - 1) / variances[varied])
+    null = resampled - resampled.mean()
     return Outcome(statistic, float(ndtr(-statistic)), simulated_p(statistic, null))
 
 
