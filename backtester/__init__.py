@@ -7,6 +7,9 @@ from data_feeds.lazy import exports
 if TYPE_CHECKING:
     from backtester.engine.strategy import Decision, Strategy
     from backtester.engine.view import View
+    from backtester.runs.api import backtest, run_scenario
+    from backtester.runs.folder import load_run
+    from backtester.runs.result import Result
     from data_feeds.errors import BacktesterError, FeedError, FitError, InputError, StrategyError
     from data_feeds.feed import Bar, Feed
 
@@ -18,9 +21,13 @@ _HOMES = {
     "FeedError": "data_feeds.errors",
     "FitError": "data_feeds.errors",
     "InputError": "data_feeds.errors",
+    "Result": "backtester.runs.result",
     "Strategy": "backtester.engine.strategy",
     "StrategyError": "data_feeds.errors",
     "View": "backtester.engine.view",
+    "backtest": "backtester.runs.api",
+    "load_run": "backtester.runs.folder",
+    "run_scenario": "backtester.runs.api",
 }
 __all__ = [
     "BacktesterError",
@@ -30,8 +37,12 @@ __all__ = [
     "FeedError",
     "FitError",
     "InputError",
+    "Result",
     "Strategy",
     "StrategyError",
     "View",
+    "backtest",
+    "load_run",
+    "run_scenario",
 ]
 __getattr__ = exports(__name__, _HOMES)

@@ -1,4 +1,4 @@
-"""What every benchmark shares. Each `bench_*.py` has `run() -> list[Row]` and can be run on its own."""
+"""What every benchmark shares. Each `bench_*.py` has `rows(data) -> list[Row]` and also runs alone."""
 
 import os
 import subprocess

@@ -4,6 +4,8 @@ import hashlib
 import sys
 import traceback
 import types
+from collections.abc import Iterable
+from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -37,7 +39,7 @@ def find_class(reference: str, group: str, parent: type, base: Path) -> Any:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path in '{reference}'.") from None
-    module = load_module(path, source)
+    module = _load(path.resolve(), source)
     offered = {
         key: value
         for key, value in vars(module).items()
@@ -49,22 +51,52 @@ def find_class(reference: str, group: str, parent: type, base: Path) -> Any:
     return offered[name]
 
 
-def load_module(path: Path, source: bytes) -> types.ModuleType:
+@dataclass(frozen=True)
+class UserFile:
+    """A user's Python file, which can be run again in a process that has no access to it."""
+
+    module: str
+    path: str
+    source: bytes
+
+    def load(self) -> types.ModuleType:
+        module = sys.modules[self.module] = types.ModuleType(self.module)
+        module.__file__ = self.path
+        try:
+            exec(compile(self.source, self.path, "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[self.module]
+            name = Path(self.path).name
+            raise InputError(f"{name} could not be loaded: {describe(error)}. Mend the file.") from None
+        return module
+
+
+_loaded: dict[str, UserFile] = {}
+
+
+def _load(path: Path, source: bytes) -> types.ModuleType:
     """Run a user's file under a name made from its content, so that `strategies.py` hides nothing of ours."""
-    name = f"user_code_{hashlib.sha256(bytes(path.resolve()) + source).hexdigest()[:16]}"
-    if name in sys.modules:
-        return sys.modules[name]
-    module = sys.modules[name] = types.ModuleType(name)
-    module.__file__ = str(path)
-    # Last in the search path: the file may import its neighbours, and they cannot shadow a package.
-    if str(path.resolve().parent) not in sys.path:
-        sys.path.append(str(path.resolve().parent))
-    try:
-        exec(compile(source, str(path), "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        del sys.modules[name]
-        raise InputError(f"{path.name} could not be loaded: {describe(error)}. Mend the file.") from None
-    return module
+    file = UserFile(f"user_code_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}", str(path), source)
+    if _loaded.get(file.path) != file:
+        # Last in the search path: the file may import its neighbours, and they cannot shadow a package.
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))
+        file.load()
+        _loaded[file.path] = file
+    return sys.modules[file.module]
+
+
+def user_files(classes: Iterable[type]) -> tuple[UserFile, ...]:
+    """The user's files that define these classes, after the files beside them that have been imported."""
+    modules = {cls.__module__ for cls in classes}
+    files = [file for file in _loaded.values() if file.module in modules]
+    folders = {Path(file.path).parent for file in files}
+    neighbours = []
+    for name, module in list(sys.modules.items()) if files else ():
+        path = Path(getattr(module, "__dict__", {}).get("__file__") or "")
+        if path.name == f"{name}.py" and path.parent in folders and name != "__main__" and path.is_file():
+            neighbours.append(UserFile(name, str(path), path.read_bytes()))
+    return (*neighbours, *files)
 
 
 def describe(error: BaseException) -> str:

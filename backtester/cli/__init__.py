@@ -14,6 +14,9 @@ COMMANDS += ["compare", "report", "export", "live"]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 1 a strategy or a feed failed, 2 bad input."""
+    # The jobs use the cores. BLAS threads would only spin beside them, and they slow down the start.
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     import typer
 
     from backtester.report.text import say

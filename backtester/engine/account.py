@@ -100,7 +100,8 @@ class Account:
             self._rates[1],
         )
         np.divide(ledger.holdings, solvent, out=records.exposure[row])
-        if self.strategy.model is not None or (order is not None and order.forecast is not None):
+        has_forecast = self.strategy.model is not None or (order is not None and order.forecast is not None)
+        if has_forecast and records.levels and records.status == "finished":
             self._forecast(row, order, write=settled is None)
 
     def _mark(self, row: int, day: Day, close: Floats, traded: Floats) -> float:
@@ -209,7 +210,7 @@ class Account:
         try:
             if forecast is None and self.strategy.model is not None and np.count_nonzero(weights):
                 forecast = self._risk.forecast_of(weights)
-            if forecast is not None and self.records.levels and self.records.status == "finished":
+            if forecast is not None:
                 self._risk.open(row, forecast, write)
         except FitError as error:
             self._fail(f"{error} No risk was forecast for the next bar.")
@@ -228,7 +229,7 @@ class Account:
         if records.status == "finished":
             records.status = "ruined"
             records.log("ruin", f"Wealth fell to {ledger.wealth:,.2f}. The account was closed at 0.")
-            ledger.restore(0.0 * ledger.units, 0.0 * ledger.holdings, 0.0, 0.0, 0.0)
+            ledger.restore(np.zeros_like(ledger.books()))
         records.ledger[row] = 0.0, 0.0, interest, self._cost, self._turnover, 0.0, self._rates[1]
         records.exposure[row] = 0.0
 

@@ -62,9 +62,13 @@ class Ledger:
         self.wealth += gain
         return proceeds, gain
 
-    def restore(self, units: Floats, holdings: Floats, cash: float, loan: float, wealth: float) -> None:
-        self.units[:], self.holdings[:] = units, holdings
-        self.cash, self.loan, self.wealth = cash, loan, wealth
+    def books(self) -> Floats:
+        """The whole state: cash, loan and wealth, then the units, then the holdings."""
+        return np.concatenate([[self.cash, self.loan, self.wealth], self.units, self.holdings])
+
+    def restore(self, books: Floats) -> None:
+        self.cash, self.loan, self.wealth = books[:3].tolist()
+        self.units[:], self.holdings[:] = books[3:].reshape(2, -1)
 
 
 @kernel()

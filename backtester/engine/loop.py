@@ -46,9 +46,9 @@ def annual_rates(market: Market, periods_per_year: float) -> dict[str, Floats]:
     }
 
 
-def days_of(market: Market, periods_per_year: float) -> Iterator[Day]:
+def days_of(market: Market, periods_per_year: float, first: int = 0) -> Iterator[Day]:
     rates = {name: values.tolist() for name, values in annual_rates(market, periods_per_year).items()}
     close = np.require(market.close, float, ["C", "W"])
-    for day, date in enumerate(market.dates.astype("datetime64[D]").tolist()):
+    for day, date in enumerate(market.dates[first:].tolist(), first):
         today = {name: values[day] for name, values in rates.items()} if rates else rates
         yield Day(date, close[day], None if market.open is None else market.open[day], today)  # type: ignore[arg-type]

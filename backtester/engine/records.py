@@ -1,6 +1,6 @@
 """What happened to one account: a row a day in preallocated arrays, and lists of what is rarer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -38,6 +38,15 @@ class Records:
         """The risky portfolio's return that day, and its probability transform."""
         self.fits: list[tuple[int, FitRecord]] = []
         self.events: list[Event] = []
+
+    @classmethod
+    def filled(cls, levels: Sequence[float], status: Status, arrays: Mapping[str, Floats]) -> "Records":
+        """Records as they were stored, before their fits and events are added."""
+        records = cls(0, levels, 0)
+        for name in cls.ARRAYS:
+            setattr(records, name, arrays[name])
+        records.rows, records.status = len(records.ledger), status
+        return records
 
     def new_row(self) -> int:
         if self.rows == len(self.ledger):

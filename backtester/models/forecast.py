@@ -26,6 +26,11 @@ class FitRecord:
     loglik: float
     converged: bool
 
+    def plain(self) -> tuple[str, dict[str, float], float, bool]:
+        """The fields in Python's own types, ready for JSON."""
+        params = {name: float(value) for name, value in self.params.items()}
+        return self.component, params, float(self.loglik), bool(self.converged)
+
 
 class RiskForecast(Protocol):
     """The least that `Decision.forecast` needs. With `cdf(simple_return)` it gets a `pit` as well."""

@@ -1,0 +1,62 @@
+"""`backtester run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from backtester.cli.shared import DataOption, JsonOption, ScenarioFile, announce, say_some, sources, working
+from backtester.report.text import print_json, say
+
+
+def command(
+    scenario_file: ScenarioFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. [default: runs/<file name>]")
+    ] = None,
+    data: DataOption = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Cores to use. [default: all, where that pays]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Stop at the first fallback or crash.")] = False,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Download again what the cache holds.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario, compare its strategies and write a run folder.
+
+    Example: backtester run scenario.toml --data prices.csv --out runs/first
+    """
+    from backtester.runs.scenario import load_scenario
+
+    scenario = load_scenario(scenario_file, sources(data))
+
+    from backtester.runs.plan import prepare
+
+    plan = prepare(scenario, refresh=refresh)
+
+    from backtester.report.terminal import print_comparison
+    from backtester.runs.execute import Execution
+    from backtester.runs.manifest import REPORT
+    from backtester.runs.result import digest, troubles
+    from backtester.runs.staging import require_replaceable
+
+    out = out or Path("runs", scenario_file.stem)
+    require_replaceable(out)
+    announce(plan)
+    try:
+        with working(len(scenario.entries) * (len(plan.market.dates) - plan.first_day)) as progress:
+            result = Execution(jobs, scheduler, strict, progress, say).into_folder(plan, out)
+    except KeyboardInterrupt:
+        say("Interrupted. Run the same command again to resume from the strategies that had finished.")
+        raise typer.Exit(130) from None
+    if as_json:
+        print_json(digest(result))
+    else:
+        print_comparison(result)
+    say_some(troubles(result, "relisting", "ruin"), "warning: ")
+    say_some(crashes := troubles(result, "crash"), "error: ")
+    say(f"Wrote {out}. Open {out / REPORT} for the report.")
+    raise typer.Exit(1 if crashes else 0)

@@ -1,0 +1,69 @@
+"""A live account's briefing in the terminal."""
+
+from typing import Any
+
+from backtester.report.text import figure, print_table, printable
+
+MOST_NEWS = 8
+FILLS = {
+    "close": "at the close",
+    "next_open": "to make at the next open",
+    "next_close": "to make at the next close",
+}
+
+
+def print_briefing(briefing: dict[str, Any]) -> None:
+    print(f"Paper account at the close of {briefing['date']}\n")
+    for entry in briefing["strategies"]:
+        if entry["crash"]:
+            print(printable(f"{entry['name']}: stopped by a crash. Mend it and start again to catch up.\n"))
+            continue
+        figures = f"wealth {entry['wealth']:,.2f}, cash {entry['cash']:,.2f}, borrow {entry['borrow']:.1%}"
+        print(printable(f"{entry['name']}: {figures}"))
+        if held := [position for position in entry["positions"] if position["value"] or position["trade"]]:
+            title = f"Holdings after the trades {FILLS[entry['settings']['backtest']['execution']]}"
+            header = ["Asset", "Target\nweight", "Units", "Value", "Trade\nunits", "Trade\nmoney"]
+            print_table(title, header, map(_cells, held))
+        else:
+            print("Nothing is held.\n")
+        if lines := [*_risk(entry), *_news(entry)]:
+            print(printable("\n".join(lines)), end="\n\n")
+
+
+def _risk(entry: dict[str, Any]) -> list[str]:
+    lights = {light["confidence"]: light for light in entry["traffic_lights"]}
+    lines = []
+    for risk in entry["tomorrow"]:
+        es = f"{figure(risk['es'], '.2%')} ({figure(risk['es_money'], ',.2f')})"
+        light = f", light {lights[risk['confidence']]['now']}" if risk["confidence"] in lights else ""
+        lines.append(
+            f"Tomorrow at {100 * risk['confidence']:g}%: VaR {risk['var']:.2%} ({risk['var_money']:,.2f}), ES {es}{light}"
+        )
+    return lines + [
+        f"The {100 * light['confidence']:g}% traffic light changed from {light['was']} to {light['now']}."
+        for light in lights.values()
+        if light["was"] not in (None, light["now"])
+    ]
+
+
+def _news(entry: dict[str, Any]) -> list[str]:
+    violations = [
+        f"{found['date']}: VIOLATION of the {100 * found['confidence']:g}% VaR of {found['var']:.2%}, "
+        f"with a return of {found['realised']:.2%}."
+        for found in entry["violations"]
+    ]
+    events = [f"{event['date']}: {event['message']}" for event in entry["events"]]
+    left_out = max(len(violations) - MOST_NEWS, 0) + max(len(events) - MOST_NEWS, 0)
+    more = [f"The report has {left_out} earlier violations and events."] if left_out else []
+    return violations[-MOST_NEWS:] + events[-MOST_NEWS:] + more
+
+
+def _cells(position: dict[str, Any]) -> list[str]:
+    return [
+        position["asset"],
+        figure(position["weight"], ".1%"),
+        figure(position["units"], ",.4f"),
+        figure(position["value"], ",.2f"),
+        figure(position["trade_units"] or None, "+,.4f"),
+        figure(position["trade"] or None, "+,.2f"),
+    ]

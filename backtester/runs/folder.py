@@ -1,0 +1,161 @@
+"""The run folder's files: writing them a strategy at a time, and opening them again."""
+
+import contextlib
+import dataclasses
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from backtester.engine.records import Records
+from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
+from backtester.runs.columns import SCHEMAS, price_table, rows_of
+from backtester.runs.manifest import FORMAT, FORMAT_VERSION, JOURNAL, MANIFEST, read_manifest
+from backtester.runs.result import Result
+from data_feeds.errors import InputError
+from data_feeds.market import Market
+
+ROW_GROUP = 32_768
+# A table up to this size is read when the folder is opened, so that a later run may replace the folder.
+KEPT_IN_MEMORY = 16 * 2**20
+
+
+def write_tables(
+    folder: Path, info: RunInfo, market: Market, first_day: int, records_of: Callable[[str], Records]
+) -> None:
+    """Everything but the report. Only one strategy's records are in memory at a time."""
+    options: dict[str, Any] = {"write_page_checksum": True, "compression": "snappy"}
+    counts: dict[str, list[int]] = {table: [] for table in SCHEMAS}
+    with contextlib.ExitStack() as stack:
+        writers, waiting = {}, {table: list[pa.Table]() for table in SCHEMAS}
+        for table, schema in SCHEMAS.items():
+            text = [field.name for field in schema if field.type != pa.float64()]
+            file = stack.enter_context((folder / f"{table}.parquet").open("wb"))
+            writers[table] = stack.enter_context(
+                pq.ParquetWriter(file, schema, use_dictionary=text, **options)
+            )
+        for strategy in info.strategies:
+            records = records_of(strategy.name)
+            for table, parts in waiting.items():
+                parts.append(rows_of(table, strategy.name, records, market.dates[first_day:], market.assets))
+                counts[table].append(len(parts[-1]))
+                if sum(map(len, parts)) >= ROW_GROUP or len(parts) >= 256 or strategy is info.strategies[-1]:
+                    writers[table].write_table(pa.concat_tables(parts))
+                    parts.clear()
+    prices = price_table(market.dates, market.assets + market.factors, market.close)
+    pq.write_table(prices, folder / "prices.parquet", use_dictionary=False, **options)
+    if market.open is not None and any(
+        s.settings["backtest"]["execution"] == "next_open" for s in info.strategies
+    ):
+        pq.write_table(
+            price_table(market.dates, market.assets, market.open), folder / "opens.parquet", **options
+        )
+    manifest = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        **dataclasses.asdict(info),
+        "rows": counts,
+    }
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def info_from(manifest: dict[str, Any]) -> RunInfo:
+    values = {field.name: manifest[field.name] for field in dataclasses.fields(RunInfo)}
+    values["strategies"] = [StrategyInfo(**strategy) for strategy in values["strategies"]]
+    info = RunInfo(
+        **{key: tuple(value) if isinstance(value, list) else value for key, value in values.items()}
+    )
+    if not info.strategies or not info.periods_per_year > 0:
+        raise ValueError("it lists no strategies")
+    return info
+
+
+def load_run(path: Path | str) -> Result:
+    """Open a run folder or a live account's folder. No code of the user's is run."""
+    folder = Path(path)
+    if (folder / JOURNAL).is_file():
+        from backtester.runs.live.journal import read_result
+
+        return read_result(folder)
+    return FolderStore(folder).result()
+
+
+class FolderStore:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+        manifest = read_manifest(folder)
+        with self._reading(MANIFEST):
+            self._info = info_from(manifest)
+            self._place = {strategy.name: number for number, strategy in enumerate(self._info.strategies)}
+            self._starts = {table: np.cumsum([0, *manifest["rows"][table]]) for table in SCHEMAS}
+        self._files = {}
+        for table in (*SCHEMAS, "prices"):
+            with self._reading(f"{table}.parquet"):
+                file = self._files[table] = _ParquetFile(folder / f"{table}.parquet")
+                wanted = ["date", *self._info.assets] if table == "prices" else SCHEMAS[table].names  # type: ignore[index]
+                if not set(wanted) <= set(file.metadata.schema.names):
+                    raise ValueError("columns are missing")
+                if table in SCHEMAS and file.starts[-1] != self._starts[table][len(self._place)]:
+                    raise ValueError(f"its rows are not those that {MANIFEST} lists")
+
+    def result(self) -> Result:
+        return Result(self._info, self)
+
+    def rows(self, table: TableName, strategy: str | None) -> pa.Table:
+        starts = self._starts[table]
+        first, last = starts[[0, -1]] if strategy is None else starts[self._place[strategy] :][:2]
+        if first == last:
+            return SCHEMAS[table].empty_table()
+        with self._reading(f"{table}.parquet"):
+            return self._files[table].read(self.folder, int(first), int(last))
+
+    def prices(self) -> pa.Table:
+        with self._reading("prices.parquet"):
+            return self._files["prices"].read(self.folder, 0, self._files["prices"].starts[-1])
+
+    @contextlib.contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError, KeyError, TypeError, IndexError, pa.ArrowException) as error:
+            cause = (
+                "it is missing" if isinstance(error, FileNotFoundError) else str(error).split("\n")[0][:100]
+            )
+            raise InputError(
+                f"{self.folder / name} is damaged ({cause}). Restore the folder, or run the scenario again."
+            ) from None
+
+
+class _ParquetFile:
+    """Ranges of rows from one file, without holding it open."""
+
+    def __init__(self, path: Path) -> None:
+        self._name, self._stamp = path.name, _stamp(path)
+        self._content = path.read_bytes() if self._stamp[0] <= KEPT_IN_MEMORY else None
+        self.metadata = pq.read_metadata(path if self._content is None else pa.BufferReader(self._content))
+        groups = range(self.metadata.num_row_groups)
+        self.starts = np.cumsum([0, *(self.metadata.row_group(group).num_rows for group in groups)])
+        self._last: tuple[range, pa.Table] | None = None
+
+    def read(self, folder: Path, first: int, last: int) -> pa.Table:
+        groups = range(np.searchsorted(self.starts, first, "right") - 1, np.searchsorted(self.starts, last))
+        if self._last is not None and self._last[0] == groups:
+            table = self._last[1]
+        else:
+            path = folder / self._name
+            if self._content is None and _stamp(path) != self._stamp:
+                raise ValueError("it changed after it was opened")
+            source = path if self._content is None else pa.BufferReader(self._content)
+            with pq.ParquetFile(source, metadata=self.metadata, page_checksum_verification=True) as file:
+                table = file.read_row_groups(list(groups), use_threads=False)
+            self._last = (groups, table) if len(table) <= 4 * ROW_GROUP else None
+        return table.slice(first - self.starts[groups[0]], last - first)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns

@@ -1,0 +1,1 @@
+"""A paper account: the same loop as a backtest, with each day saved as it happens."""

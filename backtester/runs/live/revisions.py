@@ -1,0 +1,124 @@
+"""Compare what a source says now with what it said before, and join its new bars to the recorded ones."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from data_feeds.arrays import Floats
+from data_feeds.errors import InputError
+from data_feeds.market import Market, Rate
+
+# A rescaling is what most of these latest days have in common, so one corrected close is not taken for it.
+RECENT_DAYS = 21
+# Vendors recompute adjusted prices in single precision. A smaller change than this is not news.
+NOISE = 1e-5
+# A rate is often published some days late, and is carried forward until then.
+RATE_LAG = 5
+
+
+@dataclass(frozen=True)
+class Comparison:
+    factors: Floats
+    """For each series, its former prices over its present ones."""
+    quoted: Floats
+    """The recorded days as the source now has them."""
+    events: list[tuple[str, str]]
+
+
+def quotes(market: Market) -> Floats:
+    return np.column_stack([market.close, *(rate.values for rate in market.rates.values())])
+
+
+def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
+    _, old, new = np.intersect1d(recorded.dates, fresh.dates, return_indices=True)
+    if not len(old):
+        raise InputError(
+            f"the source ({fresh.dates[0]} to {fresh.dates[-1]}) has none of the account's days, which end on "
+            f"{recorded.dates[-1]}. Give one that overlaps them, so that a split cannot go unseen."
+        )
+    now = before.copy()
+    now[old] = quotes(fresh)[new]
+    names, events = (*recorded.assets, *recorded.factors, *recorded.rates), []
+    factors = np.ones(recorded.close.shape[1])
+    for column, name in enumerate(names):
+        was, value = before[:, column], now[:, column]
+        if column < len(factors):
+            factors[column], changed = _compare_prices(name, was, value, old)
+            if abs(factors[column] - 1) > NOISE:
+                message = (
+                    f"The source rescaled {name}'s history by {1 / factors[column]:.6g}, as after a split"
+                )
+                events.append(("rescaling", f"{message} or a dividend. The account neither gains nor loses."))
+        else:
+            changed = old[~np.isclose(was[old], value[old], rtol=NOISE, atol=0) & (old < len(was) - RATE_LAG)]
+            changed = changed[~np.isnan(value[changed])]
+        if len(changed):
+            day = changed[-1]
+            more = f", and {len(changed) - 1} earlier days too" if len(changed) > 1 else ""
+            figures = [f"{figure:g}".replace("nan", "no value") for figure in (was[day], value[day])]
+            message = f"The source revised {name} on {recorded.dates[day]} from {figures[0]} to {figures[1]}"
+            events.append(("revision", f"{message}{more}. What was recorded stands."))
+    # Days that the source no longer has are brought to its present scale, ready for the next comparison.
+    absent = np.setdiff1d(np.arange(len(before)), old)
+    now[absent, : len(factors)] /= factors
+    return Comparison(factors, now, events)
+
+
+def _compare_prices(name: str, was: Floats, now: Floats, common: np.ndarray) -> tuple[float, np.ndarray]:
+    """The rescaling, and the days that it does not explain."""
+    both = common[~np.isnan(was[common] + now[common])]
+    one = common[np.isnan(was[common]) != np.isnan(now[common])]
+    if not len(both):
+        return 1.0, one
+    ratios = was[both] / now[both]
+    recent = np.sort(ratios[-RECENT_DAYS:])
+    factor = min(recent[(len(recent) - 1) // 2], recent[len(recent) // 2], key=lambda ratio: abs(ratio - 1))
+    factor = factor if abs(factor - 1) > 1e-9 else 1.0
+    allowed = (
+        NOISE + _rounding(was[both]) + _rounding(now[both]) if factor != 1.0 else np.full(len(both), NOISE)
+    )
+    gaps = np.abs(ratios / factor - 1) - allowed - (allowed[-1] if factor != 1.0 else 0.0)
+    if len(recent) >= 5 and np.mean(gaps[-RECENT_DAYS:] > 0.002) > 0.5:
+        raise InputError(
+            f"the source's prices of {name} are not those that the account recorded, even rescaled. "
+            "Check the source, or open a new account with another --out."
+        )
+    return float(factor), np.union1d(both[gaps > 0], one)
+
+
+def _rounding(prices: Floats) -> Floats:
+    """The relative error of prices that were all written with a few decimals."""
+    for decimals in range(2, 7):
+        if np.allclose(prices, prices.round(decimals), rtol=1e-12, atol=0):
+            return 0.5 * 10.0**-decimals / prices
+    return np.zeros(len(prices))
+
+
+def inserted_days(recorded: Market, fresh: Market) -> list[str]:
+    """Dates within the account's span that the source has gained since."""
+    within = fresh.dates[(fresh.dates > recorded.dates[0]) & (fresh.dates < recorded.dates[-1])]
+    return [str(date) for date in np.setdiff1d(within, recorded.dates)]
+
+
+def extended(recorded: Market, fresh: Market, scale: Floats) -> Market:
+    """The recorded bars, then the source's later ones in the account's own prices."""
+    later, count = fresh.dates > recorded.dates[-1], len(recorded.assets)
+    opens = None
+    if recorded.open is not None or fresh.open is not None:
+        old, new = (
+            np.full((len(market.dates), count), np.nan) if market.open is None else market.open
+            for market in (recorded, fresh)
+        )
+        opens = np.concatenate([old, new[later] * scale[:count]])
+    rates = {}
+    for name, rate in recorded.rates.items():
+        values = fresh.rates[name].values[later]
+        values = np.where(np.isnan(values), rate.values[-1], values)
+        rates[name] = Rate(np.concatenate([rate.values, values]), rate.per_bar)
+    return replace(
+        fresh,
+        dates=np.concatenate([recorded.dates, fresh.dates[later]]),
+        close=np.concatenate([recorded.close, fresh.close[later] * scale]),
+        open=opens,
+        rates=rates,
+    )

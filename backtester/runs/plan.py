@@ -1,0 +1,158 @@
+"""A scenario with its data read, and checked against it, before any work starts."""
+
+import datetime
+import hashlib
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+
+import numpy as np
+
+from backtester.engine.by_asset import by_asset
+from backtester.engine.records import Records
+from backtester.evaluation.tables import RunInfo, StrategyInfo
+from backtester.report.text import jsonable
+from backtester.runs.entries import Entry, within
+from backtester.runs.scenario import Scenario
+from data_feeds.errors import InputError, suggest
+from data_feeds.loading import load_market
+from data_feeds.market import Market
+from data_feeds.user_code import describe
+
+PACKAGES = ("tailrisk-backtester", "numpy", "scipy", "numba", "pandas", "pyarrow")
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    market: Market
+    first_day: int
+    """The bar of the first decision."""
+
+    def info(self, strategies: Sequence[StrategyInfo]) -> RunInfo:
+        as_run = self.scenario.as_run()
+        as_run["backtest"] |= {"warmup": self.first_day, "start": self.market.dates[self.first_day]}
+        return RunInfo(
+            name=self.scenario.heading.name,
+            seed=self.scenario.heading.seed,
+            scenario=jsonable(as_run),
+            strategies=tuple(strategies),
+            assets=self.market.assets,
+            data_hash=data_hash(self.market),
+            versions=versions(),
+            notes=self.market.notes,
+            warnings=self.market.warnings,
+        )
+
+
+def prepare(scenario: Scenario, *, refresh: bool = False) -> Plan:
+    market = read_market(scenario, refresh=refresh)
+    return checked(scenario, market)
+
+
+def read_market(scenario: Scenario, *, refresh: bool = False, live: bool = False) -> Market:
+    """The scenario's data, with only the rates that it uses."""
+    models = [entry.strategy.model for entry in scenario.entries if entry.strategy.model is not None]
+    market = load_market(
+        scenario.data,
+        scenario.base,
+        factors=list(dict.fromkeys(name for model in models for name in model.series_needed)),
+        periods_per_year=scenario.backtest.periods_per_year,
+        refresh=refresh,
+        live=live,
+    )
+    wanted = {entry.terms.risk_free for entry in scenario.entries if isinstance(entry.terms.risk_free, str)}
+    for name in wanted - market.rates.keys():
+        declare = f'Declare it in [data]: series."{name}" = {{ kind = "rate", unit = "percent_per_year" }}.'
+        remedy = suggest(name, market.rates) if market.rates else declare
+        raise InputError(
+            f"{scenario.origin}: risk_free = '{name}' is not a number or a rate series. {remedy}"
+        )
+    return replace(market, rates={name: market.rates[name] for name in sorted(wanted)})
+
+
+def checked(scenario: Scenario, market: Market, start: datetime.date | None = None) -> Plan:
+    """`start` overrides the scenario's own first day."""
+    warnings = dict.fromkeys([*scenario.warnings, *market.warnings])
+    with within(scenario.origin):
+        first_day = _first_day(scenario, market, start or scenario.backtest.start)
+        for name, rate in market.rates.items():
+            if np.isnan(rate.values[first_day]):
+                raise InputError(
+                    f"the rate '{name}' has no value by the first decision, on {market.dates[first_day]}. "
+                    "Start later, or give a longer series."
+                )
+        for entry in scenario.entries:
+            with within(f"strategy '{entry.name}'"):
+                _check_entry(entry, market, first_day)
+            costs = entry.terms.cost_bps
+            if isinstance(costs, dict) and (free := [name for name in market.assets if name not in costs]):
+                warnings[f"cost_bps leaves out {', '.join(free[:10])}, so trading there is free."] = None
+    return Plan(scenario, replace(market, warnings=tuple(warnings)), first_day)
+
+
+def _first_day(scenario: Scenario, market: Market, start: datetime.date | None) -> int:
+    dates = market.dates
+    if start is not None:
+        if start > dates[-1].item():
+            raise InputError(f"start = {start} is after the last bar, {dates[-1]}. Start earlier.")
+        return int(np.searchsorted(dates, np.datetime64(start)))
+    warmup, reason = scenario.backtest.warmup, "warmup asks for"
+    if warmup is None:
+        entry = max(scenario.entries, key=lambda entry: entry.strategy.warmup)
+        warmup, reason = int(entry.strategy.warmup), f"strategy '{entry.name}' wants a warmup of"
+    if warmup >= len(dates):
+        raise InputError(
+            f"too little history: {reason} {warmup:,} returns, and the data has {len(dates) - 1:,} "
+            f"({dates[0]} to {dates[-1]}). Give more data, or a smaller warmup in [backtest]."
+        )
+    return warmup
+
+
+def _check_entry(entry: Entry, market: Market, first_day: int) -> None:
+    by_asset("cost_bps", entry.terms.cost_bps, market.assets)
+    if entry.terms.execution == "next_open" and (market.open is None or np.isnan(market.open).all()):
+        raise InputError(
+            'execution = "next_open" needs opening prices, and the data has none. Use "next_close".'
+        )
+    if (model := entry.strategy.model) is not None:
+        fewest = model.fewest_returns
+        if model.window != "expanding" and model.window < fewest:
+            raise InputError(f"window = {model.window} is too short for its model. Make it {fewest} or more.")
+        if first_day < fewest:
+            raise InputError(
+                f"too little history: its model needs {fewest} returns before the first decision, and has "
+                f"{first_day}. Raise warmup in [backtest], or start later."
+            )
+    try:
+        entry.strategy.check(market.assets)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"its check failed: {describe(error)}") from None
+
+
+def strategy_info(entry: Entry, records: Records) -> StrategyInfo:
+    return StrategyInfo(
+        entry.name,
+        jsonable(entry.settings),
+        records.status,
+        records.failures,
+        entry.family,
+        jsonable(entry.sweep),
+    )
+
+
+def data_hash(market: Market) -> str:
+    digest = hashlib.sha256(repr((market.assets, market.factors, list(market.rates))).encode())
+    digest.update(market.dates.astype("datetime64[D]").astype("<i8").tobytes())
+    for values in (market.close, market.open, *(rate.values for rate in market.rates.values())):
+        if values is not None:
+            # A NaN has many spellings in bits.
+            digest.update(np.where(np.isnan(values), -np.inf, values).astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{package: version(package) for package in PACKAGES}}

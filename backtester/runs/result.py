@@ -1,0 +1,119 @@
+"""What a run returns."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Protocol
+
+import pandas as pd
+import pyarrow as pa
+
+from backtester.engine.records import Records
+from backtester.evaluation.tables import RunInfo, TableName
+from backtester.report.display import Displayed
+from backtester.runs.columns import price_table, rows_of
+from data_feeds.errors import InputError, suggest
+from data_feeds.market import Market
+
+
+class Store(Protocol):
+    def rows(self, table: TableName, strategy: str | None) -> pa.Table: ...
+
+    def prices(self) -> pa.Table: ...
+
+
+class RecordStore:
+    """A run's records in memory."""
+
+    def __init__(self, market: Market, first_day: int, records: Mapping[str, Records]) -> None:
+        self._market, self._records = market, records
+        self._dates = market.dates[first_day:]
+
+    def rows(self, table: TableName, strategy: str | None) -> pa.Table:
+        names = self._records if strategy is None else [strategy]
+        return pa.concat_tables(
+            rows_of(table, name, self._records[name], self._dates, self._market.assets) for name in names
+        )
+
+    def prices(self) -> pa.Table:
+        return price_table(self._market.dates, self._market.assets + self._market.factors, self._market.close)
+
+
+class Result(Displayed):
+    """A run's tables as pandas objects. Each is built or read when it is first asked for."""
+
+    def __init__(self, info: RunInfo, store: Store) -> None:
+        self.info = info
+        self._store = store
+        self._names = {strategy.name for strategy in info.strategies}
+
+    def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
+        if strategy is not None and strategy not in self._names:
+            raise InputError(
+                f"the run has no strategy '{strategy}'. {suggest(strategy, sorted(self._names))}"
+            )
+        return self._store.rows(name, strategy).to_pandas(use_threads=False)
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:  # type: ignore[override]
+        return self._store.prices().to_pandas().set_index("date")[list(self.info.assets)]
+
+    @cached_property
+    def ledger(self) -> pd.DataFrame:
+        return self.table("ledger")
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        return self.table("weights")
+
+    @cached_property
+    def risk(self) -> pd.DataFrame:
+        return self.table("risk")
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        return self.table("fits")
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        return self.table("events")
+
+
+def last_decision(result: Result, strategy: str) -> dict[str, Any] | None:
+    """The latest weights and borrowing that a strategy chose. On the last bar, that is tomorrow's advice."""
+    decided = result.table("weights", strategy).dropna(subset="weight").tail(len(result.info.assets))
+    if decided.empty:
+        return None
+    date, ledger = decided["date"].iloc[-1], result.table("ledger", strategy)
+    weights = dict(zip(decided["asset"], decided["weight"], strict=True))
+    return {"date": date, "weights": weights, "borrow": ledger["borrow"][ledger["date"] == date].iloc[0]}
+
+
+def troubles(result: Result, *kinds: str) -> list[str]:
+    """A line for each event of these kinds, with its strategy and date."""
+    events = result.events[result.events["kind"].isin(kinds)]
+    verbs = {"crash": "crashed on", "ruin": "was ruined on"}
+    return [
+        f"strategy '{event.strategy}' {verbs.get(event.kind, 'on')} {event.date:%Y-%m-%d}: {event.message}"
+        for event in events.itertuples()
+    ]
+
+
+def digest(result: Result) -> dict[str, Any]:
+    """What `run --json` prints."""
+    coverage: dict[str, list[dict[str, Any]]] = {}
+    for row in result.coverage.to_dict("records"):
+        coverage.setdefault(row.pop("strategy"), []).append(row)
+    summary = result.summary.to_dict("index")
+    return {
+        "strategies": [
+            {
+                "name": strategy.name,
+                "settings": strategy.settings,
+                **summary[strategy.name],
+                "status": strategy.status,
+                "last_decision": last_decision(result, strategy.name),
+                "coverage": coverage.get(strategy.name, []),
+            }
+            for strategy in result.info.strategies
+        ]
+    }
