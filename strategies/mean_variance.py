@@ -1,0 +1,23 @@
+"""Markowitz's trade between mean and variance."""
+
+from backtester.engine.strategy import Decision
+from backtester.engine.view import View
+from backtester.models.forecast import Measure
+from data_feeds.settings import Positive, settings
+from strategies.optimising import Optimising
+from strategies.solvers.goals import BestUtility
+
+
+@settings(frozen=False)
+class MeanVariance(Optimising):
+    """Hold the portfolio with the best mean less `risk_aversion / 2` times the variance, fully invested."""
+
+    risk_aversion: Positive
+    """The price of variance, with returns as fractions. Values from 1 to 10 are usual."""
+
+    @property
+    def _measure(self) -> Measure:
+        return "std"
+
+    def _decide(self, view: View) -> Decision | None:
+        return self._fully_invested(view, BestUtility(measure="std", aversion=self.risk_aversion))

@@ -1,0 +1,23 @@
+"""The least risk, with or without a floor on the expected return."""
+
+import math
+
+from backtester.engine.strategy import Decision
+from backtester.engine.view import View
+from data_feeds.settings import Number, settings
+from strategies.optimising import OnRiskMeasure
+from strategies.solvers.goals import LeastRisk
+
+
+@settings(frozen=False)
+class MinRisk(OnRiskMeasure):
+    """Hold the portfolio with the least risk, fully invested."""
+
+    target_return: Number | None = None
+    """A floor on the expected return of one bar."""
+
+    def _decide(self, view: View) -> Decision | None:
+        floor = -math.inf if self.target_return is None else self.target_return
+        return self._fully_invested(
+            view, LeastRisk(measure=self.risk, confidence=self.confidence, floor=floor)
+        )

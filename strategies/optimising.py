@@ -1,0 +1,93 @@
+"""What the rules that optimise share: bounds, a solver, and what to do when there is no solution."""
+
+from abc import abstractmethod
+from dataclasses import field
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from backtester import models
+from backtester.engine.by_asset import by_asset
+from backtester.engine.strategy import Decision
+from backtester.engine.view import View
+from backtester.models.base import Model
+from backtester.models.forecast import Measure
+from data_feeds.errors import InputError
+from data_feeds.settings import Confidence, Number, settings
+from strategies.rule import Rule, around_frozen
+from strategies.solvers.goals import Goal, NoSolution
+from strategies.solvers.optimiser import Optimiser
+
+Step = Annotated[Number, Field(gt=0, le=1)]
+Loss = Annotated[Number, Field(gt=0, lt=1)]
+LONG_ONLY = (0.0, 1.0)
+WIDEST_BOUND = 100
+
+
+@settings(frozen=False)
+class Optimising(Rule):
+    model: Model = field(default_factory=lambda: models.PortfolioModel())
+    """The risk model."""
+    bounds: tuple[Number, Number] | dict[str, tuple[Number, Number]] = LONG_ONLY
+    """The least and the most weight of every asset, or a table of such pairs by asset."""
+
+    def __post_init__(self) -> None:
+        pairs = self.bounds if isinstance(self.bounds, dict) else {"every asset": self.bounds}
+        for name, (lower, upper) in pairs.items():
+            if not -WIDEST_BOUND <= lower <= upper <= WIDEST_BOUND:
+                raise InputError(
+                    f"bounds of {name} are [{lower:g}, {upper:g}]. "
+                    f"Write [least, most], as fractions between -{WIDEST_BOUND} and {WIDEST_BOUND}."
+                )
+        if reason := self.model.refuses(self._measure):
+            raise InputError(reason)
+
+    @property
+    @abstractmethod
+    def _measure(self) -> Measure: ...
+
+    def check(self, assets: tuple[str, ...]) -> None:
+        table = self.bounds if isinstance(self.bounds, dict) else dict.fromkeys(assets, self.bounds)
+        lower, upper = by_asset("bounds", table, assets, LONG_ONLY).T
+        self._optimiser = Optimiser(lower, upper, getattr(self, "grid", None))
+
+    def decide(self, view: View) -> Decision | None:
+        try:
+            return self._decide(view)
+        except NoSolution as cause:
+            view.fail(f"{cause} The holdings were kept.")
+            return None
+
+    @abstractmethod
+    def _decide(self, view: View) -> Decision | None: ...
+
+    def _fully_invested(self, view: View, goal: Goal) -> Decision | None:
+        """The best portfolio for the whole account, counting the holdings that cannot be traded today."""
+        tradable = view.tradable
+        if np.count_nonzero(tradable) == len(tradable):
+            weights, forecast = self._optimiser.best(goal, view.forecast)
+            return Decision(weights, forecast=forecast)
+        frozen = np.where(tradable, 0.0, view.exposure)
+        if not (tradable & view.forecast.usable).any():
+            return None
+        if not frozen.any():
+            weights, forecast = self._optimiser.best(goal, view.forecast, tradable)
+            return Decision(weights, forecast=forecast)
+        if frozen.sum() > 1 - 1e-9:
+            return None
+        return around_frozen(view, self._optimiser.best(goal, view.forecast, tradable, frozen).weights)
+
+
+@settings(frozen=False)
+class OnRiskMeasure(Optimising):
+    risk: Measure = "es"
+    """The risk measure. "scale" is that of a stable law, and std / sqrt(2) for a normal one."""
+    confidence: Confidence = 0.99
+    """The level of VaR and ES."""
+    grid: Step | None = None
+    """Try every portfolio whose weights are multiples of this step. Without it the rule searches."""
+
+    @property
+    def _measure(self) -> Measure:
+        return self.risk

@@ -1,0 +1,129 @@
+"""What a rule asks of a portfolio, in terms of its mean and its risk over one bar."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from backtester.models.forecast import Measure
+from data_feeds.errors import BacktesterError
+
+# A risk below this counts as none. Among such portfolios the ratio then ranks by excess return.
+NO_RISK = 1e-10
+RISK_NAMES = {"std": "standard deviation", "var": "VaR", "es": "ES", "scale": "scale"}
+
+
+class NoSolution(BacktesterError):
+    """No portfolio meets the goal today. Its text is the cause."""
+
+
+class NoExcessReturn(NoSolution):
+    def __init__(self) -> None:
+        super().__init__("No portfolio expects to beat the risk-free rate.")
+
+
+@dataclass(kw_only=True)
+class Goal(ABC):
+    """The highest `score` among portfolios with a mean of at least `floor` and a risk of at most `limit`."""
+
+    measure: Measure
+    confidence: float = 0.99
+    floor: float = -math.inf
+    limit: float = math.inf
+
+    @abstractmethod
+    def score(self, mean: Any, risk: Any) -> Any:
+        """For numbers or arrays."""
+
+    @abstractmethod
+    def slopes(self, mean: float, risk: float) -> tuple[float, float]:
+        """The score's derivatives in the mean and in the risk."""
+
+    def check_mean(self, highest: float) -> None:
+        """Raise `NoSolution` if the highest mean on offer is too low."""
+        if highest < self.floor:
+            raise NoSolution(
+                f"target_return = {self.floor:g} is out of reach: "
+                f"the highest expected return for one bar is {highest:.3g}."
+            )
+
+    def too_risky(self, least: float) -> NoSolution:
+        name = RISK_NAMES[self.measure]
+        if not math.isfinite(least):
+            return NoSolution(f"No portfolio has a finite {name} under the fitted model.")
+        return NoSolution(
+            f"risk_limit = {self.limit:g} is out of reach: the least {name} for one bar is {least:.3g}."
+        )
+
+    def best(self, mean: np.ndarray, risk: np.ndarray) -> int:
+        """The best of several portfolios. Raises `NoSolution` if none is acceptable."""
+        score = self.score(mean, risk)
+        best = int(score.argmax())
+        if not (math.isfinite(risk[best] + mean[best]) and self.allows(mean[best], risk[best])):
+            known = np.isfinite(mean + risk)
+            if not known.any():
+                raise self.too_risky(math.inf)
+            self.check_mean(mean[known].max())
+            allowed = known & self.allows(mean, risk)
+            if not allowed.any():
+                raise self.too_risky(risk[known].min())
+            best = int(np.where(allowed, score, -np.inf).argmax())
+        self.check_mean(mean[best])
+        return best
+
+    def allows(self, mean: Any, risk: Any) -> Any:
+        return (mean >= self.floor) & (risk <= self.limit)
+
+
+@dataclass(kw_only=True)
+class LeastRisk(Goal):
+    def score(self, mean: Any, risk: Any) -> Any:
+        return -risk
+
+    def slopes(self, mean: float, risk: float) -> tuple[float, float]:
+        return 0.0, -1.0
+
+
+@dataclass(kw_only=True)
+class MostReturn(Goal):
+    def score(self, mean: Any, risk: Any) -> Any:
+        return mean
+
+    def slopes(self, mean: float, risk: float) -> tuple[float, float]:
+        return 1.0, 0.0
+
+
+@dataclass(kw_only=True)
+class BestRatio(Goal):
+    """`(mean - rate) / (risk + offset)`. It means nothing without an excess return, so it demands one."""
+
+    rate: float
+    offset: float = 0.0
+
+    def score(self, mean: Any, risk: Any) -> Any:
+        return (mean - self.rate) / np.maximum(risk + self.offset, NO_RISK)
+
+    def slopes(self, mean: float, risk: float) -> tuple[float, float]:
+        at_risk = max(risk + self.offset, NO_RISK)
+        return 1.0 / at_risk, -(mean - self.rate) / at_risk**2 if at_risk > NO_RISK else 0.0
+
+    def check_mean(self, highest: float) -> None:
+        if highest <= self.rate:
+            raise NoExcessReturn
+
+    def without_risk(self) -> MostReturn:
+        """The goal to solve instead when a portfolio has an excess return and no risk."""
+        return MostReturn(measure=self.measure, confidence=self.confidence, limit=NO_RISK - self.offset)
+
+
+@dataclass(kw_only=True)
+class BestUtility(Goal):
+    aversion: float
+
+    def score(self, mean: Any, risk: Any) -> Any:
+        return mean - self.aversion / 2 * risk**2
+
+    def slopes(self, mean: float, risk: float) -> tuple[float, float]:
+        return 1.0, -self.aversion * risk

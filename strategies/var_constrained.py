@@ -1,0 +1,138 @@
+"""Allocation under a VaR limit, after Rengifo and Rombouts (2004)."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from backtester.engine.strategy import Decision
+from backtester.engine.view import View
+from backtester.models.forecast import Measure, PortfolioForecast
+from data_feeds.arrays import Bools, Floats
+from data_feeds.settings import Confidence, Positive, settings
+from strategies.optimising import Loss, Optimising, Step
+from strategies.rule import around_frozen
+from strategies.solvers.goals import BestRatio, Goal, MostReturn, NoExcessReturn, NoSolution
+
+CAPPED = "max_leverage binds, so the account's VaR is below its limit."
+ALL_LENT = "No portfolio expects to beat the risk-free rate, so everything is lent."
+
+
+@settings(frozen=False)
+class VarConstrained(Optimising):
+    """Hold the portfolio with the best excess return per unit of VaR, and borrow or lend to meet a VaR limit.
+
+    With mean m, quantile q and rate r, the portfolio has the largest (m - r) / (r - q), and
+    borrow = (var_limit + q) / (r - q): Rengifo and Rombouts (2004), eqs. 10 and 11.
+    """
+
+    confidence: Confidence = 0.99
+    """The level of the VaR."""
+    var_limit: Loss = 0.01
+    """The account's VaR for one bar, as a fraction of wealth."""
+    grid: Step | None = None
+    """Try every portfolio whose weights are multiples of this step. Without it the rule searches."""
+    max_leverage: Positive = 4.0
+    """The most that 1 + borrow may be."""
+
+    @property
+    def _measure(self) -> Measure:
+        return "var"
+
+    def check(self, assets: tuple[str, ...]) -> None:
+        super().check(assets)
+        self._state: str | None = None
+
+    def _decide(self, view: View) -> Decision | None:
+        tradable, frozen, candidates = view.tradable, None, None
+        if np.count_nonzero(tradable) < len(tradable):
+            if not (tradable & view.forecast.usable).any():
+                return None
+            # A holding without a price stays a candidate, or its gap would reshuffle all the others.
+            candidates = tradable | (view.exposure != 0.0)
+            frozen = np.where(tradable, 0.0, view.exposure)
+        try:
+            weights, forecast, leverage = self._target(view, candidates)
+        except NoExcessReturn:
+            self._enter(view, ALL_LENT)
+            if frozen is None or not frozen.any():
+                return Decision(np.zeros(len(tradable)), -1.0)
+            return self._beside_frozen(view, frozen, np.zeros(len(tradable)))
+        self._enter(view, CAPPED if leverage > self.max_leverage else None)
+        leverage = min(leverage, self.max_leverage)
+        if frozen is None or not frozen.any():
+            return Decision(weights, leverage - 1.0, forecast)
+        return self._beside_frozen(view, frozen, np.where(tradable, weights * leverage, 0.0))
+
+    def _target(self, view: View, candidates: Bools | None) -> tuple[Floats, PortfolioForecast, float]:
+        """The weights, their forecast, and the leverage that puts the account's VaR on the limit."""
+        rate, loan_rate = view.lend_per_bar, view.borrow_per_bar
+        weights, forecast, mean, var = self._best(view, self._ratio(rate), candidates)
+        if var < self.var_limit and loan_rate > rate and self.max_leverage > 1:
+            # The account would borrow, so the loan's rate applies. If the best portfolio at that rate needs
+            # no loan, the optimum lies between the two: fully invested, with its own VaR on the limit.
+            with suppress(NoExcessReturn):
+                weights, forecast, mean, var = self._best(view, self._ratio(loan_rate), candidates)
+            if var > self.var_limit or mean <= loan_rate:
+                within = MostReturn(measure="var", confidence=self.confidence, limit=self.var_limit)
+                weights, forecast, mean, var = self._best(view, within, candidates)
+            if var < self.var_limit:
+                if mean <= loan_rate:
+                    return weights, forecast, 1.0
+                rate = loan_rate
+        return weights, forecast, max(self.var_limit + rate, 0.0) / (var + rate) if var + rate > 0 else np.inf
+
+    def _ratio(self, rate: float) -> BestRatio:
+        return BestRatio(measure="var", confidence=self.confidence, rate=rate, offset=rate)
+
+    def _best(
+        self, view: View, goal: Goal, candidates: Bools | None
+    ) -> tuple[Floats, PortfolioForecast, float, float]:
+        """The best weights, their forecast, and their mean and VaR after the fee on shorts."""
+        fee = view.short_fee_per_bar
+        weights, forecast = self._optimiser.best(goal, view.forecast, candidates, short_fee=fee)
+        forecast = forecast or view.forecast.of(weights)
+        fees = fee and -fee * float(weights[weights < 0].sum())
+        return weights, forecast, forecast.mean - fees, forecast.var(self.confidence) + fees
+
+    def _beside_frozen(self, view: View, frozen: Floats, wanted: Floats) -> Decision | None:
+        """Take the largest share of the wanted exposures that keeps the whole account within its limits."""
+        if frozen[~view.forecast.usable].any():
+            raise NoSolution("A holding has no price today, and the model cannot forecast it.")
+        room = max(self.max_leverage - frozen.sum(), 0.0)
+        share = 1.0 if wanted.sum() <= room else room / wanted.sum()
+        # With a rounding margin, so that exposures that sit exactly on the limit are left alone.
+        limit = self.var_limit * (1 + 1e-9)
+        if self._account_var(view, frozen + share * wanted[np.newaxis])[0] > limit:
+            low, high = 0.0, share
+            for _ in range(4):
+                shares = np.linspace(low, high, 9)
+                var = self._account_var(view, frozen + np.outer(shares[:-1], wanted))
+                within = np.flatnonzero(var <= limit)
+                if not len(within):
+                    view.fail("Holdings without a price today keep the account's VaR above its limit.")
+                    low = shares[var.argmin()]
+                    break
+                low, high = shares[within[-1] : within[-1] + 2]
+            share = low
+        exposure = frozen + share * wanted
+        size = _size(exposure[np.newaxis])[0]
+        return around_frozen(view, exposure / size, size - 1.0)
+
+    def _account_var(self, view: View, exposures: Floats) -> Floats:
+        size = _size(exposures)
+        var = size * view.forecast.evaluate(exposures / size[:, np.newaxis]).var(self.confidence)
+        cash = 1.0 - exposures.sum(axis=1)
+        interest = cash * np.where(cash > 0, view.lend_per_bar, view.borrow_per_bar)
+        return var - interest - view.short_fee_per_bar * np.minimum(exposures, 0.0).sum(axis=1)
+
+    def _enter(self, view: View, state: str | None) -> None:
+        """Note when a spell of capped leverage or of lending everything begins, not each day of it."""
+        if state is not None and state != self._state:
+            view.note(state)
+        self._state = state
+
+
+def _size(exposures: Floats) -> Floats:
+    """1 + borrow for each row of exposures: its sum, or its gross sum if it is not net long."""
+    net = exposures.sum(axis=1)
+    return np.where(net > 1e-9, net, np.abs(exposures).sum(axis=1))
