@@ -6,6 +6,9 @@ from data_feeds.lazy import exports
 
 if TYPE_CHECKING:
     from data_feeds.feed import Bar, Feed
+    from data_feeds.sources import read_prices
 
-__all__ = ["Bar", "Feed"]
-__getattr__ = exports(__name__, {"Bar": "data_feeds.feed", "Feed": "data_feeds.feed"})
+__all__ = ["Bar", "Feed", "read_prices"]
+__getattr__ = exports(
+    __name__, {"Bar": "data_feeds.feed", "Feed": "data_feeds.feed", "read_prices": "data_feeds.sources"}
+)

@@ -3,7 +3,7 @@
 import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,6 +33,12 @@ class PriceTable:
     open: Floats | None = None
     notes: tuple[str, ...] = ()
     """One line for each file or download, saying what was read."""
+    warnings: tuple[str, ...] = ()
+    """What looked wrong while it was read."""
+    faults: Mapping[str, str] = field(default_factory=dict)
+    """Why a symbol could not be read. This is an error only for whoever uses that symbol."""
+    percent: frozenset[str] = frozenset()
+    """Symbols whose cells carry a percent sign. "1.5%" is held as 1.5."""
 
 
 class Feed(ABC):
@@ -44,7 +50,9 @@ class Feed(ABC):
 
     def table(self, start: datetime.date | None = None, end: datetime.date | None = None) -> PriceTable:
         """The bars as one table. It covers `start` to `end` as far as the source does, and may hold more."""
-        raise NotImplementedError
+        from data_feeds.collecting import collect
+
+        return collect(self.bars(), type(self).__name__, end)
 
 
 class TableFeed(Feed):

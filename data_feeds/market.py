@@ -33,3 +33,5 @@ class Market:
     """What was read."""
     warnings: tuple[str, ...] = ()
     """What looks wrong in it, each with its symbol and date."""
+    from_files: bool = False
+    """Whether every source is a local file or a table in memory. Such a source is never late."""

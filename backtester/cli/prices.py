@@ -1,0 +1,59 @@
+"""`backtester prices`: show what the reader makes of a source."""
+
+import csv
+import math
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from backtester.cli.reader_options import reader_options
+from backtester.report.text import printable, say
+from data_feeds.files.options import ReadOptions
+
+
+@reader_options()
+def command(
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="SOURCE...", help="A file, folder or glob, sample:us_stocks, or yahoo:SPY,TLT."
+        ),
+    ],
+    refresh: Annotated[bool, typer.Option("--refresh", help="Download again, whatever is cached.")] = False,
+    *,
+    reader: ReadOptions,
+) -> None:
+    """Print what was read as CSV: a date column, then one column a symbol.
+
+    Rows come oldest first, in the file's own units. What was read, and what looks wrong in it, goes to
+    standard error. The options override what the reader works out for itself.
+
+    Example: backtester prices AAPL.csv MSFT.csv > prices.csv
+    """
+    from data_feeds import quality
+    from data_feeds.sources import read_source
+
+    table = read_source(sources, Path(), reader, refresh=refresh)
+    for note in table.notes:
+        say(note)
+    doubts = quality.of_calendar(table.dates) + quality.of_prices(table.dates, table.symbols, table.close)
+    for warning in (*table.warnings, *doubts):
+        say(f"warning: {warning}")
+    try:
+        csv.writer(sys.stdout, lineterminator="\n").writerow(["date", *map(_inert, table.symbols)])
+        for date, row in zip(table.dates.tolist(), table.close, strict=True):
+            print(
+                date, ",".join(["" if math.isnan(value) else repr(value) for value in row.tolist()]), sep=","
+            )
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # A reader such as `head` has seen enough. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _inert(symbol: str) -> str:
+    """A name that a spreadsheet will not run as a formula. The reader takes the apostrophe off again."""
+    return printable("'" + symbol if symbol.startswith(("=", "+", "-", "@")) else symbol)

@@ -1,0 +1,70 @@
+"""Check the bars of a user's feed and gather them into a table."""
+
+import datetime
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from data_feeds.arrays import Floats
+from data_feeds.data_settings import as_day
+from data_feeds.errors import FeedError, InputError
+from data_feeds.feed import Bar, PriceTable
+from data_feeds.limits import check_shape
+from data_feeds.tables import some, span
+
+Prices = dict[datetime.date, dict[str, float]]
+
+
+def collect(bars: Iterable[Bar], name: str, end: datetime.date | None = None) -> PriceTable:
+    """Bars may come in any order, and one day's symbols may come in several bars."""
+    if not isinstance(bars, Iterable):
+        raise FeedError(f"{name}.bars() returned {type(bars).__name__}. It should yield Bar objects.")
+    closes: Prices = {}
+    opens: Prices = {}
+    faults: dict[str, str] = {}
+    for count, bar in enumerate(bars):
+        check_shape(name, count, 1)
+        if not isinstance(bar, Bar):
+            raise FeedError(
+                f"{name}.bars() yielded a {type(bar).__name__}. Yield Bar(date, {{symbol: price}})."
+            )
+        try:
+            day = as_day(bar.date)
+        except InputError as error:
+            raise FeedError(f"{name}: a bar's date {error}") from None
+        if end is None or day <= end:
+            _add(closes, day, bar.close, name, faults)
+            _add(opens, day, {} if bar.open is None else bar.open, name, faults)
+    days = sorted(day for day, prices in closes.items() if prices)
+    symbols = tuple(dict.fromkeys([*(symbol for prices in closes.values() for symbol in prices), *faults]))
+    check_shape(name, len(days), len(symbols))
+
+    def matrix(prices: Prices) -> Floats:
+        rows = [[prices[day].get(symbol, math.nan) for symbol in symbols] for day in days]
+        return np.array(rows, float).reshape(len(days), len(symbols))
+
+    dates = np.array(days, "datetime64[D]")
+    note = f"{name}: {some(symbols) or 'no symbols'}; {span(dates)}"
+    known_opens = matrix(opens) if any(opens.values()) else None
+    return PriceTable(dates, symbols, matrix(closes), known_opens, (note,), faults=faults)
+
+
+def _add(prices: Prices, day: datetime.date, given: object, name: str, faults: dict[str, str]) -> None:
+    if not hasattr(given, "items"):
+        raise FeedError(f"{name}: the prices of {day} should be a mapping, such as {{'SPY': 412.5}}.")
+    known = prices.setdefault(day, {})
+    for key, value in given.items():
+        symbol = str(key)
+        try:
+            price = math.nan if value is None else float(value)
+        except (TypeError, ValueError):
+            price = math.inf
+        if math.isinf(price) or isinstance(value, bool):
+            faults.setdefault(
+                symbol, f"{name}: {symbol} on {day} is {value!r}. Give a number, or leave it out."
+            )
+        elif not math.isnan(price) and known.setdefault(symbol, price) != price:
+            faults.setdefault(
+                symbol, f"{name}: {symbol} on {day} is both {known[symbol]} and {price}. Give one bar a day."
+            )

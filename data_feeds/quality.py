@@ -1,0 +1,153 @@
+"""Warnings about data that can be used but is probably wrong. Each names the series and the date."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_feeds.arrays import Bools, Dates, Floats
+from data_feeds.tables import some
+
+SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
+UNCHANGED_BARS = 15
+GAP_DAYS = 14
+CARRIED_DAYS = 45
+SHOWN = 5
+"""Warnings of one kind. Further series are only named."""
+
+
+def of_prices(dates: Dates, symbols: Sequence[str], close: Floats) -> list[str]:
+    """Jumps, unchanged prices and gaps: the first of each kind in each series."""
+    found: dict[str, dict[str, str]] = {"a jump": {}, "a run of unchanged prices": {}, "a gap": {}}
+    for symbol, column in zip(symbols, close.T, strict=True):
+        known = np.flatnonzero(column > 0)
+        if len(known) < 2 or (column < 0).any():
+            continue
+        days, prices = dates[known], column[known]
+        # A gap in the whole calendar is reported once, not for each series.
+        texts = _jump(days, prices), _unchanged(days, prices), _gap(days, np.diff(known) > 1)
+        for kind, text in zip(found.values(), texts, strict=True):
+            if text:
+                kind[symbol] = f"{symbol} {text}"
+    warnings = []
+    for noun, texts_by_symbol in found.items():
+        warnings += list(texts_by_symbol.values())[:SHOWN]
+        if others := list(texts_by_symbol)[SHOWN:]:
+            warnings.append(f"there is also {noun} in {some(others)}.")
+    return warnings
+
+
+def _jump(days: Dates, prices: Floats) -> str | None:
+    """A move near a usual split ratio that dwarfs the moves around it, or any move by a factor of 5."""
+    moves = np.diff(np.log(prices))
+    jumps = []
+    for at in np.flatnonzero(np.abs(moves) > 0.38):
+        size = abs(moves[at])
+        around = np.abs(np.concatenate([moves[max(at - 10, 0) : at], moves[at + 1 : at + 11]]))
+        usual = float(np.median(around)) if len(around) else 0.0
+        ratio = SPLITS[np.abs(np.log(SPLITS) - size).argmin()]
+        # Crashes of a third are far more common than halvings, so 3-for-2 has to fit more closely.
+        tolerance, prominence = (0.02, 30) if ratio == 1.5 else (0.06, 15)
+        if abs(np.log(ratio) - size) < tolerance and size > prominence * usual:
+            shares = "3-for-2" if ratio == 1.5 else f"{ratio:g}-for-1"
+            shares = shares if moves[at] < 0 else "-for-".join(reversed(shares.split("-for-")))
+            jumps.append((at, f"like a {shares} split that is not adjusted for. If so, use adjusted prices."))
+        elif size > np.log(5):
+            jumps.append((at, "like a wrong value or a change of unit. Check it."))
+    if not jumps:
+        return None
+    at, cause = jumps[0]
+    later = f" It also jumps on {some([str(days[at + 1]) for at, _ in jumps[1:]], 3)}." if jumps[1:] else ""
+    return f"goes from {prices[at]:.6g} to {prices[at + 1]:.6g} on {days[at + 1]}, which looks {cause}{later}"
+
+
+def _unchanged(days: Dates, prices: Floats) -> str | None:
+    edges = np.flatnonzero(np.concatenate([[True], prices[1:] != prices[:-1], [True]]))
+    longest = np.diff(edges).argmax()
+    first, last = edges[longest], edges[longest + 1] - 1
+    if last - first < UNCHANGED_BARS:
+        return None
+    return (
+        f"is unchanged at {prices[first]:.6g} for {last - first + 1} bars, from {days[first]} to "
+        f"{days[last]}. Stale prices understate risk; leave the cells empty if it did not trade."
+    )
+
+
+def _gap(days: Dates, counts: Bools | bool = True) -> str | None:
+    steps = np.diff(days).astype(int)
+    long = np.flatnonzero((steps > GAP_DAYS) & counts)
+    if not len(long) or not len(long := long[steps[long] > 3 * np.median(steps)]):
+        return None
+    more = f" It has {len(long) - 1} more such gaps." if len(long) > 1 else ""
+    return f"has no price between {days[long[0]]} and {days[long[0] + 1]}. Check for missing rows.{more}"
+
+
+def of_calendar(dates: Dates, periods_per_year: float | None = None) -> list[str]:
+    """Long gaps between bars, and a spacing of bars that does not fit `periods_per_year`."""
+    if len(dates) < 2:
+        return []
+    warnings = [f"the data {gap}"] if (gap := _gap(dates)) else []
+    step = np.median(np.diff(dates).astype(int))
+    if periods_per_year is None or len(dates) < (15 if step < 5 else 4):
+        return warnings
+    if step < 5:
+        # A market that rests on Fridays and Saturdays also trades five days a week.
+        counts = np.bincount(dates.astype(int) % 7, minlength=7)
+        spacing, fitting = (
+            ("on seven days a week", 365) if counts.min() > counts.max() / 2 else ("daily", 252)
+        )
+    else:
+        spacings = {"weekly": 52, "fortnightly": 26, "monthly": 12, "quarterly": 4, "yearly": 1}
+        spacing, fitting = min(spacings.items(), key=lambda item: abs(np.log(item[1] * step / 365.25)))
+    if abs(periods_per_year / fitting - 1) > 0.15:
+        warnings.append(
+            f"the bars from {dates[0]} to {dates[-1]} are {spacing}, but periods_per_year is "
+            f"{periods_per_year:g}, so interest and annual figures will be wrong. "
+            f"Set periods_per_year = {fitting}."
+        )
+    return warnings
+
+
+def of_returns(name: str, values: Floats, *, percent: bool) -> list[str]:
+    known = values[~np.isnan(values)]
+    if len(known) < 10:
+        return []
+    typical = np.abs(known).mean()
+    if known.min() > 0 and typical > 0.5:
+        return [f'{name} is never below {known.min():.6g}, which is unlike a return. Is its kind "price"?']
+    if not percent and typical > 0.15:
+        return [f'{name} moves by {typical:.0%} in a typical bar. Is its kind "percent_return"?']
+    if percent and typical < 0.03 and known.min() < 0:
+        return [f'{name} moves by only {typical:.3f}% in a typical bar. Is its kind "return"?']
+    return []
+
+
+def of_rate(name: str, dates: Dates, annual: Floats) -> list[str]:
+    if not (annual > 0.5).any():
+        return []
+    day = (annual > 0.5).argmax()
+    return [f"{name} comes to {annual[day]:.0%} a year on {dates[day]}. Check its unit."]
+
+
+def of_yield(name: str, dates: Dates, yields: Floats) -> list[str]:
+    known = yields[~np.isnan(yields)]
+    if len(known) and known.min() > 0 and known.max() < 0.001:
+        return [f'{name} never reaches 0.1% a year. If it is in fractions, add unit = "fraction_per_year".']
+    return of_rate(name, dates, yields)
+
+
+def of_carried(name: str, dates: Dates, quotes: Floats, needed: Bools) -> list[str]:
+    """A rate or an exchange rate that is still in use long after its last quote."""
+    latest = np.maximum.accumulate(np.where(np.isnan(quotes), -1, np.arange(len(dates))))
+    stale = needed & (latest >= 0) & ((dates - dates[latest]).astype(int) > CARRIED_DAYS)
+    if not stale.any():
+        return []
+    quote = latest[stale.argmax()]
+    until = dates[stale & (latest == quote)][-1]
+    return [f"{name} of {dates[quote]} is carried forward until {until}. Is it complete?"]
+
+
+def of_conversion(name: str, exchange: str, dates: Dates, values: Floats, quotes: Floats) -> list[str]:
+    lost = ~np.isnan(values) & ~np.logical_or.accumulate(~np.isnan(quotes))
+    if not lost.any():
+        return []
+    return [f"{name} has no price up to {dates[lost][-1]}, because {exchange} has no value that early."]

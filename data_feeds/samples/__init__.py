@@ -1,0 +1,25 @@
+"""Real prices that ship with the package, so that examples run offline. CREDITS.md names their origin."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from data_feeds.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Sample:
+    description: str
+    untraded: tuple[str, ...] = ()
+    """Series that are not among the default assets."""
+
+
+SAMPLES = {
+    "us_stocks": Sample("20 US stocks, adjusted, and the index SP500, 1990 to 2022", untraded=("SP500",)),
+    "us_indices": Sample("the indices SP500 and NASDAQ, with opens, 1999 to 2018"),
+}
+
+
+def sample_path(name: str) -> Path:
+    if name not in SAMPLES:
+        raise InputError(f"unknown sample '{name}'. {suggest(name, SAMPLES)}")
+    return Path(__file__).with_name(f"{name}.csv.gz")

@@ -1,0 +1,72 @@
+"""Put values on one calendar. A repeat with the same value is dropped, and one with another is a fault."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from data_feeds.arrays import Dates, Floats, Ints
+from data_feeds.feed import PriceTable
+from data_feeds.limits import check_shape
+
+# The same price, saved once as text and once in binary, may differ in its last digits.
+SAME_PRICE = 1e-12
+
+
+def place(target: Floats, slots: Ints, values: Floats) -> tuple[int, int] | None:
+    """Write the known values to their slots. Returns the positions of two that disagree about one slot."""
+    known = np.flatnonzero(~np.isnan(values))
+    slots, values = slots[known], values[known]
+    target[slots] = values
+    clashes = np.flatnonzero(np.abs(target[slots] - values) > SAME_PRICE * np.abs(values))
+    if not len(clashes):
+        return None
+    return int(known[clashes[0]]), int(known[slots == slots[clashes[0]]][-1])
+
+
+def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceTable:
+    """Several tables as one. A symbol may be spread over them, as over one file a year."""
+    if len(tables) == 1:
+        return tables[0]
+    dates = np.unique(np.concatenate([table.dates for table in tables]))
+    symbols = tuple(dict.fromkeys(symbol for table in tables for symbol in table.symbols))
+    check_shape("the data", len(dates), len(symbols))
+    position = {symbol: column for column, symbol in enumerate(symbols)}
+    close = np.full((len(dates), len(symbols)), np.nan)
+    origin = np.zeros(close.shape, np.int32)
+    opens = close.copy() if any(table.open is not None for table in tables) else None
+    faults: dict[str, str] = {}
+    for number, table in enumerate(tables):
+        faults = {**table.faults, **faults}
+        block = np.ix_(np.searchsorted(dates, table.dates), [position[symbol] for symbol in table.symbols])
+        before = close[block]
+        clashes = np.abs(before - table.close) > SAME_PRICE * np.abs(before)
+        for column in np.flatnonzero(clashes.any(axis=0)):
+            row, symbol = clashes[:, column].argmax(), table.symbols[column]
+            faults.setdefault(
+                symbol,
+                f"{symbol} on {table.dates[row]} is {before[row, column]:.10g} in "
+                f"{name_of(origin[block[0][row, 0], position[symbol]])} and {table.close[row, column]:.10g} "
+                f"in {name_of(number)}. Remove one, or give one of the series another name.",
+            )
+        origin[block] = np.where(np.isnan(before), number, origin[block])
+        close[block] = np.where(np.isnan(before), table.close, before)
+        if opens is not None and table.open is not None:
+            opens[block] = np.where(np.isnan(opens[block]), table.open, opens[block])
+    notes = tuple(note for table in tables for note in table.notes)
+    warnings = tuple(warning for table in tables for warning in table.warnings)
+    return PriceTable(dates, symbols, close, opens, notes, warnings, faults)
+
+
+def some(names: Sequence[str], shown: int = 6) -> str:
+    """A list of names that fits in a line."""
+    if len(names) <= shown + 1:
+        return ", ".join(names)
+    return f"{', '.join(names[:shown])} and {len(names) - shown} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span(dates: Dates) -> str:
+    return f"{counted(len(dates), 'day')} from {dates[0]} to {dates[-1]}" if len(dates) else "no days"
