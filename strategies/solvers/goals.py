@@ -76,6 +76,16 @@ class Goal(ABC):
     def allows(self, mean: Any, risk: Any) -> Any:
         return (mean >= self.floor) & (risk <= self.limit)
 
+    def misses(self, mean: Any, risk: Any) -> Any:
+        """By how much a portfolio is not acceptable: zero if it is, and infinite if a figure is missing."""
+        with np.errstate(invalid="ignore"):
+            over = np.maximum(self.least_mean - mean, 0.0) + np.maximum(risk - self.limit, 0.0)
+        return np.where(np.isnan(over), np.inf, over)[()]
+
+    @property
+    def least_mean(self) -> float:
+        return self.floor
+
 
 @dataclass(kw_only=True)
 class LeastRisk(Goal):
@@ -112,6 +122,10 @@ class BestRatio(Goal):
     def check_mean(self, highest: float) -> None:
         if highest <= self.rate:
             raise NoExcessReturn
+
+    @property
+    def least_mean(self) -> float:
+        return math.nextafter(self.rate, math.inf)
 
     def without_risk(self) -> MostReturn:
         """The goal to solve instead when a portfolio has an excess return and no risk."""

@@ -41,7 +41,8 @@ class Optimiser:
             if self._grid is None:
                 raise InputError(
                     f"grid = {step:g} is too large to search: {len(lower)} assets make more than "
-                    f"{MOST_PORTFOLIOS:,} portfolios. Use a coarser step, or remove grid to let the rule search."
+                    f"{MOST_PORTFOLIOS:,} portfolios. "
+                    "Use a coarser step, or remove grid to let the rule search."
                 )
             if not len(self._grid):
                 raise InputError(f"no portfolio on grid = {step:g} lies within the bounds. Use a finer step.")
@@ -116,7 +117,11 @@ class Optimiser:
             except NoSolution:
                 if math.isinf(goal.limit):
                     raise
-                raise goal.too_risky(self._least_risk(goal, forecast, region)) from None
+                least = self._least_risk(goal, forecast, region)
+                if least > goal.limit:
+                    raise goal.too_risky(least) from None
+                # The solver lost its way on a problem that has an answer, so the search takes over.
+                positions = None
             if positions is not None:
                 return Choice(region.weights(region.tidy(positions)))
         from strategies.solvers.search import Search

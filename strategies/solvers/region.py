@@ -44,12 +44,18 @@ class Region:
         return self.nearest(np.clip(wanted, self.lower, self.upper))
 
     def nearest(self, positions: Floats) -> Floats:
-        """The Euclidean projection: shift all positions alike, and clip them, so that they sum to one."""
-        shifts = np.concatenate([self.lower - positions, self.upper - positions])
+        """The Euclidean projection of one portfolio or of each row: shift all positions alike, and clip."""
+        rows = np.atleast_2d(positions)
+        shifts = np.concatenate([self.lower - rows, self.upper - rows], axis=1)
         order = np.argsort(shifts, kind="stable")
-        moving = np.cumsum(np.where(order < len(self), 1.0, -1.0))[:-1]
-        sums = self.lower.sum() + np.concatenate([[0.0], np.cumsum(moving * np.diff(shifts[order]))])
-        return np.clip(positions + np.interp(1.0, sums, shifts[order]), self.lower, self.upper)
+        shifts = np.take_along_axis(shifts, order, axis=1)
+        # The sum is piecewise linear in the shift, and its slope is the number of positions off their bounds.
+        moving = np.cumsum(np.where(order < len(self), 1.0, -1.0), axis=1)[:, :-1]
+        rises = moving * np.diff(shifts)
+        wanted = 1.0 - self.lower.sum() - (np.cumsum(rises, axis=1) - rises)
+        row, piece = np.arange(len(rows)), np.maximum((wanted > 0).sum(axis=1) - 1, 0)
+        shift = shifts[row, piece] + wanted[row, piece] / np.maximum(moving[row, piece], 1.0)
+        return np.clip(rows + shift[:, np.newaxis], self.lower, self.upper).reshape(positions.shape)
 
     def highest(self, values: Floats) -> Floats:
         """The positions with the highest `values @ positions`."""

@@ -43,7 +43,7 @@ def descend(
     start: Floats,
     tolerance: float = 1e-12,
 ) -> Floats:
-    """A local optimum near `start`. If the goal's constraints cannot be met, the answer does not meet them."""
+    """A local optimum near `start`. It breaks the goal's constraints if they cannot be met."""
     latest: dict[bytes, tuple[float, Floats]] = {}
 
     def risk_at(positions: Floats) -> tuple[float, Floats]:

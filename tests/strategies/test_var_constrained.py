@@ -6,7 +6,7 @@ from strategies import VarConstrained
 from tests.strategies.known import Normal, decide, exposure_after, ready, three_assets, view_of
 
 Z = ndtri(0.99)
-SOLVERS = [("form", 0.01), ("form", None), ("gradient", None)]
+SOLVERS = [("form", 0.01), ("form", None), ("gradient", None), ("means", None), ("nothing", None)]
 
 
 def one_asset(var, mean=1e-3):

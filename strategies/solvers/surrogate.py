@@ -1,0 +1,65 @@
+"""A cheap, smooth stand-in for a risk that is costly to evaluate."""
+
+import math
+
+import numpy as np
+
+from backtester.models.forecast import Forecast
+from data_feeds.arrays import Floats
+from strategies.solvers.goals import Goal
+from strategies.solvers.region import Region
+
+# A limit is aimed at from this far inside, relative to its size, once it has been overshot.
+MARGIN = 2e-4
+
+
+class Surrogate:
+    """`multiple * sqrt(x' covariance x) + linear @ x` for the risk, and `means @ x` for the mean.
+
+    The covariance gives the curvature. The level and the slopes are made to agree with the true figures at
+    one portfolio, so a portfolio that the surrogate cannot improve on is a true local optimum. Positions sum
+    to one, so a constant is added by adding it to every slope.
+    """
+
+    def __init__(self, goal: Goal, forecast: Forecast, region: Region, means: Floats | None) -> None:
+        covariance = forecast.covariance()
+        if covariance is None or not np.isfinite(covariance[np.ix_(region.assets, region.assets)]).all():
+            covariance = (1.0 + np.eye(len(forecast.usable))) / 2
+        self._covariance = covariance[np.ix_(region.assets, region.assets)]
+        self._exact_means = means is not None
+        self.means = np.zeros(len(region)) if means is None else means
+        self._less_mean = self.means * (goal.measure in ("var", "es"))
+        self._multiple, self._linear = 0.0, np.zeros(len(region))
+
+    def risk(self, positions: Floats) -> tuple[float, Floats]:
+        """The risk and its gradient."""
+        spread = self._covariance @ positions
+        std = math.sqrt(max(positions @ spread, 1e-30))
+        return self._multiple * std + self._linear @ positions, self._multiple / std * spread + self._linear
+
+    def match(self, positions: Floats, mean: float, risk: float) -> bool:
+        """Agree with one portfolio's figures. Returns false if they do not exist."""
+        if not math.isfinite(mean + risk):
+            return False
+        std = math.sqrt(max(positions @ self._covariance @ positions, 0.0))
+        self._multiple = max(risk + self._less_mean @ positions, 0.0) / std if std > 1e-12 else 2.0
+        self._linear = -self._less_mean
+        self.shift_to(positions, mean, risk, margin=0.0)
+        return True
+
+    def shift_to(self, positions: Floats, mean: float, risk: float, margin: float = MARGIN) -> None:
+        self._linear = self._linear + (risk + margin * abs(risk) - self.risk(positions)[0])
+        if not self._exact_means:
+            self.means = self.means + (mean - margin * abs(mean) - self.means @ positions)
+
+    def learn_slopes(self, here: Floats, step: float, probes: Floats, mean: Floats, risk: Floats) -> None:
+        """From the true figures of portfolios a `step` of the way from `here` to each single position."""
+        expected = np.array([self.risk(probe)[0] for probe in probes])
+        self._linear = self._linear + _slopes(risk - expected, here, step)
+        if not self._exact_means:
+            self.means = self.means + _slopes(mean - probes @ self.means, here, step)
+
+
+def _slopes(errors: Floats, here: Floats, step: float) -> Floats:
+    slopes = np.where(np.isfinite(errors), errors, 0.0) / step
+    return slopes - slopes @ here
