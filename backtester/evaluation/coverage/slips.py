@@ -1,0 +1,138 @@
+"""Mistakes in a file of forecasts that leave every number valid and the verdict wrong."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from data_feeds.arrays import Floats
+
+SUSPECT_RATIO = 10
+"""No working model's VaR is this many times larger or smaller than the returns suggest."""
+FEWEST_DAYS = 10
+LEVELS_IN_NAMES = {"90": 0.9, "95": 0.95, "05": 0.95, "975": 0.975, "025": 0.975, "99": 0.99, "01": 0.99}
+
+
+class Slip(NamedTuple):
+    message: str
+    clear: bool
+    """Whether hardly anything else explains it."""
+
+
+def find_slips(
+    series: Mapping[str, Floats], names: Mapping[str, str], confidence: float, *, losses: bool
+) -> Iterator[Slip]:
+    """`series` holds the arguments of `assess`, and `names` the column that each came from."""
+    quoted = {role: f"'{name}'" for role, name in names.items()}
+    yield from _meaning(series, quoted, confidence, losses)
+    if len(series["var"]) >= FEWEST_DAYS:
+        yield from _units(series, quoted, confidence)
+        yield from _alignment(series["realised"], series["var"], quoted["var"])
+    yield from _level(series, quoted, confidence)
+
+
+def _meaning(
+    series: Mapping[str, Floats], names: Mapping[str, str], confidence: float, losses: bool
+) -> Iterator[Slip]:
+    realised, var, returns_name = series["realised"], series["var"], names["realised"].lower()
+    if not losses and "loss" in returns_name and not re.search("profit|gain", returns_name):
+        yield Slip(
+            f"{names['realised']} is read as returns. If a loss is positive in it, add --losses.", True
+        )
+    if np.array_equal(np.abs(realised), np.abs(var)) and np.ptp(var) > 0:
+        yield Slip(f"{names['realised']} and {names['var']} hold the same numbers. Check the names.", True)
+    elif len(np.unique(realised)) >= 2 * FEWEST_DAYS and realised.min() >= 0:
+        yield Slip(f"{names['realised']} has no loss at all. It should hold returns with their signs.", False)
+    if zeros := int(np.sum(var == 0)):
+        remedy = "Leave the cell empty on a day without a forecast."
+        yield Slip(f"{names['var']} is 0 in {zeros:,} rows, so any loss is a violation. {remedy}", True)
+    if np.mean(var < 0) > 0.5:
+        yield Slip(f"{names['var']} forecasts a gain on most days. Check --var-sign.", True)
+    if "pit" in series:
+        known = ~np.isnan(series["pit"])
+        hits, low = (realised < -var)[known], series["pit"][known] < 1 - confidence
+        if np.sum(hits != low) > 2 + np.sum(hits | low) / 2:
+            message = (
+                f"the days on which {names['pit']} is below {1 - confidence:.6g} are not the violations of "
+                f"{names['var']}. Check --confidence, the units, and that it is the chance of a lower return."
+            )
+            yield Slip(message, True)
+
+
+def _units(series: Mapping[str, Floats], names: Mapping[str, str], confidence: float) -> Iterator[Slip]:
+    realised, var = series["realised"], series["var"]
+    if "es" in series and (exists := np.isfinite(series["es"])).any():
+        shortfall = np.median(series["es"][exists])
+        # Near 50% a VaR is near zero, and no yardstick for the ES.
+        if shortfall > SUSPECT_RATIO * max(np.median(np.abs(var[exists])), np.abs(realised).mean()):
+            yield Slip(f"{names['es']} is far larger than {names['var']}. Put both in the same units.", True)
+    if not (realised.any() and var.any()) or confidence < 0.75:
+        return
+    # The mean size of a normal return is 0.8 of its deviation.
+    ratio = np.abs(var).mean() / (ndtri(confidence) * np.abs(realised[realised != 0]).mean() / 0.8)
+    if not 1 / SUSPECT_RATIO < ratio < SUSPECT_RATIO:
+        excess = f"{ratio:,.0f} times too large" if ratio > 1 else f"{1 / ratio:,.0f} times too small"
+        message = (
+            f"{names['var']} is about {excess} for the returns in {names['realised']}. "
+            "Put both in the same units (fractions, percent or money), and for one day."
+        )
+        # A VaR that never moves may be a limit that someone chose, however far off it is.
+        yield Slip(message, bool(np.ptp(var) > 0 and realised.min() < 0 < realised.max()))
+
+
+def _alignment(realised: Floats, var: Floats, name: str) -> Iterator[Slip]:
+    remedy = "Each row needs a day's return and the forecast that was made the day before."
+    lag = reaction_lag(realised, var)
+    if lag is None:
+        if reaction_lag(realised[::-1], var[::-1]) == 1:
+            yield Slip(f"{name} moves as if the rows ran newest first. Put the oldest first.", False)
+    elif lag < 1:
+        when = "on the very day of" if lag == 0 else "ahead of"
+        message = f"{name} rises {when} a large return, so it has seen that return, which hides violations."
+        yield Slip(f"{message} Move it {_days(1 - lag)} later. {remedy}", True)
+    elif lag > 1:
+        message = (
+            f"{name} rises only {lag} days after a large return, so it seems to be {_days(lag - 1)} late."
+        )
+        yield Slip(f"{message} {remedy}", False)
+
+
+def _days(count: int) -> str:
+    return "one day" if count == 1 else f"{count} days"
+
+
+def reaction_lag(realised: Floats, var: Floats) -> int | None:
+    """How many rows after a large return or loss the VaR rises, if it plainly does. One is right.
+
+    The measure is Mann and Whitney's: the chance that a return before a rise outranks one before no rise.
+    """
+    if var.min() <= 0:
+        return None
+    rises = np.flatnonzero(np.diff(var) > 1e-9 * var[1:]) + 1
+    days, strength = len(var), {}
+    for size in np.abs(realised) / var, -realised / var:
+        ordered = np.sort(size)
+        ranks = (ordered.searchsorted(size, "left") + ordered.searchsorted(size, "right")) / (2 * days)
+        for lag in range(-4, 7):
+            before = rises[(rises >= lag) & (rises < days + lag)] - lag
+            if 0 < len(before) < days:
+                others = days - len(before)
+                edge = (ranks[before].mean() - 0.5) * days / others
+                if edge > max(0.12, 4.5 * math.sqrt(days / (12 * len(before) * others))):
+                    strength[lag] = max(edge, strength.get(lag, 0.0))
+    # Large returns come in clusters, so a VaR that reacts on time can seem to react on other days too.
+    best = max(strength, key=strength.__getitem__, default=None)
+    return 1 if best is not None and strength.get(1, 0.0) > 0.8 * strength[best] else best
+
+
+def _level(series: Mapping[str, Floats], names: Mapping[str, str], confidence: float) -> Iterator[Slip]:
+    """A column such as var_95 under another --confidence, where the violations side with the name."""
+    numbers = re.findall(r"\d+(?![\dd])", names["var"].lower().replace("97.5", "975"))
+    named = next((LEVELS_IN_NAMES[number] for number in numbers if number in LEVELS_IN_NAMES), confidence)
+    rate = np.mean(series["realised"] < -series["var"])
+    if abs(rate - (1 - named)) < abs(rate - (1 - confidence)):
+        message = f"{names['var']} is named and violated like a {100 * named:g}% VaR. Check --confidence."
+        yield Slip(message, False)

@@ -1,0 +1,1 @@
+"""What a series of returns looks like, and which model suits it."""

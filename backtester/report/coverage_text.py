@@ -1,0 +1,83 @@
+"""Every test of one series of forecasts, for the terminal."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from backtester.evaluation.coverage.assessment import FINITE_SAMPLE_KEYS, best_p
+from backtester.evaluation.coverage.basel import plus_factor
+from backtester.report.text import MISSING, figure, print_table, printable
+
+LEVEL = 0.05
+# Each test's name, and what a rejection says.
+VAR_TESTS = {
+    "kupiec": ("Kupiec", "wrong rate"),
+    "independence": ("Independence", "clustered"),
+    "conditional": ("Conditional coverage", "rate or clusters"),
+    "duration": ("Duration", "wrong spacing"),
+    "dq": ("Dynamic quantile", "predictable"),
+}
+ES_TESTS = {
+    "mcneil_frey": ("McNeil-Frey", "ES too low"),
+    "acerbi_szekely_z1": ("Acerbi-Szekely Z1", "ES too low"),
+    "acerbi_szekely_z2": ("Acerbi-Szekely Z2", "ES or VaR too low"),
+}
+PIT_TESTS = {"berkowitz": ("Berkowitz", "wrong law"), "berkowitz_tail": ("Berkowitz, tail", "wrong tail")}
+NO_VERDICT = (
+    "No verdict is given, because the columns may not be what they seem: see the warning. "
+    "If they are right, add --force."
+)
+
+
+def p_value(p: float | None) -> str:
+    return "<0.001" if p is not None and p < 0.001 else figure(p, ".3f")
+
+
+def print_paragraph(text: str) -> None:
+    print(textwrap.fill(printable(text), 80, break_on_hyphens=False))
+
+
+def print_coverage(record: Mapping[str, Any], *, with_es: bool, with_pit: bool, in_doubt: bool) -> None:
+    """Forecasts that are `in_doubt` get their figures, but no verdict."""
+    confidence, days = record["confidence"], record["days"]
+    print_paragraph(
+        f"{100 * confidence:.6g}% VaR was violated on {record['violations']:,} of {days:,} days "
+        f"({record['rate']:.2%}), against {days * (1 - confidence):,.1f} expected."
+    )
+    print_paragraph(NO_VERDICT if in_doubt else _traffic_light(record))
+    print()
+    tests = VAR_TESTS | (ES_TESTS if with_es else {}) | (PIT_TESTS if with_pit else {})
+    rows = [
+        [
+            name,
+            "no verdict" if in_doubt else _verdict(record, test, fault),
+            figure(record[f"{test}_statistic"], ",.2f"),
+            p_value(record[f"{test}_p"]),
+            p_value(record.get(FINITE_SAMPLE_KEYS.get(test, ""))),
+        ]
+        for test, (name, fault) in tests.items()
+    ]
+    print_table("", ["Test", f"At {LEVEL:.0%}", "Statistic", "p", "Finite p"], rows, labels=2)
+    print_paragraph(
+        "Finite p is exact or simulated for a sample of this size, and decides where it is given. "
+        f"'{MISSING}' marks a figure that does not exist or is not needed."
+    )
+    if with_es and record["es_days"] < days:
+        print_paragraph(f"ES does not exist on {days - record['es_days']:,} days, which its tests leave out.")
+    losses = f"Mean quantile loss {figure(record['quantile_loss'], '.5g')}"
+    if with_es:
+        losses += f"; mean Fissler-Ziegel loss {figure(record['fissler_ziegel_loss'], '.5g')}"
+    print_paragraph(f"{losses}. Lower is better.")
+
+
+def _traffic_light(record: Mapping[str, Any]) -> str:
+    text = f"Traffic light: {record['traffic_light']} over all days"
+    if (recent := record["violations_last_250"]) is None:
+        return f"{text}."
+    plus = f", plus factor {plus_factor(recent):.2f}" if record["confidence"] == 0.99 else ""
+    return f"{text}; {record['traffic_light_last_250']} over the last 250 ({recent} violated{plus})."
+
+
+def _verdict(record: Mapping[str, Any], test: str, fault: str) -> str:
+    p = best_p(record, test)
+    return "too little to test" if p is None else f"REJECTED: {fault}" if p <= LEVEL else "not rejected"
