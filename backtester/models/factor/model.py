@@ -9,6 +9,9 @@ from backtester.models.forecast import Measure
 from data_feeds.errors import InputError
 from data_feeds.settings import settings
 
+LEAST_DECAY = 0.9
+RETURNS_PER_FACTOR = 10
+
 
 def _as_list(names: object) -> object:
     return [names] if isinstance(names, str) else names
@@ -35,6 +38,10 @@ class FactorModel(Model):
         for name in self.factors:
             if self.factors.count(name) > 1:
                 raise InputError(f"factors names '{name}' twice. Remove one.")
+        if self.decay != "auto" and self.decay < LEAST_DECAY:
+            raise InputError(
+                f"decay = {self.decay:g} leaves too few days with any weight. Use {LEAST_DECAY} or more."
+            )
 
     def start(self, context: Context) -> Forecaster:
         from backtester.models.factor.forecaster import FactorForecaster
@@ -44,6 +51,15 @@ class FactorModel(Model):
     @property
     def series_needed(self) -> tuple[str, ...]:
         return self.factors
+
+    @property
+    def fewest_returns(self) -> int:
+        return max(super().fewest_returns, RETURNS_PER_FACTOR * len(self.factors))
+
+    @property
+    def skewed(self) -> bool:
+        """A normal law has no skew, whatever the key says."""
+        return self.skew and self.distribution == "stable"
 
     def refuses(self, measure: Measure) -> str | None:
         if measure == "std" and self.distribution == "stable":
