@@ -1,16 +1,20 @@
 """The statistics of a run. Each is worked out on first use, from one strategy's tables at a time."""
 
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from backtester.evaluation.performance import holding_statistics, path_statistics, simple_returns
-from backtester.evaluation.tables import RunTables, StrategyInfo
+from backtester.evaluation.luck import LUCK_COLUMNS, against
+from backtester.evaluation.performance import holding_statistics, path_statistics, share_ahead, simple_returns
+from backtester.evaluation.tables import RunTables, StrategyInfo, TableName
+from data_feeds.errors import InputError, suggest
 
 SUMMARY_COLUMNS = [
     *("status", "final_wealth", "annual_return", "volatility", "sharpe", "sortino"),
-    *("max_drawdown", "drawdown_days"),
+    *("max_drawdown", "drawdown_days", "drawdown_recovered"),
     *("realised_var_95", "realised_es_95", "realised_var_99", "realised_es_99"),
     *("turnover", "costs", "interest", "average_leverage", "peak_leverage"),
     *("weight_turnover", "weight_variability", "failures"),
@@ -20,14 +24,24 @@ COVERAGE_COLUMNS += ["kupiec_p", "independence_p", "conditional_p"]
 
 
 class Evaluated(RunTables):
+    _benchmark: str | None = None
+
+    @cached_property
+    def dates(self) -> pd.DatetimeIndex:
+        """From the first decision to the last bar that any strategy reached."""
+        lasting = [strategy.name for strategy in self.info.strategies if strategy.status != "crashed"]
+        ledgers = self._each("ledger", lasting[:1] or self._strategies)
+        return pd.DatetimeIndex(max((ledger["date"] for _, ledger in ledgers), key=len))
+
     @cached_property
     def wealth(self) -> pd.DataFrame:
         """Dates by strategies, marked at each close before its trades; NaN after a crash."""
         paths = {
-            strategy.name: self.table("ledger", strategy.name).set_index("date")["wealth"]
-            for strategy in self.info.strategies
+            name: rows.set_index("date")["wealth"] for name, rows in self._each("ledger", self._strategies)
         }
-        return pd.DataFrame(paths, dtype=float).rename_axis(index="date", columns="strategy")
+        return pd.DataFrame(paths, index=self.dates, dtype=float).rename_axis(
+            index="date", columns="strategy"
+        )
 
     @cached_property
     def returns(self) -> pd.DataFrame:
@@ -38,8 +52,8 @@ class Evaluated(RunTables):
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each strategy. One that crashed has only its totals, as it ran for fewer days."""
-        names = pd.Index([strategy.name for strategy in self.info.strategies], name="strategy")
         rows = [self._summarise(strategy) for strategy in self.info.strategies]
+        names = pd.Index(list(self._strategies), name="strategy")
         return pd.DataFrame(rows, index=names, columns=SUMMARY_COLUMNS)
 
     @cached_property
@@ -48,29 +62,82 @@ class Evaluated(RunTables):
         from backtester.evaluation.coverage import assess
 
         rows = []
-        for strategy in self.info.strategies:
-            risk = self.table("risk", strategy.name)
-            if risk.empty:
-                continue
+        for strategy, risk in self._each("risk", self._strategies):
             levels = risk["confidence"].to_numpy()
             columns = {name: risk[name].to_numpy(float) for name in ("realised", "var", "es", "pit", "std")}
-            for level in sorted(set(levels.tolist())):
+            for level in np.unique(levels).tolist():
                 own = {name: values[levels == level] for name, values in columns.items()}
                 tests = assess(own.pop("realised"), own.pop("var"), level, seed=self.info.seed, **own)
-                rows.append({"strategy": strategy.name, **tests})
+                rows.append({"strategy": strategy, **tests})
         return pd.DataFrame(rows, columns=None if rows else COVERAGE_COLUMNS)
+
+    @property
+    def benchmark(self) -> str | None:
+        """What `luck` compares with: the scenario's choice, or the first `fixed` strategy, or the first.
+
+        One that crashed or was ruined is passed over. Assign a strategy's name to choose another.
+        """
+        finished = [strategy for strategy in self.info.strategies if strategy.status == "finished"]
+        chosen = self._benchmark or self.info.benchmark
+        finished.sort(
+            key=lambda strategy: (strategy.name != chosen, strategy.settings.get("type") != "fixed")
+        )
+        return finished[0].name if finished else None
+
+    @benchmark.setter
+    def benchmark(self, name: str) -> None:
+        if name not in self._strategies:
+            raise InputError(f"benchmark '{name}' is not a strategy. {suggest(name, self._strategies)}")
+        if (status := self._strategies[name].status) != "finished":
+            raise InputError(f"'{name}' is marked {status}, so it cannot be the benchmark. Choose another.")
+        self._benchmark = name
+        vars(self).pop("luck", None)
+
+    @cached_property
+    def luck(self) -> pd.DataFrame:
+        """Each other strategy that finished, against `benchmark`."""
+        if (benchmark := self.benchmark) is None:
+            return pd.DataFrame(index=pd.Index([], name="strategy"), columns=LUCK_COLUMNS, dtype=float)
+        others = [name for name, own in self._strategies.items() if own.status == "finished"]
+        others.remove(benchmark)
+        ledgers = self._each("ledger", others)
+        return against(self.table("ledger", benchmark), ledgers, self.info.periods_per_year, self.info.seed)
+
+    @cached_property
+    def days_ahead(self) -> pd.DataFrame:
+        """The share of days on which the row's strategy had more wealth than the column's."""
+        names = [name for name, own in self._strategies.items() if own.status != "crashed"]
+        paths = self.wealth[names].to_numpy().T.copy()
+        shares = [[share_ahead(path, other) for other in paths] for path in paths]
+        return pd.DataFrame(shares, index=pd.Index(names, name="strategy"), columns=names)
+
+    @cached_property
+    def forecast_ranking(self) -> pd.DataFrame:
+        """Forecast losses compared, but only among strategies that held the same portfolio."""
+        from backtester.evaluation.ranking import RANKING_COLUMNS, rank_forecasts, same_portfolios
+
+        groups = same_portfolios(self._each("risk", self.coverage["strategy"].unique()))
+        rows = [row for group in groups for row in rank_forecasts(self._each("risk", group), self.info.seed)]
+        return pd.DataFrame(rows, columns=RANKING_COLUMNS)
+
+    @cached_property
+    def _strategies(self) -> dict[str, StrategyInfo]:
+        return {strategy.name: strategy for strategy in self.info.strategies}
+
+    def _each(self, table: TableName, names: Iterable[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+        return ((name, self.table(table, name)) for name in names)
 
     def _summarise(self, strategy: StrategyInfo) -> dict[str, Any]:
         ledger = self.table("ledger", strategy.name)
         row = {
             "status": strategy.status,
-            "turnover": float(ledger["turnover"].sum()),
-            "costs": float(ledger["cost"].sum()),
-            "interest": float(ledger["interest"].sum()),
+            "turnover": float(ledger["turnover"].to_numpy().sum()),
+            "costs": float(ledger["cost"].to_numpy().sum()),
+            "interest": float(ledger["interest"].to_numpy().sum()),
             "failures": strategy.failures,
         }
-        if strategy.status != "crashed" and len(ledger):
-            solvent_days = max(1, int((ledger["wealth"].to_numpy() > 0).sum()))
+        if strategy.status != "crashed":
+            solvent_days = int((ledger["wealth"].to_numpy() > 0).sum())
             row |= path_statistics(ledger, self.info.periods_per_year)
             row |= holding_statistics(self.table("weights", strategy.name), solvent_days)
         return row

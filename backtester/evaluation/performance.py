@@ -21,6 +21,7 @@ class Drawdown:
     trough: int
     end: int
     """The first day back at the peak, or else the last day."""
+    recovered: bool
 
 
 def simple_returns(wealth: Floats) -> Floats:
@@ -44,10 +45,12 @@ def worst_drawdown(wealth: Floats) -> Drawdown:
     trough = int(falls.argmin())
     at_peak = np.flatnonzero(falls > -NOISE)
     if trough in at_peak:
-        return Drawdown(0.0, 0, 0, 0)
+        return Drawdown(0.0, 0, 0, 0, True)
     later = at_peak[at_peak > trough]
     end = later[0] if len(later) else len(wealth) - 1
-    return Drawdown(float(-falls[trough]), int(at_peak[at_peak < trough][-1]), trough, int(end))
+    return Drawdown(
+        float(-falls[trough]), int(at_peak[at_peak < trough][-1]), trough, int(end), len(later) > 0
+    )
 
 
 def annual_return(growth: float, bars: int, periods_per_year: float) -> float:
@@ -89,8 +92,8 @@ def path_statistics(ledger: pd.DataFrame, periods_per_year: float) -> dict[str, 
     """Return and risk of a ledger that has at least one row."""
     wealth = ledger["wealth"].to_numpy(float)
     returns, excess = simple_returns(wealth), excess_returns(ledger)
-    solvent = ~np.isnan(returns)
-    returns, excess = returns[solvent], excess[solvent]
+    # A ruined account's mean return can be positive, so its ratios would flatter it.
+    returns, excess = returns[~np.isnan(returns)], excess if wealth[-1] > 0 else excess[:0]
     yearly = math.sqrt(periods_per_year)
     fall = worst_drawdown(wealth)
     statistics = {
@@ -101,6 +104,7 @@ def path_statistics(ledger: pd.DataFrame, periods_per_year: float) -> dict[str, 
         "sortino": sortino_ratio(excess) * yearly,
         "max_drawdown": fall.depth,
         "drawdown_days": fall.end - fall.peak,
+        "drawdown_recovered": fall.recovered,
     }
     for percent in (95, 99):
         var, es = realised_tail(returns, percent / 100)
@@ -108,13 +112,13 @@ def path_statistics(ledger: pd.DataFrame, periods_per_year: float) -> dict[str, 
     return statistics
 
 
-def by_asset(weights: pd.DataFrame, column: str) -> pd.DataFrame:
-    """One column of a strategy's weights table as dates by assets, NaN where it has no row."""
-    row, dates = pd.factorize(weights["date"].to_numpy())
-    place, assets = pd.factorize(weights["asset"])
-    values = np.full((len(dates), len(assets)), np.nan)
-    values[row, place] = weights[column].to_numpy(float)
-    return pd.DataFrame(values, index=dates, columns=list(assets), copy=False)
+def by_asset(weights: pd.DataFrame, *columns: str) -> tuple[list[str], list[Floats]]:
+    """The assets of one strategy's weights table, which has a row for each on each day, and those
+    columns as days by assets."""
+    dates = weights["date"].to_numpy()
+    count = int(np.count_nonzero(dates == dates[0]))
+    assets = weights["asset"].iloc[:count].tolist()
+    return assets, [weights[column].to_numpy(float).reshape(-1, count) for column in columns]
 
 
 def holding_statistics(weights: pd.DataFrame, days: int) -> dict[str, float]:
@@ -123,9 +127,10 @@ def holding_statistics(weights: pd.DataFrame, days: int) -> dict[str, float]:
     The latter are V (eq. 12) and the cumulative transaction cost equivalent of Doganoglu, Hartz and
     Mittnik (2006): sums over successive decisions, blind to drift, borrowing and the first purchase.
     """
-    gross = np.nansum(np.abs(by_asset(weights, "exposure").to_numpy()), axis=1)
-    decided = by_asset(weights, "weight").to_numpy()
-    changes = np.diff(np.nan_to_num(decided[~np.isnan(decided).all(axis=1)], copy=False), axis=0)
+    _, (exposure, decided) = by_asset(weights, "exposure", "weight")
+    gross = np.nansum(np.abs(exposure), axis=1)
+    decided = decided[~np.isnan(decided).all(axis=1)]
+    changes = np.diff(np.nan_to_num(decided, copy=False), axis=0)
     return {
         "average_leverage": float(gross.sum()) / days,
         "peak_leverage": float(gross.max(initial=0.0)),

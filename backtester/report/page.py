@@ -20,6 +20,7 @@ from markupsafe import Markup
 
 from backtester.report.charts import STYLE, Figure
 from backtester.report.text import figure, jsonable, printable
+from data_feeds.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Cell:
     """ "good", "warn" or "bad": a colour and a symbol, beside the text."""
     option: int | None = None
     """The option of the page's `Choice` that a click on it opens."""
+    wide: bool = False
+    """Whether it holds sentences, and so needs a broad column."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,10 @@ def number(value: float | None, form: str) -> Cell:
 def write_page(path: str | os.PathLike[str], title: str, subtitle: str, sections: Sequence[Section]) -> None:
     """Write the page whole or not at all, making its folder if need be."""
     target = Path(path)
+    if target.is_dir() or (target.exists() and target.suffix.lower() not in (".html", ".htm")):
+        raise InputError(
+            f"{target} exists and is not a page, so it is left alone. Give a name ending in .html."
+        )
     target.parent.mkdir(parents=True, exist_ok=True)
     parts = (
         _templates()
@@ -157,7 +164,14 @@ def _packed(value: Any) -> Any:
         return [_packed(item) for item in value]
     if isinstance(value, np.ndarray) and value.ndim == 1:
         if value.dtype.kind == "M":
-            return {"$days": base64.b64encode(value.astype("M8[D]").astype("<i4").tobytes()).decode()}
-        if value.dtype.kind == "f" and len(value) > 50:
-            return {"$floats": base64.b64encode(value.astype("<f4").tobytes()).decode()}
-    return value if isinstance(value, str) else jsonable(value)
+            days = value.astype("M8[D]").astype(np.int64)
+            first = int(days.min()) if len(days) else 0
+            width = 2 if days.max(initial=first) - first < 2**16 else 4
+            return {"$days": _base64(days - first, f"<u{width}"), "from": first, "width": width}
+        if value.dtype.kind == "f" and len(value) > 8 and not (np.abs(value) > 3e38).any():
+            return {"$floats": _base64(value, "<f4")}
+    return value if isinstance(value, str | int) else jsonable(value)
+
+
+def _base64(values: np.ndarray, kind: str) -> str:
+    return base64.b64encode(values.astype(kind).tobytes()).decode()

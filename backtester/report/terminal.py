@@ -1,9 +1,122 @@
-"""The comparison that `run` and `compare` print."""
+"""The comparison that `run` and `compare` print: the verdict, then the tables behind it."""
 
+from collections.abc import Sequence
+
+from rich.cells import cell_len, chop_cells
+
+from backtester.evaluation.bootstrap import FEWEST_DAYS
 from backtester.evaluation.evaluated import Evaluated
-from backtester.report.text import figure, print_table
+from backtester.report.phrases import amount, interval, level, p_value, quoted
+from backtester.report.standings import Standings, deciding_p
+from backtester.report.text import print_table, printable
+from backtester.report.verdict import answers, cautions, luck_verdict
+
+WIDTH = 80
+MOST_ROWS = 40
+MOST_RIVALS = 10
+# Names up to this long stay on one line, at the price of the columns that a table can do without.
+LONGEST_NAME = 40
+
+Columns = dict[str, list[str]]
 
 
 def print_comparison(run: Evaluated) -> None:
-    rows = [[str(name), figure(wealth, ",.2f")] for name, wealth in run.summary["final_wealth"].items()]
-    print_table(run.info.name, ["Strategy", "Wealth"], rows)
+    standings = Standings(run)
+    _print_wrapped(run.info.name)
+    _print_wrapped(standings.heading())
+    print()
+    for answer in answers(standings):
+        _print_wrapped(answer.question)
+        _print_wrapped(" ".join([answer.headline, *answer.details]), "  ")
+        print()
+    for caution in cautions(standings):
+        _print_wrapped(f"Note: {caution}")
+        print()
+    names = standings.leading(MOST_ROWS)
+    _print_performance(standings, names)
+    _print_coverage(standings, [name for name in names if name in standings.own])
+    if 0 < len(run.luck) <= MOST_RIVALS and standings.days >= FEWEST_DAYS:
+        _print_luck(standings)
+    if hidden := len(standings.ranked) - len(names):
+        _print_wrapped(
+            f"{hidden:,} poorer strategies are not shown. --json and `backtester export` give all."
+        )
+
+
+def _print_performance(standings: Standings, names: list[str]) -> None:
+    rows = [standings.summary[name] for name in names]
+
+    def column(key: str, form: str) -> list[str]:
+        return [amount(row[key], form) for row in rows]
+
+    wealth = [standings.money(r["final_wealth"]) if r["status"] == "finished" else r["status"] for r in rows]
+    columns = {
+        "Final\nwealth": wealth,
+        "Return\na year": column("annual_return", ".1%"),
+        "Vola-\ntility": column("volatility", ".1%"),
+        "Sharpe\nratio": column("sharpe", ".2f"),
+        "Worst\nfall": column("max_drawdown", ".1%"),
+        "Mean\nleverage": column("average_leverage", ".2f"),
+        "Turnover": column("turnover", ",.1f"),
+        "Costs": [standings.money(row["costs"]) for row in rows],
+    }
+    spare = ["Turnover", "Mean\nleverage", "Costs", "Vola-\ntility"]
+    _print_fitted("Performance, richest first", names, columns, spare)
+
+
+def _print_coverage(standings: Standings, names: list[str]) -> None:
+    records = [record for name in names for record in standings.coverage[name]]
+    title = "VaR violations"
+    if len(records) > MOST_ROWS:
+        records, title = [standings.own[name] for name in names], f"{title} at each strategy's own confidence"
+    if not records:
+        return
+    columns = {
+        "VaR": [level(record["confidence"]) for record in records],
+        "Days": [f"{record['days']:,}" for record in records],
+        "Violated": [f"{record['violations']:,}" for record in records],
+        "Rate": [f"{record['rate']:.2%}" for record in records],
+        "Kupiec\np": [p_value(deciding_p(record, "kupiec")) for record in records],
+        "Indep.\np": [p_value(deciding_p(record, "independence")) for record in records],
+        "Traffic\nlight": [record["traffic_light"] for record in records],
+        "Verdict": [record["verdict"] for record in records],
+    }
+    spare = ["Traffic\nlight", "Days", "Violated", "Indep.\np"]
+    _print_fitted(f"{title}, with exact p-values", [record["strategy"] for record in records], columns, spare)
+
+
+def _print_luck(standings: Standings) -> None:
+    luck = standings.run.luck.to_dict("index")
+    names = [name for name in standings.finished if name in luck]
+    rows = [luck[name] for name in names]
+    columns = {
+        "Return\na year": [amount(row["return_difference"], "+.1%") for row in rows],
+        "95% interval": [interval(row["return_low"], row["return_high"], "+.1%") for row in rows],
+        "Verdict": [luck_verdict(row, "return") for row in rows],
+        "Sharpe\nratio": [amount(row["sharpe_difference"], "+.2f") for row in rows],
+        "Days\nahead": [amount(row["days_ahead"], ".0%") for row in rows],
+    }
+    title = f"Lead over the benchmark, {quoted(str(standings.benchmark))}"
+    _print_fitted(title, names, columns, ["Days\nahead", "Sharpe\nratio"])
+
+
+def _print_fitted(title: str, names: list[str], columns: Columns, spare: Sequence[str]) -> None:
+    """Drop the `spare` columns, in their order, until the names have room."""
+    widths = {key: 2 + max(map(len, [*key.split("\n"), *cells])) for key, cells in columns.items()}
+    room = WIDTH - min(max(cell_len(printable(name)) for name in ["Strategy", *names]), LONGEST_NAME)
+    for key in spare:
+        if sum(widths.values()) > room:
+            del widths[key]
+    print_table(
+        title, ["Strategy", *widths], list(zip(names, *(columns[key] for key in widths), strict=True))
+    )
+
+
+def _print_wrapped(text: str, indent: str = "") -> None:
+    """Wrapped by width on the screen, where a Japanese letter takes two columns."""
+    room, lines = WIDTH - len(indent), [""]
+    for word in (part for whole in printable(text).split() for part in chop_cells(whole, room)):
+        if lines[-1] and cell_len(f"{lines[-1]} {word}") > room:
+            lines.append("")
+        lines[-1] += f" {word}" if lines[-1] else word
+    print("\n".join(indent + line for line in lines))

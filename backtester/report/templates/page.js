@@ -3,12 +3,15 @@
   const all = (selector, root = document) => [...root.querySelectorAll(selector)];
   const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer;
 
+  const dates = {};
+
   function unpack(_, value) {
     if (value?.$floats !== undefined) {
       return Array.from(new Float32Array(bytes(value.$floats)), (x) => (Number.isFinite(x) ? +x.toPrecision(7) : null));
     }
     if (value?.$days !== undefined) {
-      return Array.from(new Int32Array(bytes(value.$days)), (day) => new Date(day * 864e5).toISOString().slice(0, 10));
+      const days = new (value.width === 2 ? Uint16Array : Uint32Array)(bytes(value.$days));
+      return Array.from(days, (day) => (dates[value.from + day] ??= new Date((value.from + day) * 864e5).toISOString().slice(0, 10)));
     }
     return value;
   }
@@ -28,6 +31,16 @@
     circle: "M10 6a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
   };
 
+  const HATCHES = {
+    "/": "M5 12l12-12M11 12l12-12",
+    "\\": "M5 0l12 12M11 0l12 12",
+    x: "M8 0l12 12M8 12l12-12",
+    "-": "M4 4h20M4 8h20",
+    "|": "M9 0v12M14 0v12M19 0v12",
+    "+": "M4 6h20M10 0v12M18 0v12",
+    ".": "M9 4h.5M14 4h.5M19 4h.5M9 8h.5M14 8h.5M19 8h.5",
+  };
+
   function swatch(trace) {
     const svg = document.createElementNS("http://www.w3.org/2000/svg", "svg");
     const add = (attributes) => {
@@ -36,6 +49,8 @@
     };
     if (trace.type !== "scatter" || trace.stackgroup) {
       add({ d: "M4 0h20v12H4z", fill: trace.fillcolor ?? trace.marker?.color });
+      const hatch = HATCHES[trace.fillpattern?.shape];
+      if (hatch) add({ d: hatch, stroke: "white", "stroke-width": 1.2, "stroke-linecap": "round" });
       return svg;
     }
     if (trace.mode.includes("lines")) {
@@ -50,7 +65,8 @@
   function addLegend(chart) {
     const shown = chart._fullData.filter((trace) => trace.visible && chart.data[trace.index].name
       && chart.data[trace.index].showlegend !== false);
-    if (shown.length < 2) return;
+    if (shown.length < (shown[0]?.stackgroup ? 1 : 2)) return;
+    shown.sort((a, b) => (chart.data[a.index].legendrank ?? 1000) - (chart.data[b.index].legendrank ?? 1000));
     const legend = document.createElement("div");
     legend.className = "legend";
     for (const trace of shown) {

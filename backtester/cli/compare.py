@@ -1,0 +1,66 @@
+"""`backtester compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from backtester.cli.saved_runs import BenchmarkOption
+from backtester.cli.shared import JsonOption, say_some
+from backtester.report.text import print_json, say
+
+if TYPE_CHECKING:
+    from backtester.evaluation.evaluated import Evaluated
+
+
+def command(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="Run folders, or live accounts' folders.")
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a report, as HTML.")] = None,
+    benchmark: BenchmarkOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compare the strategies of saved runs on the dates that they share.
+
+    Example: backtester compare runs/first runs/second --out comparison.html
+    """
+    from backtester.evaluation.combined import Combined
+    from backtester.report.run_page import write_report
+    from backtester.report.terminal import print_comparison
+    from backtester.runs.folder import load_run
+
+    runs = {label: load_run(folder) for label, folder in _labelled(folders).items()}
+    run: Evaluated = Combined(runs) if len(runs) > 1 else next(iter(runs.values()))
+    if benchmark is not None:
+        run.benchmark = benchmark
+    if out is not None:
+        write_report(run, out)
+    say_some(run.info.warnings, "warning: ")
+    if as_json:
+        print_json(_digest(run))
+    else:
+        print_comparison(run)
+    if out is not None:
+        say(f"Wrote {out}.")
+
+
+def _labelled(folders: list[Path]) -> dict[str, Path]:
+    """Each folder once, under the shortest ends of their paths that tell them apart."""
+    places = {folder.resolve(): folder for folder in folders}
+    depth = 1
+    while len({place.parts[-depth:] for place in places}) < len(places):
+        depth += 1
+    return {"/".join(place.parts[-depth:]): folder for place, folder in places.items()}
+
+
+def _digest(run: "Evaluated") -> dict[str, Any]:
+    luck = run.luck.to_dict("index")
+    entries = {
+        name: {"name": name, **row, "luck": luck.get(name), "coverage": []}
+        for name, row in run.summary.to_dict("index").items()
+    }
+    for row in run.coverage.to_dict("records"):
+        entries[row.pop("strategy")]["coverage"].append(row)
+    dates = {"start": run.dates[0], "end": run.dates[-1]}
+    return {**dates, "benchmark": run.benchmark, "strategies": list(entries.values())}

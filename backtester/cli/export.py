@@ -1,0 +1,30 @@
+"""`backtester export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from backtester.cli.saved_runs import BenchmarkOption, RunFolder
+from backtester.report.text import say
+
+
+def command(
+    folder: RunFolder,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder to write to. [default: RUN]")
+    ] = None,
+    benchmark: BenchmarkOption = None,
+) -> None:
+    """Write a run's tables and statistics as CSV files.
+
+    Example: backtester export runs/quickstart --out tables
+    """
+    from backtester.report.export import export
+    from backtester.runs.folder import load_run
+
+    run = load_run(folder)
+    if benchmark is not None:
+        run.benchmark = benchmark
+    files = export(run, out or folder)
+    say(f"Wrote {', '.join(file.name for file in files)} in {out or folder}.")

@@ -1,0 +1,122 @@
+"""Which of several forecasts of one portfolio is best: Diebold and Mariano's test and the confidence set.
+
+A loss depends on the returns as much as on the forecast, so forecasts are ranked only among strategies
+that were judged on the same returns on the same days.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from backtester.evaluation.bootstrap import DRAWS, FEWEST_DAYS, LEVEL, Bootstrap, block_length, share_above
+from backtester.evaluation.coverage import fissler_ziegel_loss, quantile_loss
+from backtester.evaluation.performance import NOISE
+from data_feeds.arrays import Floats
+
+RANKING_COLUMNS = ["portfolio", "confidence", "loss", "strategy", "days", "mean_loss"]
+RANKING_COLUMNS += ["dm_statistic", "dm_p", "mcs_p", "in_set"]
+# The confidence set's work grows with the cube of the number of forecasts.
+MOST_IN_SET = 500
+# Two routes to one portfolio, or to one forecast, differ by rounding.
+SAME = 1e-9
+
+
+def same_portfolios(risks: Iterable[tuple[str, pd.DataFrame]]) -> list[list[str]]:
+    """The groups of two or more strategies whose risk tables judge the same returns, in the given order."""
+    marks = defaultdict(list)
+    for place, (name, risk) in enumerate(risks):
+        days, first = np.unique(risk["date"].to_numpy(), return_index=True)
+        if len(days) >= FEWEST_DAYS:
+            mark = risk["realised"].to_numpy(float)[first] @ np.random.default_rng(0).normal(size=len(days))
+            marks[len(days), hash(days.tobytes())].append((mark, place, name))
+    groups: list[list[tuple[int, str]]] = []
+    for marked in marks.values():
+        previous = -math.inf
+        for mark, place, name in sorted(marked):
+            if mark - previous > SAME:
+                groups.append([])
+            groups[-1].append((place, name))
+            previous = mark
+    return [[name for _, name in group] for group in sorted(map(sorted, groups)) if len(group) > 1]
+
+
+def rank_forecasts(risks: Iterable[tuple[str, pd.DataFrame]], seed: int) -> Iterator[dict[str, Any]]:
+    """Rows for one group of `same_portfolios`: at each confidence and under each loss, the best first."""
+    losses: dict[tuple[float, str], dict[str, Floats]] = defaultdict(dict)
+    portfolio = None
+    for name, risk in risks:
+        portfolio = portfolio or name
+        levels = risk["confidence"].to_numpy()
+        columns = [risk[column].to_numpy(float) for column in ("realised", "var", "es")]
+        for level in np.unique(levels).tolist():
+            realised, var, es = (column[levels == level] for column in columns)
+            losses[level, "quantile"][name] = quantile_loss(realised, var, level)
+            if np.isfinite(joint := fissler_ziegel_loss(realised, var, es, level)).all():
+                losses[level, "fissler_ziegel"][name] = joint
+    for level, loss in sorted(losses, key=lambda key: key[0]):
+        for row in _rank(losses[level, loss], seed):
+            yield {"portfolio": portfolio, "confidence": level, "loss": loss, **row}
+
+
+def _rank(losses: Mapping[str, Floats], seed: int) -> Iterator[dict[str, Any]]:
+    """Strategies that made the same forecasts, as in a sweep of costs, enter the tests once."""
+    distinct: list[Floats] = []
+    places = {}
+    for name in sorted(losses, key=lambda name: losses[name].mean()):
+        if not distinct or np.abs(losses[name] - distinct[-1]).max() > SAME * np.abs(distinct[-1]).max():
+            distinct.append(losses[name])
+        places[name] = len(distinct) - 1
+    if len(distinct) < 2:
+        return
+    in_set = confidence_set(distinct, seed) if len(distinct) <= MOST_IN_SET else [math.nan] * len(distinct)
+    for name, place in places.items():
+        statistic, p = diebold_mariano(distinct[place] - distinct[0]) if place else (math.nan, math.nan)
+        yield {
+            "strategy": name,
+            "days": len(losses[name]),
+            "mean_loss": float(losses[name].mean()),
+            "dm_statistic": statistic,
+            "dm_p": p,
+            "mcs_p": float(in_set[place]),
+            "in_set": None if math.isnan(in_set[place]) else bool(in_set[place] > LEVEL),
+        }
+
+
+def diebold_mariano(difference: Floats) -> tuple[float, float]:
+    """The statistic and two-sided p-value of a daily difference in loss, with Newey and West's variance."""
+    days, centred = len(difference), difference - difference.mean()
+    reach = block_length(days)
+    covariances = [(1 - lag / reach) * (centred[lag:] @ centred[:-lag]) for lag in range(1, reach)]
+    variance = (centred @ centred + 2 * sum(covariances)) / days
+    statistic = float(difference.mean()) / max(math.sqrt(max(variance, 0.0) / days), NOISE**2)
+    return statistic, float(2 * stdtr(days - 1, -abs(statistic)))
+
+
+def confidence_set(losses: list[Floats], seed: int) -> Floats:
+    """Each forecast's p-value in the set of Hansen, Lunde and Nason (2011), by their range statistic."""
+    bootstrap = Bootstrap(len(losses[0]), seed)
+    errors = np.array([bootstrap.errors(loss) for loss in losses])
+    spreads = np.maximum([np.sqrt(np.mean((errors - own) ** 2, axis=1)) for own in errors], NOISE**2)
+    means = np.array([loss.mean() for loss in losses])
+    worse_by = (means[:, None] - means) / spreads
+
+    left, dropped = list(range(len(losses))), []
+    while len(left) > 1:
+        scores = worse_by[np.ix_(left, left)].max(axis=1)
+        dropped.append((left.pop(int(scores.argmax())), scores.max()))
+    # Putting the forecasts back, last out first, builds each step's null from that of the step after it.
+    p, null = np.ones(len(losses)), np.zeros(DRAWS)
+    for worst, score in reversed(dropped):
+        null = np.maximum(
+            null, (np.abs(errors[left] - errors[worst]) / spreads[left, worst, None]).max(axis=0)
+        )
+        p[worst] = share_above(null, score)
+        left.append(worst)
+    order = [worst for worst, _ in dropped]
+    p[order] = np.maximum.accumulate(p[order])
+    return p

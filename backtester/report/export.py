@@ -1,0 +1,88 @@
+"""A run's tables as CSV files that a spreadsheet opens safely."""
+
+import codecs
+import os
+import typing
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from backtester.evaluation.evaluated import Evaluated
+from backtester.evaluation.tables import TableName
+from data_feeds.errors import InputError
+
+STORED: tuple[TableName, ...] = typing.get_args(TableName)
+DERIVED = ("prices", "wealth", "returns", "summary", "coverage", "luck", "forecast_ranking")
+# Text that a spreadsheet would run as a formula. An apostrophe before it keeps it text.
+_FORMULA = r"^(\s*[-=+@＝＋－＠]|[\t\r])"
+_LEDGER_START = b'"strategy","date","wealth","cash",'
+
+
+def export(run: Evaluated, folder: Path) -> list[Path]:
+    """Write every table, or else none, and return the files. Only an earlier export is overwritten."""
+    files = {name: folder / f"{name}.csv" for name in (*STORED, *DERIVED)}
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
+    if (taken := [file for file in files.values() if file.exists()]) and not _is_ours(files["ledger"]):
+        raise InputError(
+            f"{taken[0]} exists and is not from an export, so it is left alone. Choose another --out."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    # Excel reads UTF-8 only after a byte-order mark, which trips other readers: write it only if needed.
+    texts = [*run.info.assets, *(strategy.name for strategy in run.info.strategies)]
+    plain = all(map(str.isascii, texts))
+    drafts = {name: folder / f".{name}.csv.{os.getpid()}.part" for name in files}
+    try:
+        for name, draft in drafts.items():
+            _write(
+                draft, _parts(run, name), marked=not plain or (name == "events" and not _plain_events(run))
+            )
+        for name, draft in drafts.items():
+            draft.replace(files[name])
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+    return list(files.values())
+
+
+def _parts(run: Evaluated, name: str) -> Iterator[pd.DataFrame]:
+    if name in STORED:
+        yield from (run.table(name, strategy.name) for strategy in run.info.strategies)
+        return
+    table = getattr(run, name)
+    if name == "luck":
+        table = table.assign(benchmark=run.benchmark)[["benchmark", *table.columns]]
+    yield table if table.index.name is None else table.reset_index(allow_duplicates=True)
+
+
+def _write(path: Path, parts: Iterable[pd.DataFrame], marked: bool) -> None:
+    with path.open("wb") as file:
+        file.write(codecs.BOM_UTF8 * marked)
+        for number, part in enumerate(parts):
+            columns = [_for_spreadsheets(pa.array(column, from_pandas=True)) for _, column in part.items()]
+            names = _for_spreadsheets(pa.array(list(part.columns), pa.string())).to_pylist()
+            options = pyarrow.csv.WriteOptions(include_header=number == 0)
+            pyarrow.csv.write_csv(pa.table(columns, names=names), file, options)
+
+
+def _for_spreadsheets(column: pa.Array) -> pa.Array:
+    if pa.types.is_timestamp(column.type):
+        return column.cast(pa.date32())
+    if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+        return pc.replace_substring_regex(column, _FORMULA, r"'\1", max_replacements=1)
+    return column
+
+
+def _is_ours(ledger: Path) -> bool:
+    if not ledger.is_file():
+        return False
+    with ledger.open("rb") as file:
+        return file.read(64).removeprefix(codecs.BOM_UTF8).startswith(_LEDGER_START)
+
+
+def _plain_events(run: Evaluated) -> bool:
+    return all(all(map(str.isascii, events["message"])) for events in _parts(run, "events"))

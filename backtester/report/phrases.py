@@ -1,0 +1,48 @@
+"""Figures and lists as a reader would write them. The terminal and the page share these."""
+
+import math
+from collections.abc import Sequence
+
+from backtester.report.text import MISSING, figure
+
+
+def amount(value: float, form: str) -> str:
+    """`figure`, but never "-0.0", nor so long that it breaks a table."""
+    if abs(value) >= (1e3 if form.endswith("%") else 1e12) and math.isfinite(value):
+        return f"{100 * value:.1e}%" if form.endswith("%") else f"{value:.3e}"
+    return figure(value, f"+z{form[1:]}" if form.startswith("+") else f"z{form}")
+
+
+def money_form(opening: float) -> str:
+    """Enough decimals to show a change of one part in a hundred thousand."""
+    return ",.0f" if opening >= 1e5 else ",.2f" if opening >= 100 else ",.4f"
+
+
+def level(confidence: float) -> str:
+    return f"{100 * confidence:.6g}%"
+
+
+def p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else figure(p, ".3f")
+
+
+def p_clause(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def interval(low: float, high: float, form: str) -> str:
+    return MISSING if math.isnan(low) else f"{amount(low, form)} to {amount(high, form)}"
+
+
+def count(number: int, one: str, many: str = "") -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def quoted(name: str) -> str:
+    """A strategy's name is often several words, so in a sentence it needs quotes."""
+    return f'"{name}"'
+
+
+def listed(items: Sequence[str], most: int = 3) -> str:
+    shown = [*items[: most - 1], f"{len(items) - most + 1:,} others"] if len(items) > most else items
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

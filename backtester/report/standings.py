@@ -1,0 +1,82 @@
+"""A run's statistics in the order and the plain form that the terminal and the page show them in."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from backtester.evaluation.bootstrap import LEVEL
+from backtester.evaluation.coverage import best_p
+from backtester.evaluation.evaluated import Evaluated
+from backtester.evaluation.tables import StrategyInfo
+from backtester.report.phrases import amount, count, money_form
+
+Record = dict[str, Any]
+HELD, TOO_MANY, TOO_FEW, CLUSTERED, UNTESTED = "held", "too many", "too few", "clustered", "too short"
+# A sample that should hold fewer violations than this can condemn a VaR, but cannot clear it.
+FEWEST_EXPECTED = 2
+
+
+class Standings:
+    def __init__(self, run: Evaluated) -> None:
+        self.run, self.info, self.benchmark = run, run.info, run.benchmark
+        self.strategies = {strategy.name: strategy for strategy in run.info.strategies}
+        self.opening: float = run.info.scenario["backtest"]["wealth"]
+        self.days = len(run.dates) - 1
+        """The number of returns."""
+        self.summary: dict[str, Record] = run.summary.to_dict("index")
+        self.ranked = sorted(self.summary, key=self._poverty)
+        """Richest first, and those that crashed last."""
+        self.finished = [name for name in self.ranked if self.summary[name]["status"] == "finished"]
+        self.coverage: dict[str, list[Record]] = {}
+        for row in run.coverage.to_dict("records"):
+            record = {key: math.nan if value is None else value for key, value in row.items()}
+            self.coverage.setdefault(row["strategy"], []).append(record | {"verdict": var_verdict(record)})
+        self.own = {name: own_level(self.strategies[name], rows) for name, rows in self.coverage.items()}
+        """The coverage at the confidence that each strategy is judged by."""
+
+    def money(self, value: float) -> str:
+        return amount(value, money_form(self.opening))
+
+    def leading(self, most: int) -> list[str]:
+        """At most so many of the richest, with the benchmark among them."""
+        shown = self.ranked[:most]
+        return shown if self.benchmark in (*shown, None) else [*shown[:-1], str(self.benchmark)]
+
+    def with_verdict(self, verdict: str) -> list[str]:
+        return [name for name in self.ranked if name in self.own and self.own[name]["verdict"] == verdict]
+
+    def best_sharpe(self) -> str | None:
+        rated = [name for name in self.finished if math.isfinite(self.summary[name]["sharpe"])]
+        return max(rated, key=lambda name: self.summary[name]["sharpe"], default=None)
+
+    def heading(self) -> str:
+        dates, strategies = self.run.dates, count(len(self.ranked), "strategy", "strategies")
+        return (
+            f"{strategies} on {count(len(self.info.assets), 'asset')}, "
+            f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d} ({count(self.days, 'return')})"
+        )
+
+    def _poverty(self, name: str) -> float:
+        wealth = self.summary[name]["final_wealth"]
+        return math.inf if math.isnan(wealth) else -wealth
+
+
+def var_verdict(record: Mapping[str, Any]) -> str:
+    """Kupiec's test of the number of violations, and then Christoffersen's of their independence."""
+    tail = 1 - record["confidence"]
+    if deciding_p(record, "kupiec") <= LEVEL:
+        return TOO_MANY if record["rate"] > tail else TOO_FEW
+    if deciding_p(record, "independence") <= LEVEL:
+        return CLUSTERED
+    return HELD if round(record["days"] * tail, 9) >= FEWEST_EXPECTED else UNTESTED
+
+
+def deciding_p(record: Mapping[str, Any], test: str) -> float:
+    p = best_p(record, test)
+    return math.nan if p is None else p
+
+
+def own_level(strategy: StrategyInfo, records: list[Record]) -> Record:
+    """The record at the strategy's own `confidence`, or else at the highest."""
+    own = strategy.settings.get("confidence")
+    return max(records, key=lambda record: (record["confidence"] == own, record["confidence"]))

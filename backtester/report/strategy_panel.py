@@ -1,0 +1,61 @@
+"""What a run's page shows of the one strategy that the reader chooses."""
+
+import itertools
+from collections.abc import Iterator
+
+from backtester.evaluation.bootstrap import LEVEL
+from backtester.report.coverage_text import ES_TESTS, PIT_TESTS, VAR_TESTS
+from backtester.report.page import Block, Cell, Chart, Listing, Notice, Table
+from backtester.report.phrases import level, p_value
+from backtester.report.run_charts import borrowing_figure, parameter_figures, var_figure, weights_figure
+from backtester.report.run_record import key_lines
+from backtester.report.standings import Record, Standings, deciding_p
+
+MOST_PARAMETERS = 12
+MOST_STEPS = 250
+
+
+def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
+    """`most` is about how many points a line across the page may have."""
+    run, strategy = standings.run, standings.strategies[name]
+    ledger = run.table("ledger", name)
+    if strategy.status != "finished":
+        events = run.table("events", name)
+        for event in events[events["kind"].isin(["crash", "ruin"])].itertuples():
+            verb = "crashed" if event.kind == "crash" else "was ruined"
+            yield Notice(f"This strategy {verb} on {event.date:%Y-%m-%d}. {event.message}")
+    if name in standings.own:
+        figure = var_figure(run.table("risk", name), standings.own[name]["confidence"], most)
+        note = "The risky portfolio's return, before borrowing, against the VaR forecast the day before."
+        if standings.own[name]["days"] > most:
+            note += " Ordinary days are thinned out; every violation is shown."
+        yield Chart("Returns against VaR", figure, note)
+
+    steps = min(most // 5, MOST_STEPS)
+    weights, note = weights_figure(run.table("weights", name), steps), "Shares of all holdings, after trading"
+    note += f", averaged over {-(-len(ledger) // steps)} days at a time." if len(ledger) > steps else "."
+    yield Chart("Weights", weights, note, "half") if weights["data"] else "It never held an asset."
+    note = "As a share of wealth. Below zero is lending."
+    yield Chart("Borrowing", borrowing_figure(ledger, most // 2), note, "half")
+
+    fits = run.table("fits", name)
+    if len(fits):
+        yield "The fitted parameters behind each decision. They also move when the portfolio does."
+        figures = parameter_figures(fits, ledger["date"].to_numpy()[-1], most // 6)
+        for title, figure in itertools.islice(figures, MOST_PARAMETERS):
+            yield Chart(title, figure, size="third")
+        if (more := fits["parameter"].nunique() - MOST_PARAMETERS) > 0:
+            yield f"The fits table has {more:,} more."
+    if name in standings.coverage:
+        yield _tests(standings.coverage[name])
+    yield Listing("Its settings", "\n".join(key_lines(strategy.settings)))
+
+
+def _tests(records: list[Record]) -> Table:
+    rows: list[list[str | Cell]] = []
+    for test, (title, fault) in (VAR_TESTS | ES_TESTS | PIT_TESTS).items():
+        chances = [deciding_p(record, test) for record in records]
+        rows.append([title, fault, *(Cell(p_value(p), p, "bad" if p <= LEVEL else "") for p in chances)])
+    header = ["Test", "A rejection means", *(f"p at {level(record['confidence'])}" for record in records)]
+    note = "A cross marks a rejection at 5%. Among so many tests, a true model will often fail one."
+    return Table(header, rows, labels=2, title="Every test of its forecasts", note=note)
