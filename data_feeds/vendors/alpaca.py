@@ -1,0 +1,68 @@
+"""US shares and funds from Alpaca's market data API, version 2."""
+
+import contextlib
+import datetime
+from typing import Literal
+
+from data_feeds import clock
+from data_feeds.errors import FeedError
+from data_feeds.settings import settings
+from data_feeds.vendors.base import UnknownSymbol
+from data_feeds.vendors.cache import Row
+from data_feeds.vendors.connection import Connection, Page, Query, Reply, number, records
+from data_feeds.vendors.web import Address, WebFeed
+
+_EMBARGO = datetime.timedelta(minutes=16)
+"""The free plan refuses a request that reaches into the last 15 minutes."""
+
+
+@settings(frozen=False)
+class AlpacaFeed(WebFeed):
+    """US shares and funds from Alpaca. Needs APCA_API_KEY_ID and APCA_API_SECRET_KEY."""
+
+    tape: Literal["sip", "iex"] = "sip"
+    """Trades of all US exchanges (sip), or of IEX alone, whose close is not the official one."""
+    base_url: Address = "https://data.alpaca.markets"
+    """Where the service is."""
+
+    _vendor = "Alpaca"
+    _example = "SPY or BRK.B"
+
+    def _connection(self) -> Connection:
+        keys = self._keys("APCA_API_KEY_ID", "APCA_API_SECRET_KEY")
+        headers = {name.replace("_", "-"): key for name, key in keys.items()}
+        return Connection(self._vendor, self.base_url, self.timeout, keys, headers)
+
+    def _download(self, connection: Connection, symbol: str) -> list[Row]:
+        def read(reply: Reply) -> Page | None:
+            if reply.status == 400 and "symbol" in reply.text.lower():
+                raise UnknownSymbol
+            if reply.status == 403 and "subscription" in reply.text:
+                raise FeedError(
+                    f'Alpaca refused the request ({reply.summary}). Check your clock, or try tape = "iex".'
+                )
+            if reply.status == 429:
+                with contextlib.suppress(KeyError, ValueError):
+                    # A moment in epoch seconds, not a delay.
+                    raise reply.throttled(int(reply.headers["x-ratelimit-reset"]) - clock.now().timestamp())
+            if reply.status != 200:
+                return None
+            body = reply.json()
+            # `t` is midnight in New York written in UTC, so its date is the trading day.
+            rows = [
+                (datetime.date.fromisoformat(bar["t"][:10]), number(bar["c"]), number(bar.get("o")))
+                for bar in records((body["bars"] or {}).get(symbol) or [])
+            ]
+            token = body.get("next_page_token")
+            return rows, {"page_token": str(token)} if token else None
+
+        query: Query = {
+            "symbols": symbol,
+            "timeframe": "1Day",
+            "start": "1970-01-01T00:00:00Z",
+            "end": f"{clock.now() - _EMBARGO:%Y-%m-%dT%H:%M:%SZ}",
+            "adjustment": "all",
+            "feed": self.tape,
+            "limit": 10000,
+        }
+        return connection.rows("/v2/stocks/bars", query, read)

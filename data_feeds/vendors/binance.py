@@ -1,0 +1,52 @@
+"""Crypto pairs from Binance's spot market."""
+
+import datetime
+
+from data_feeds import clock
+from data_feeds.settings import settings
+from data_feeds.vendors.base import UnknownSymbol
+from data_feeds.vendors.cache import Row
+from data_feeds.vendors.closing import last_finished
+from data_feeds.vendors.connection import Connection, Page, Query, Reply, number, records
+from data_feeds.vendors.web import Address, WebFeed
+
+_EPOCH = datetime.date(1970, 1, 1)
+_MILLISECOND = datetime.timedelta(milliseconds=1)
+_SETTLING = datetime.timedelta(minutes=1)
+_LONGEST_BAN = 3 * 86400
+
+
+@settings(frozen=False)
+class BinanceFeed(WebFeed):
+    """Crypto pairs from Binance's spot market, seven UTC days a week. Needs no key."""
+
+    base_url: Address = "https://data-api.binance.vision"
+    """Where the service is."""
+
+    _vendor = "Binance"
+    _example = "BTCUSDT"
+    _content = "prices"
+
+    def _connection(self) -> Connection:
+        return Connection(self._vendor, self.base_url, self.timeout)
+
+    def _last_finished(self, now: datetime.datetime) -> datetime.date:
+        return last_finished((now - _SETTLING).astimezone(datetime.UTC), None)
+
+    def _download(self, connection: Connection, symbol: str) -> list[Row]:
+        through = self._last_finished(clock.now())
+
+        def read(reply: Reply) -> Page | None:
+            if reply.status == 400 and "symbol" in reply.text.lower():
+                raise UnknownSymbol
+            if reply.status == 418:  # this address is banned, for carrying on after a 429
+                raise reply.throttled(_LONGEST_BAN)
+            if reply.status != 200:
+                return None
+            bars = records(reply.json())
+            rows = [(_EPOCH + bar[0] * _MILLISECOND, number(bar[4]), number(bar[1])) for bar in bars]
+            # Nothing marks the last page, and a short one need not be it.
+            return rows, {"startTime": bars[-1][0] + 1} if rows and rows[-1][0] < through else None
+
+        query: Query = {"symbol": symbol, "interval": "1d", "startTime": 0, "limit": 1000}
+        return connection.rows("/api/v3/klines", query, read)

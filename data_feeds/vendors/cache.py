@@ -1,0 +1,99 @@
+"""One symbol's downloaded history, and the file that keeps it."""
+
+import contextlib
+import datetime
+import hashlib
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from data_feeds.arrays import Dates, Floats
+
+Row = tuple[datetime.date, float, float]
+"""A day, its close and its open. NaN stands for a missing value."""
+
+_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The finished bars of one symbol, oldest first and all on one scale."""
+
+    dates: Dates
+    prices: Floats
+    """Days by close and open."""
+    through: datetime.date
+    """The last day that had finished when the vendor was asked, whether or not it has a bar."""
+    currency: str = ""
+    """As the vendor names it, if it does."""
+    ends: tuple[datetime.date, ...] = ()
+    """Later days that runs have asked for. Repeating such a run needs no download."""
+
+    @classmethod
+    def of(cls, rows: Iterable[Row], through: datetime.date, currency: str = "") -> Self:
+        """The rows that have a close and are finished. Of two for one day, the later counts."""
+        days = {day: (close, open_) for day, close, open_ in rows if day <= through and np.isfinite(close)}
+        dates = sorted(days)
+        prices = np.array([days[day] for day in dates], dtype=float).reshape(-1, 2)
+        opens = prices[:, 1]
+        opens[~np.isfinite(opens) | (opens == 0)] = np.nan  # old index data has 0 for an unknown open
+        return cls(np.array(dates, dtype="datetime64[D]"), prices, through, currency)
+
+    def reaches(self, day: datetime.date | None) -> bool:
+        return day is None or day <= self.through or day in self.ends
+
+
+def folder() -> Path:
+    import platformdirs
+
+    chosen = os.environ.get("BACKTESTER_CACHE")
+    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("tailrisk-backtester", False)
+
+
+def place(vendor: str, symbol: str, options: Mapping[str, object]) -> Path:
+    """The symbol's file. The digest tells files apart; the rest is for people, and is safe on any system."""
+    digest = hashlib.sha256(json.dumps([_FORMAT, symbol, options], sort_keys=True).encode()).hexdigest()
+    return folder() / vendor.lower() / f"{re.sub('[^A-Z0-9]', '_', symbol)[:20]}-{digest[:24]}.npz"
+
+
+def load(path: Path) -> History | None:
+    """What the file holds, or None if it is missing or damaged."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            if stored.zip.testzip() is not None:
+                return None
+            through, currency, ends = (stored[name].tolist() for name in ("through", "currency", "ends"))
+            return History(stored["dates"], stored["prices"], through, currency, tuple(ends))
+    except Exception:  # damage shows as any of a dozen errors of zipfile and numpy
+        return None
+
+
+def save(path: Path, history: History) -> bool:
+    """Replace the file in one step, and say whether that could be done."""
+    draft = path.with_name(f"{uuid.uuid4().hex}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            through, ends = np.datetime64(history.through), np.array(history.ends, dtype="datetime64[D]")
+            np.savez(
+                file,
+                dates=history.dates,
+                prices=history.prices,
+                through=through,
+                currency=history.currency,
+                ends=ends,
+            )
+        draft.replace(path)
+    except OSError:
+        return False
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+    return True

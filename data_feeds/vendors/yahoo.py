@@ -1,0 +1,107 @@
+"""Shares, funds, indices and currencies from Yahoo Finance, through the optional yfinance."""
+
+import contextlib
+import datetime
+import re
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from data_feeds import clock
+from data_feeds.errors import InputError
+from data_feeds.settings import settings
+from data_feeds.vendors.base import Download, UnknownSymbol, VendorFeed
+from data_feeds.vendors.cache import History
+from data_feeds.vendors.closing import DAY, SETTLING, last_finished
+from data_feeds.vendors.retry import Setback, persist
+
+_CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
+_QUOTA_WAIT = 30.0
+"""Seconds. Yahoo does not say when to come back."""
+
+
+@settings(frozen=False)
+class YahooFeed(VendorFeed):
+    """Shares, funds, indices and currencies from Yahoo Finance. Needs the yfinance package and no key."""
+
+    _vendor = "Yahoo"
+    _example = "SPY, ^GSPC, SAP.DE or EURUSD=X"
+
+    def _is_symbol(self, text: str) -> bool:
+        # yfinance puts the symbol in the URL's path as it is.
+        return super()._is_symbol(text) and re.fullmatch(r"[A-Za-z0-9^=.&_+-]+", text) is not None
+
+    @contextlib.contextmanager
+    def _connect(self) -> Iterator[Download]:
+        try:
+            import yfinance
+        except ImportError:
+            raise InputError("Yahoo needs the yahoo extra. Install it with: pip install yfinance") from None
+        if not hasattr(getattr(yfinance, "config", None), "debug"):
+            raise InputError("Yahoo needs yfinance 1.0 or later. Run: pip install --upgrade yfinance")
+        # While errors are hidden, an outage looks like a delisted symbol. The setting is process-wide.
+        debug = yfinance.config.debug
+        hidden, debug.hide_exceptions = debug.hide_exceptions, False
+        try:
+            yield lambda symbol: persist(self._vendor, partial(self._ask, symbol), self.timeout)
+        finally:
+            debug.hide_exceptions = hidden
+
+    def _ask(self, symbol: str) -> History:
+        import yfinance
+
+        now = clock.now()
+        # yfinance remembers replies, error pages among them, for as long as the process lives.
+        with contextlib.suppress(AttributeError):
+            yfinance.data.YfData.cache_get.cache_clear()
+        try:
+            ticker = yfinance.Ticker(symbol)
+            frame = ticker.history(
+                start="1900-01-01",
+                end=str(now.date() + 2 * DAY),
+                interval="1d",
+                auto_adjust=True,
+                actions=False,
+                timeout=self.timeout,
+            )
+            about = ticker.get_history_metadata()
+            # The index is midnight at the exchange, so its own date is the trading day.
+            rows = [] if frame.empty else zip(frame.index.date, frame["Close"], frame["Open"], strict=True)
+            return History.of(rows, _last_finished(now, about), str(about.get("currency") or ""))
+        except yfinance.exceptions.YFRateLimitError:
+            raise Setback("is limiting requests (HTTP 429)", _QUOTA_WAIT) from None
+        except Exception as error:  # yfinance passes on whatever its transport and its parser raise
+            if self._is_unknown(symbol, now):
+                raise UnknownSymbol from None
+            if isinstance(error, yfinance.exceptions.YFTickerMissingError | ValueError | LookupError):
+                raise Setback("sent something other than data") from None
+            words = " ".join(str(error).split()).rstrip(".")
+            raise Setback(f"failed ({type(error).__name__}: {words[:100]})") from None
+
+    def _is_unknown(self, symbol: str, now: datetime.datetime) -> bool:
+        """Read Yahoo's own answer, because yfinance reports most outages as "possibly delisted" too."""
+        import yfinance
+
+        query = {"period1": 0, "period2": int(now.timestamp()), "interval": "1d"}
+        try:
+            reply = yfinance.data.YfData().get(url=_CHART + symbol, params=query, timeout=self.timeout)
+            chart = reply.json()["chart"]
+            if error := chart.get("error"):
+                return error["code"] == "Not Found" or "doesn't exist" in error["description"]
+            return "meta" in chart["result"][0] and not chart["result"][0].get("timestamp")
+        except Exception:
+            return False
+
+
+def _last_finished(now: datetime.datetime, about: Mapping[str, Any]) -> datetime.date:
+    """Today counts only if Yahoo names the close of today's session, or of a later one."""
+    zone = ZoneInfo(about["exchangeTimezoneName"])
+    local = (now - SETTLING).astimezone(zone)
+    end = about.get("currentTradingPeriod", {}).get("regular", {}).get("end")
+    # A fund's value is struck hours after the close.
+    if end is None or about.get("instrumentType") == "MUTUALFUND":
+        return last_finished(local, None)
+    end = end.astimezone(zone)
+    known = end.date() >= local.date() and end.time() != datetime.time(0)
+    return last_finished(local, end.time() if known else None)
