@@ -2,7 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from data_feeds.lazy import exports
+from backtester import shadowing
+
+shadowing.check_on_import()
+
+from data_feeds.lazy import exports  # noqa: E402
 
 if TYPE_CHECKING:
     from backtester.engine.strategy import Decision, Strategy

@@ -19,7 +19,7 @@ Whole = Annotated[int, Strict()]
 Positive = Annotated[Number, Field(gt=0)]
 Confidence = Annotated[Number, Field(ge=0.5, lt=1)]
 
-_CONFIG = pydantic.ConfigDict(extra="forbid", arbitrary_types_allowed=True, use_attribute_docstrings=True)
+_CONFIG = pydantic.ConfigDict(extra="forbid", arbitrary_types_allowed=True)
 
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(dataclasses.field, Field))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 # Each is the function `command` in the module of that name.
 COMMANDS = ["run", "init", "list", "prices", "diagnose", "coverage", "frontier"]
-COMMANDS += ["compare", "report", "export", "live"]
+COMMANDS += ["compare", "report", "export", "live", "schema"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

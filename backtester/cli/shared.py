@@ -40,9 +40,8 @@ def announce(plan: "Plan") -> None:
     say_some(market.notes)
     say_some(market.warnings, "warning: ")
     more = f" and {len(market.assets) - 30} more" if len(market.assets) > 30 else ""
-    say(
-        f"Trading {', '.join(market.assets[:30])}{more} from {market.dates[plan.first_day]} to {market.dates[-1]}."
-    )
+    first, last = market.dates[[plan.first_day, -1]]
+    say(f"Trading {', '.join(market.assets[:30])}{more} from {first} to {last}.")
 
 
 @contextlib.contextmanager

@@ -36,9 +36,8 @@ def _risk(entry: dict[str, Any]) -> list[str]:
     for risk in entry["tomorrow"]:
         es = f"{figure(risk['es'], '.2%')} ({figure(risk['es_money'], ',.2f')})"
         light = f", light {lights[risk['confidence']]['now']}" if risk["confidence"] in lights else ""
-        lines.append(
-            f"Tomorrow at {100 * risk['confidence']:g}%: VaR {risk['var']:.2%} ({risk['var_money']:,.2f}), ES {es}{light}"
-        )
+        var = f"{risk['var']:.2%} ({risk['var_money']:,.2f})"
+        lines.append(f"Tomorrow at {100 * risk['confidence']:g}%: VaR {var}, ES {es}{light}")
     return lines + [
         f"The {100 * light['confidence']:g}% traffic light changed from {light['was']} to {light['now']}."
         for light in lights.values()

@@ -13,6 +13,7 @@ from backtester import models
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings, Terms
 from backtester.models.base import Model
+from backtester.shadowing import hidden
 from data_feeds.errors import InputError, suggest
 from data_feeds.settings import keys_of
 from data_feeds.user_code import describe, find_class, registered
@@ -53,7 +54,7 @@ class EntryReader:
 
     def __init__(self, base: Path, backtest: BacktestSettings) -> None:
         self._backtest = backtest
-        self._find: Callable[[str], Any] = cache(lambda kind: find_class(kind, RULES, Strategy, base))
+        self._find: Callable[[str], Any] = cache(lambda kind: _find_rule(kind, base))
         self._registered = registered(RULES)
         self._models: dict[str, Model] = {}
         self.warnings: dict[str, None] = {}
@@ -106,6 +107,14 @@ class EntryReader:
             if not quiet:
                 self.warnings[f"'{kind}' does not use the key '{key}', so it has no effect there."] = None
         return {key: value for key, value in keys.items() if key in own}
+
+
+def _find_rule(kind: str, base: Path) -> Any:
+    try:
+        return find_class(kind, RULES, Strategy, base)
+    except ImportError as error:
+        cause = hidden("strategies") or f"{describe(error)}. Install the package that offers it again."
+        raise InputError(f"the rule '{kind}' cannot be loaded: {cause}") from None
 
 
 def make_entry(name: str, strategy: Strategy, terms: BacktestSettings, kind: str, keys: dict) -> Entry:

@@ -110,7 +110,8 @@ def _read_strategies(tables: Any, reader: EntryReader) -> list[Entry]:
             axes.append(sweep.sweep_axes(table.get("sweep", {})))
     if (count := sum(map(sweep.size, axes))) > sweep.MOST_STRATEGIES:
         raise InputError(
-            f"the sweeps make {count:,} strategies, and the limit is {sweep.MOST_STRATEGIES:,}. List fewer values."
+            f"the sweeps make {count:,} strategies, and the limit is {sweep.MOST_STRATEGIES:,}. "
+            "List fewer values."
         )
     entries = []
     for (name, table), own_axes in zip(families, axes, strict=True):

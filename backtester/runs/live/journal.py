@@ -29,7 +29,8 @@ from data_feeds.market import Market, Rate
 JOURNAL_VERSION = 1
 _TABLES = (
     "account (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    "bars (day INTEGER PRIMARY KEY, date TEXT NOT NULL UNIQUE, close BLOB, open BLOB, rates BLOB, quoted BLOB)",
+    "bars (day INTEGER PRIMARY KEY, date TEXT NOT NULL UNIQUE,"
+    " close BLOB, open BLOB, rates BLOB, quoted BLOB)",
     "days (strategy INTEGER, row INTEGER, status TEXT, ledger BLOB, weight BLOB, exposure BLOB, trade BLOB,"
     " forecast BLOB, outcome BLOB, books BLOB, PRIMARY KEY (strategy, row))",
     "fits (strategy INTEGER, row INTEGER, fit TEXT)",

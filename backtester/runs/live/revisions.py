@@ -33,8 +33,8 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
     _, old, new = np.intersect1d(recorded.dates, fresh.dates, return_indices=True)
     if not len(old):
         raise InputError(
-            f"the source ({fresh.dates[0]} to {fresh.dates[-1]}) has none of the account's days, which end on "
-            f"{recorded.dates[-1]}. Give one that overlaps them, so that a split cannot go unseen."
+            f"the source ({fresh.dates[0]} to {fresh.dates[-1]}) has none of the account's days, which "
+            f"end on {recorded.dates[-1]}. Give one that overlaps them, so that a split cannot go unseen."
         )
     now = before.copy()
     now[old] = quotes(fresh)[new]

@@ -81,7 +81,7 @@ class Schedule:
         session = self.next_session(last)
         if clock.now() < self.close_of(session):
             return None
-        return f"The source has no bar after {last}, though {self._name} has closed since. These figures are old."
+        return f"The source has no bar after {last}, though {self._name} has closed since."
 
     def _late(self, market: Market, day: int) -> str:
         names = np.array([*market.assets, *market.factors])

@@ -1,0 +1,92 @@
+"""From a scenario to the efficient frontiers of its strategies."""
+
+import datetime
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from backtester.engine.strategy import Strategy
+from backtester.evaluation.frontier import FittedModel, Frontier, Frontiers, trace
+from backtester.models.forecast import Measure
+from backtester.models.history import History
+from backtester.runs.entries import RULES, Entry, within
+from backtester.runs.plan import Plan, checked, read_market
+from backtester.runs.scenario import Scenario
+from data_feeds.errors import InputError
+from data_feeds.user_code import find_class
+
+# Every frontier is valued under every model, so the work grows with the product of their numbers.
+MOST_PAIRS = 500
+
+
+def frontiers_wanted(scenario: Scenario) -> tuple[list[FittedModel], list[Frontier]]:
+    """The distinct models and frontiers, still empty. Strategies that would draw the same one share it."""
+    models: dict[Any, FittedModel] = {}
+    frontiers: dict[str, Frontier] = {}
+    for entry in scenario.entries:
+        if (model := entry.strategy.model) is not None:
+            fitted = models.setdefault(model, FittedModel(entry.name, model, entry.settings["model"]))
+            problem = (fitted.name, *_problem(entry))
+            frontiers.setdefault(repr(problem), Frontier([], *problem)).strategies.append(entry.name)
+    if not models:
+        raise InputError(
+            f"{scenario.origin}: no strategy has a model, so there is no frontier. "
+            "Add a [strategy.model] table to one."
+        )
+    if len(frontiers) * len(models) > MOST_PAIRS:
+        raise InputError(
+            f"{scenario.origin}: {len(frontiers):,} frontiers under {len(models):,} models are too many to "
+            f"compare: the limit is {MOST_PAIRS} pairs. List fewer values in the sweeps."
+        )
+    return list(models.values()), list(frontiers.values())
+
+
+def plan_for(scenario: Scenario, date: datetime.date | None) -> Plan:
+    """A plan whose first day is the last bar on or before the date."""
+    market = read_market(scenario)
+    dates = market.dates
+    if date is not None and not dates[0].item() <= date <= dates[-1].item():
+        raise InputError(f"--date {date} is outside the data. Choose a day from {dates[0]} to {dates[-1]}.")
+    day = len(dates) - 1 if date is None else int(np.searchsorted(dates, np.datetime64(date), "right")) - 1
+    for entry in scenario.entries:
+        if (model := entry.strategy.model) is not None and day < model.fewest_returns:
+            raise InputError(
+                f"too little history: the model of '{entry.name}' needs {model.fewest_returns} returns, and "
+                f"has {day} by {dates[day]}. Give a later --date, or more data."
+            )
+    return checked(scenario, market, dates[day].item())
+
+
+def efficient_frontiers(plan: Plan, points: int, progress: Callable[[int], None]) -> Frontiers:
+    """Each model is fitted afresh to the bars up to the plan's first day."""
+    scenario, market, bars = plan.scenario, plan.market, plan.first_day + 1
+    history = History(market.assets, market.factors, stale_limit=scenario.backtest.stale_limit, room=bars)
+    for date, close in zip(market.dates[:bars].tolist(), market.close, strict=False):
+        history.append(date, close)
+    study = Frontiers(scenario.heading.name, history.date, market.assets, *frontiers_wanted(scenario))
+    with within(scenario.origin):
+        for _ in trace(study, history, _make_rule, points, scenario.heading.seed):
+            progress(1)
+    return study
+
+
+def _problem(entry: Entry) -> tuple[Measure, float | None, Any, float | None]:
+    """The risk, confidence, bounds and grid. A rule that has none of its own gets long-only ES."""
+    strategy: Any = entry.strategy
+    confidence = getattr(strategy, "confidence", None)
+    confidence = confidence if isinstance(confidence, float) and 0.5 <= confidence < 1 else 0.99
+    risk = getattr(strategy, "_measure", None)
+    if risk not in get_args(Measure):
+        return "es", confidence, (0.0, 1.0), None
+    return (
+        risk,
+        confidence if risk in ("var", "es") else None,
+        strategy.bounds,
+        getattr(strategy, "grid", None),
+    )
+
+
+def _make_rule(kind: str, **keys: Any) -> Strategy:
+    return find_class(kind, RULES, Strategy, Path())(**keys)

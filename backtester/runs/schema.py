@@ -1,0 +1,164 @@
+"""A scenario's keys with their defaults and meanings, taken from the code, and its JSON Schema."""
+
+import ast
+import dataclasses
+import inspect
+import itertools
+import textwrap
+from importlib.metadata import entry_points
+from typing import Any
+
+import pydantic
+
+from backtester import models
+from backtester.engine.terms import BacktestSettings, Terms
+from backtester.report.text import jsonable
+from backtester.runs.entries import RULES
+from backtester.runs.scenario import Heading, LiveSettings
+from data_feeds.data_settings import DataSettings
+from data_feeds.files.options import ReadOptions
+from data_feeds.sources import FEEDS
+
+Schema = dict[str, Any]
+
+
+def installed(group: str) -> dict[str, type]:
+    """The classes of an entry-point group, by name. One that cannot be imported is left out."""
+    classes = {}
+    for point in sorted(entry_points(group=group), key=lambda point: point.name):
+        try:
+            classes[point.name] = point.load()
+        except Exception:
+            continue
+    return classes
+
+
+def model_classes() -> dict[str, type]:
+    return {kind: getattr(models, name) for kind, name in models.MODEL_TYPES.items()}
+
+
+def summary_of(cls: type) -> str:
+    return " ".join((inspect.getdoc(cls) or "").split("\n\n")[0].split())
+
+
+def table_of(cls: Any) -> Schema:
+    """The schema of the table whose keys are a class's arguments."""
+    if not hasattr(cls, "__pydantic_fields__"):
+        named = [p for p in inspect.signature(cls).parameters.values() if not p.kind.name.startswith("VAR_")]
+        return {
+            "properties": {
+                p.name: {} if p.default is p.empty else {"default": jsonable(p.default)} for p in named
+            },
+            "required": [p.name for p in named if p.default is p.empty],
+        }
+    whole = pydantic.TypeAdapter(cls).json_schema()
+    keys = _plain(whole["properties"], whole.get("$defs", {}))
+    for field in dataclasses.fields(cls):
+        if field.default_factory is not dataclasses.MISSING and isinstance(
+            made := field.default_factory(), list
+        ):
+            keys[field.name]["default"] = made
+    for key, meaning in _meanings(cls).items():
+        if key in keys:
+            keys[key]["description"] = meaning
+    return _table(keys, whole.get("required", []))
+
+
+def _meanings(cls: type) -> dict[str, str]:
+    """The string under each field, inherited ones too, which pydantic does not collect."""
+    found = {}
+    for parent in reversed(cls.__mro__):
+        try:
+            body = ast.parse(textwrap.dedent(inspect.getsource(parent))).body[0].body  # type: ignore[attr-defined]
+        except (OSError, TypeError):
+            continue
+        for field, below in itertools.pairwise(body):
+            match field, below:
+                case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):
+                    found[key] = " ".join(text.split())
+    return found
+
+
+def scenario_schema() -> Schema:
+    data = table_of(DataSettings)
+    data["required"] = []  # --data may give the source
+    data["properties"]["source"] = _source(data["properties"]["source"]["description"])
+    tables = {
+        "data": data,
+        "backtest": table_of(BacktestSettings),
+        "live": table_of(LiveSettings),
+        "strategy": {"type": "array", "minItems": 1, "items": _strategy()},
+    }
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "A backtester scenario",
+        **_table(table_of(Heading)["properties"] | tables, ["strategy"]),
+    }
+
+
+def _strategy() -> Schema:
+    rules, kinds = installed(RULES), model_classes()
+    model = _table({"type": {"enum": list(kinds), "default": "portfolio"}, **_keys_of_any(kinds)}, [])
+    keys = _keys_of_any(rules) | {
+        "name": {"type": "string", "description": "By default, the type."},
+        "type": {
+            "description": "A rule, or your own as 'file.py:Class'.",
+            "anyOf": [{"enum": list(rules)}, {"type": "string", "pattern": r"\.[pP][yY]:"}],
+        },
+        "model": model,
+        "backtest": table_of(Terms),
+        "sweep": {
+            "type": "object",
+            "description": "Lists of values by key: a strategy for each combination.",
+        },
+    }
+    # A user's own rule may take any key, and may give a built-in one another meaning.
+    common = {key: keys[key] for key in ("name", "type", "model", "backtest", "sweep", "rebalance_every")}
+    return {
+        "type": "object",
+        "properties": common,
+        "anyOf": [{"required": ["type"]}, {"required": ["sweep"]}],
+        "if": {"properties": {"type": {"enum": list(rules)}}, "required": ["type"]},
+        "then": _table(keys | dict.fromkeys(common, True), []),
+    }
+
+
+def _keys_of_any(classes: dict[str, type]) -> Schema:
+    """Every key of any of the classes, with each form that it takes in one of them."""
+    forms: dict[str, list[Schema]] = {}
+    for cls in classes.values():
+        for key, form in table_of(cls)["properties"].items():
+            if form not in forms.setdefault(key, []):
+                forms[key].append(form)
+    return {key: found[0] if len(found) == 1 else {"anyOf": found} for key, found in forms.items()}
+
+
+def _source(description: str) -> Schema:
+    file = _table({"path": {"type": "string"}, **table_of(ReadOptions)["properties"]}, ["path"])
+    feed = {"type": "object", "required": ["feed"]}
+    feed["properties"] = {"feed": {"anyOf": [{"enum": list(installed(FEEDS))}, {"type": "string"}]}}  # type: ignore[assignment]
+    one = [{"type": "string"}, file, feed]
+    return {"description": description, "anyOf": [*one, {"type": "array", "items": {"anyOf": one}}]}
+
+
+def _table(keys: Schema, required: list[str]) -> Schema:
+    return {"type": "object", "properties": keys, "required": required, "additionalProperties": False}
+
+
+def _plain(node: Any, definitions: Schema) -> Any:
+    """The schema with its references written out, and without titles or null, which TOML does not have."""
+    if isinstance(node, list):
+        return [_plain(item, definitions) for item in node if item != {"type": "null"}]
+    if not isinstance(node, dict):
+        return node
+    if "$ref" in node:
+        rest = {key: value for key, value in node.items() if key != "$ref"}
+        return _plain(definitions[node["$ref"].rpartition("/")[2]] | rest, definitions)
+    plain = {
+        "items" if key == "prefixItems" else key: _plain(value, definitions)
+        for key, value in node.items()
+        if value is not None and not (key == "title" and isinstance(value, str))
+    }
+    if len(plain.get("anyOf", ())) == 1:
+        plain = plain.pop("anyOf")[0] | plain
+    return plain
