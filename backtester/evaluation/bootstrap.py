@@ -13,8 +13,8 @@ from data_feeds.arrays import Floats
 DRAWS = 1999
 LEVEL = 0.05
 """Of every test behind a verdict. Intervals and confidence sets hold 95%."""
-FEWEST_DAYS = 60
-"""With fewer returns the tests find winners far more often than their level says, so none is run."""
+FEWEST_DAYS = 120
+"""With fewer returns the tests find winners more often than their level says, so none is run."""
 
 
 def block_length(days: int) -> int:

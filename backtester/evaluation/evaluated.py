@@ -80,7 +80,7 @@ class Evaluated(RunTables):
         finished = [strategy for strategy in self.info.strategies if strategy.status == "finished"]
         chosen = self._benchmark or self.info.benchmark
         finished.sort(
-            key=lambda strategy: (strategy.name != chosen, strategy.settings.get("type") != "fixed")
+            key=lambda strategy: (strategy.name != chosen, strategy.settings["type"].lower() != "fixed")
         )
         return finished[0].name if finished else None
 

@@ -24,6 +24,7 @@ INK, GREY, ALARM = "#1c2530", "#b4bcc6", "#b3261e"
 
 _AXIS = {
     "automargin": True,
+    "ticklabelstandoff": 4,
     "gridcolor": "#e9ecf0",
     "linecolor": GREY,
     "zerolinecolor": GREY,

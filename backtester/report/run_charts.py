@@ -63,7 +63,7 @@ def over_time(traces: Sequence[Trace], y: dict[str, Any], **layout: Any) -> Figu
         if (span := int((last - first).astype(int))) < 14:
             x |= {"dtick": _DAY * (1 + span // 4), "tickformat": "%b %-d, %Y"}
     for trace in traces:
-        if len(trace["x"]) == 1 and trace["mode"] == "lines":
+        if trace["mode"] == "lines" and trace["x"][0] == trace["x"][-1]:
             trace |= {"mode": "markers", "marker": {"color": trace["line"].get("color"), "size": 7}}
     return plot(traces, x, y, **layout)
 
@@ -160,4 +160,8 @@ def parameter_figures(fits: pd.DataFrame, last: np.datetime64, most: int) -> Ite
             x, y = np.append(dates[rows], last), np.append(values[rows], values[rows[-1]])
             traces.append(line(x, y, components[owner], len(traces), width=1.2, shape="hv"))
         title = name if shown == owners else f"{name} ({len(shown)} of {len(owners):,})"
-        yield title, over_time(traces, axis(exponentformat="e", hoverformat=".4~g"))
+        scale = axis(exponentformat="e", hoverformat=".4~g")
+        drawn = np.concatenate([trace["y"] for trace in traces])
+        if drawn.min() == drawn.max() != 0:
+            scale["range"] = sorted([0.0, 2 * float(drawn[0])])
+        yield title, over_time(traces, scale)

@@ -12,7 +12,7 @@ from backtester.report.page import Block, Chart, Choice, Notice, Section, write_
 from backtester.report.run_charts import drawdown_figure, drawdown_line, path_of, wealth_figure, wealth_line
 from backtester.report.run_record import event_blocks, scenario_blocks
 from backtester.report.run_tables import Tables
-from backtester.report.standings import CLUSTERED, HELD, TOO_FEW, TOO_MANY, UNTESTED, Standings
+from backtester.report.standings import CLUSTERED, HELD, TOO_EVEN, TOO_FEW, TOO_MANY, UNTESTED, Standings
 from backtester.report.strategy_panel import panel
 from backtester.report.sweep_charts import sweep_blocks
 from backtester.report.verdict import answers, cautions
@@ -26,6 +26,7 @@ _MARKS = {
     HELD: ("VaR held", COLOURS[2], "circle"),
     TOO_MANY: ("too many violations", ALARM, "x"),
     CLUSTERED: ("clustered violations", COLOURS[4], "diamond"),
+    TOO_EVEN: ("violations too even", COLOURS[3], "triangle-up"),
     TOO_FEW: ("too few violations", COLOURS[0], "triangle-down"),
     UNTESTED: ("VaR not tested", GREY, "square"),
 }

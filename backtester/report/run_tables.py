@@ -6,14 +6,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from backtester.evaluation.bootstrap import FEWEST_DAYS
 from backtester.report.page import Block, Cell, Table
 from backtester.report.phrases import amount, count, interval, level, money_form, p_value, quoted
-from backtester.report.standings import CLUSTERED, HELD, TOO_FEW, TOO_MANY, Record, Standings, deciding_p
+from backtester.report.standings import (
+    CLUSTERED,
+    HELD,
+    TOO_EVEN,
+    TOO_FEW,
+    TOO_MANY,
+    Record,
+    Standings,
+    deciding_p,
+)
 from backtester.report.text import MISSING
 from backtester.report.verdict import luck_verdict
 
 MOST_ROWS = 1000
 MOST_PAIRS = 8
 TONES = {HELD: "good", "green": "good", "better": "good", TOO_MANY: "bad", "red": "bad", "worse": "bad"}
-TONES |= dict.fromkeys([TOO_FEW, CLUSTERED, "yellow", "borderline"], "warn")
+TONES |= dict.fromkeys([TOO_FEW, CLUSTERED, TOO_EVEN, "yellow", "borderline"], "warn")
 _LOSSES = {"quantile": "Quantile", "fissler_ziegel": "Fissler-Ziegel"}
 
 
@@ -66,8 +75,8 @@ class Tables:
         )
         if hidden := len(standings.ranked) - len(self._names):
             note += f" {hidden:,} poorer strategies are left out of this page; backtester export gives all."
-        verdict_heading = ["VaR"] if standings.own else []
-        return Table(["Strategy", "Final wealth", *verdict_heading, *columns, "Its days"], rows, note=note)
+        verdict_heading = ["VaR violations"] if standings.own else []
+        return Table(["Strategy", "Final wealth", *verdict_heading, *columns, "Days in it"], rows, note=note)
 
     def tails_and_trading(self) -> Table:
         columns = {

@@ -11,7 +11,8 @@ from backtester.evaluation.tables import StrategyInfo
 from backtester.report.phrases import amount, count, money_form
 
 Record = dict[str, Any]
-HELD, TOO_MANY, TOO_FEW, CLUSTERED, UNTESTED = "held", "too many", "too few", "clustered", "too short"
+HELD, TOO_MANY, TOO_FEW, UNTESTED = "held", "too many", "too few", "too short"
+CLUSTERED, TOO_EVEN = "clustered", "too even"
 # A sample that should hold fewer violations than this can condemn a VaR, but cannot clear it.
 FEWEST_EXPECTED = 2
 
@@ -30,7 +31,9 @@ class Standings:
         self.coverage: dict[str, list[Record]] = {}
         for row in run.coverage.to_dict("records"):
             record = {key: math.nan if value is None else value for key, value in row.items()}
-            self.coverage.setdefault(row["strategy"], []).append(record | {"verdict": var_verdict(record)})
+            self.coverage.setdefault(row["strategy"], []).append(
+                record | {"verdict": var_verdict(run, record)}
+            )
         self.own = {name: own_level(self.strategies[name], rows) for name, rows in self.coverage.items()}
         """The coverage at the confidence that each strategy is judged by."""
 
@@ -61,13 +64,15 @@ class Standings:
         return math.inf if math.isnan(wealth) else -wealth
 
 
-def var_verdict(record: Mapping[str, Any]) -> str:
+def var_verdict(run: Evaluated, record: Mapping[str, Any]) -> str:
     """Kupiec's test of the number of violations, and then Christoffersen's of their independence."""
     tail = 1 - record["confidence"]
     if deciding_p(record, "kupiec") <= LEVEL:
         return TOO_MANY if record["rate"] > tail else TOO_FEW
     if deciding_p(record, "independence") <= LEVEL:
-        return CLUSTERED
+        risk = run.table("risk", record["strategy"])
+        hits = risk["violation"].to_numpy()[risk["confidence"].to_numpy() == record["confidence"]]
+        return CLUSTERED if (hits[1:] & hits[:-1]).mean() > hits[1:].mean() * hits[:-1].mean() else TOO_EVEN
     return HELD if round(record["days"] * tail, 9) >= FEWEST_EXPECTED else UNTESTED
 
 

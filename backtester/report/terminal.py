@@ -27,10 +27,13 @@ def print_comparison(run: Evaluated) -> None:
     print()
     for answer in answers(standings):
         _print_wrapped(answer.question)
-        _print_wrapped(" ".join([answer.headline, *answer.details]), "  ")
+        _print_wrapped(answer.headline, "  ", "  ")
+        for detail in answer.details:
+            _print_wrapped(detail, "  - ", "    ")
         print()
-    for caution in cautions(standings):
-        _print_wrapped(f"Note: {caution}")
+    if notes := list(cautions(standings)):
+        for note in notes:
+            _print_wrapped(note, "Note: ", " " * 6)
         print()
     names = standings.leading(MOST_ROWS)
     _print_performance(standings, names)
@@ -112,11 +115,11 @@ def _print_fitted(title: str, names: list[str], columns: Columns, spare: Sequenc
     )
 
 
-def _print_wrapped(text: str, indent: str = "") -> None:
+def _print_wrapped(text: str, first: str = "", indent: str = "") -> None:
     """Wrapped by width on the screen, where a Japanese letter takes two columns."""
     room, lines = WIDTH - len(indent), [""]
     for word in (part for whole in printable(text).split() for part in chop_cells(whole, room)):
         if lines[-1] and cell_len(f"{lines[-1]} {word}") > room:
             lines.append("")
         lines[-1] += f" {word}" if lines[-1] else word
-    print("\n".join(indent + line for line in lines))
+    print(first + f"\n{indent}".join(lines))

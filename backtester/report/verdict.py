@@ -6,11 +6,21 @@ from collections.abc import Iterator
 from backtester.evaluation.bootstrap import FEWEST_DAYS, LEVEL
 from backtester.report.page import Answer
 from backtester.report.phrases import amount, count, interval, level, listed, p_clause, quoted
-from backtester.report.standings import CLUSTERED, HELD, TOO_FEW, TOO_MANY, UNTESTED, Record, Standings
+from backtester.report.standings import (
+    CLUSTERED,
+    HELD,
+    TOO_EVEN,
+    TOO_FEW,
+    TOO_MANY,
+    UNTESTED,
+    Record,
+    Standings,
+)
 
 _FAULTS = {
     TOO_MANY: "Violated too often, so the risk was understated",
-    CLUSTERED: "Violated on consecutive days more or less often than chance allows",
+    CLUSTERED: "Violated in clusters, so one bad day made another likelier",
+    TOO_EVEN: "Violated at the right rate, but too seldom on consecutive days for chance",
     TOO_FEW: "Violated too seldom, so the risk was overstated",
     UNTESTED: "Too few days to tell",
 }
@@ -145,7 +155,11 @@ def _luck(standings: Standings) -> Iterator[str]:
         yield "There are too few days to tell."
         yield f"The tests need {FEWEST_DAYS} returns, and the run has {standings.days}."
         return
-    benchmark, rivals = quoted(standings.benchmark), [name for name in standings.finished if name in luck]
+    benchmark = quoted(standings.benchmark)
+    rivals = [n for n in standings.finished if n in luck and luck_verdict(luck[n], "return") != "the same"]
+    if not rivals:
+        yield f"There is no difference: every strategy that finished earned what {benchmark} did."
+        return
     best, winners = rivals[0], [name for name in rivals if luck_verdict(luck[name], "return") == "better"]
     row, found = luck[best], luck_verdict(luck[best], "return")
     if best in winners:
@@ -157,7 +171,7 @@ def _luck(standings: Standings) -> Iterator[str]:
     elif row["return_difference"] > 0:
         yield f"No: the lead of {quoted(best)} over {benchmark} could be luck."
     elif all(luck[name]["return_high"] < 0 for name in rivals):
-        yield f"Yes: every other strategy trailed {benchmark} by more than luck explains."
+        yield f"Yes: {benchmark} beat {_names(rivals, 2)} by more than luck explains."
     else:
         yield f"No: nothing beat {benchmark}, but its lead could be luck."
     lead = amount(row["return_difference"], "+.1%")
@@ -182,6 +196,8 @@ def luck_verdict(row: Record, measure: str) -> str:
     """ "better" takes both an interval above zero and a lead that survives the correction for all tried."""
     if math.isnan(row[f"{measure}_spa_p"]):
         return ""
+    if row[f"{measure}_low"] == row[f"{measure}_high"] == 0:
+        return "the same"
     if row[f"{measure}_high"] < 0:
         return "worse"
     signs = int(row[f"{measure}_low"] > 0) + int(row[f"{measure}_spa_p"] <= LEVEL)
