@@ -77,7 +77,7 @@ def _problem(entry: Entry) -> tuple[Measure, float | None, Any, float | None]:
     strategy: Any = entry.strategy
     confidence = getattr(strategy, "confidence", None)
     confidence = confidence if isinstance(confidence, float) and 0.5 <= confidence < 1 else 0.99
-    risk = getattr(strategy, "_measure", None)
+    risk: Any = getattr(strategy, "_measure", None)
     if risk not in get_args(Measure):
         return "es", confidence, (0.0, 1.0), None
     return (

@@ -24,7 +24,7 @@ class ConicSolver:
         matrix = form.matrix[:, region.assets]
         matrix = matrix[matrix.any(axis=1)] if matrix.any() else matrix[:1]
         if form.power == 2:
-            matrix = np.linalg.qr(matrix, mode="r")
+            matrix = np.asarray(np.linalg.qr(matrix, mode="r"))
         shape = matrix.shape, form.power, math.isfinite(goal.floor)
         problem = self._problems.get(type(goal))
         if problem is None or problem.shape != shape:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from backtester.evaluation.frontier import RISK_NAMES
 from backtester.models.forecast import Measure
 from data_feeds.errors import BacktesterError
 
 # A risk below this counts as none. Among such portfolios the ratio then ranks by excess return.
 NO_RISK = 1e-10
-RISK_NAMES = {"std": "standard deviation", "var": "VaR", "es": "ES", "scale": "scale"}
 
 
 class NoSolution(BacktesterError):

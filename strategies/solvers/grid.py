@@ -9,7 +9,11 @@ MOST_PORTFOLIOS = 100_000
 
 
 def steps_in_one(step: float) -> int:
-    steps = round(1 / max(step, 1e-12))
+    if step < 1 / MOST_PORTFOLIOS:
+        raise InputError(
+            f"grid = {step:g} makes a grid too large to search. Use a coarser step, such as 0.01."
+        )
+    steps = round(1 / step)
     if abs(steps * step - 1) > 1e-6:
         raise InputError(f"grid = {step:g} does not divide 1. Use a step such as 0.01, 0.05 or 0.25.")
     return steps

@@ -40,7 +40,7 @@ class Optimiser:
             self._build_grid(np.ones(len(lower), dtype=bool))
             if self._grid is None:
                 raise InputError(
-                    f"grid = {step:g} is too large to search: {len(lower)} assets make more than "
+                    f"grid = {step:g} makes a grid too large to search: {len(lower)} assets give more than "
                     f"{MOST_PORTFOLIOS:,} portfolios. "
                     "Use a coarser step, or remove grid to let the rule search."
                 )

@@ -19,6 +19,14 @@ MOST_STEPS = 100
 TOLERANCE = 1e-10
 # The column of the multiplier on the mean. The budget's comes before it.
 MEAN = 1
+OPTIONS: dict[str, bool | str | float] = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "parallel": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
 
 
 def solve_scenarios(goal: Goal, form: ScenarioRisk, region: Region, means: Floats, start: Floats) -> Floats:
@@ -31,7 +39,7 @@ def solve_scenarios(goal: Goal, form: ScenarioRisk, region: Region, means: Float
         positions = start if means @ start > goal.rate else positions
         price = math.inf
         for _ in range(MOST_STEPS):
-            risk, excess = program.risk(positions) + goal.offset, means @ positions - goal.rate
+            risk, excess = program.risk(positions) + goal.offset, float(means @ positions) - goal.rate
             if risk <= NO_RISK or excess <= 0:
                 return solve_scenarios(goal.without_risk(), form, region, means, start)
             if risk / excess > price * (1 - TOLERANCE):
@@ -40,7 +48,7 @@ def solve_scenarios(goal: Goal, form: ScenarioRisk, region: Region, means: Float
             positions = program.least_priced_risk(price)
     else:
         # The least risk is convex and piecewise linear in the target, so Newton's method from above is exact.
-        target = means @ positions
+        target = float(means @ positions)
         for _ in range(MOST_STEPS):
             positions, slope = program.least_risk(target)
             over = program.risk(positions) - goal.limit
@@ -48,7 +56,7 @@ def solve_scenarios(goal: Goal, form: ScenarioRisk, region: Region, means: Float
                 return positions
             if slope <= 0:
                 raise goal.too_risky(goal.limit + over)
-            target = means @ positions - over / slope
+            target = float(means @ positions) - over / slope
     raise NoSolution("The linear program for ES did not converge.")
 
 
@@ -62,9 +70,7 @@ class _Program:
         self._mean_unit = float(np.abs(means).max()) or 1.0
         size = len(region)
         highs = self._highs = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "solver": "simplex", "parallel": "off"}
-        options |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-        for option, value in options.items():
+        for option, value in OPTIONS.items():
             highs.setOptionValue(option, value)
         sides = np.append(np.zeros(size), 1.0)
         highs.addRows(size + 1, sides, sides, 0, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))

@@ -24,7 +24,7 @@ def solve_smooth(goal: Goal, forecast: Forecast, region: Region, means: Floats, 
     def risk(positions: Floats) -> tuple[float, Floats]:
         found = forecast.risk_gradient(goal.measure, goal.confidence, region.weights(positions))
         assert found is not None
-        return found[0] - region.fee @ positions, found[1][region.assets] - region.fee
+        return found[0] - float(region.fee @ positions), found[1][region.assets] - region.fee
 
     if not math.isfinite(risk(start)[0]):
         raise goal.too_risky(math.inf)
@@ -56,11 +56,11 @@ def descend(
     # SLSQP's tolerance is absolute and its first step is the gradient, so everything is brought near 1.
     mean_unit = float(np.abs(means).max()) or 1.0
     risk_unit = float(np.abs(risk_at(start)[1]).max()) or 1.0
-    by_mean, by_risk = goal.slopes(means @ start, risk_at(start)[0])
+    by_mean, by_risk = goal.slopes(float(means @ start), risk_at(start)[0])
     unit = abs(by_mean) * mean_unit + abs(by_risk) * risk_unit
 
     def loss(positions: Floats) -> tuple[float, Floats]:
-        mean, (value, gradient) = means @ positions, risk_at(positions)
+        mean, (value, gradient) = float(means @ positions), risk_at(positions)
         by_mean, by_risk = goal.slopes(mean, value)
         return -goal.score(mean, value) / unit, -(by_mean * means + by_risk * gradient) / unit
 

@@ -35,14 +35,15 @@ class Surrogate:
         """The risk and its gradient."""
         spread = self._covariance @ positions
         std = math.sqrt(max(positions @ spread, 1e-30))
-        return self._multiple * std + self._linear @ positions, self._multiple / std * spread + self._linear
+        value = self._multiple * std + float(self._linear @ positions)
+        return value, self._multiple / std * spread + self._linear
 
     def match(self, positions: Floats, mean: float, risk: float) -> bool:
         """Agree with one portfolio's figures. Returns false if they do not exist."""
         if not math.isfinite(mean + risk):
             return False
         std = math.sqrt(max(positions @ self._covariance @ positions, 0.0))
-        self._multiple = max(risk + self._less_mean @ positions, 0.0) / std if std > 1e-12 else 2.0
+        self._multiple = max(risk + float(self._less_mean @ positions), 0.0) / std if std > 1e-12 else 2.0
         self._linear = -self._less_mean
         self.shift_to(positions, mean, risk, margin=0.0)
         return True

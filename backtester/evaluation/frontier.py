@@ -1,0 +1,192 @@
+"""Efficient frontiers on one day, and what each model's portfolios cost if another model is right."""
+
+import datetime
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from backtester.engine.view import View
+from backtester.models.base import Context, Model
+from backtester.models.forecast import Measure
+from backtester.models.history import History
+from data_feeds.arrays import Floats
+from data_feeds.errors import FitError
+
+RISK_NAMES = {"std": "standard deviation", "var": "VaR", "es": "ES", "scale": "scale"}
+# The highest `risk_limit` there is. It leaves `max_return` with nothing but the bounds to respect.
+NO_LIMIT = 1 - 1e-9
+# A target is lowered by this share of itself, so that rounding cannot put it out of reach.
+SLACK = 1e-9
+
+MakeRule = Callable[..., Any]
+"""Builds a rule from its registered name and its keys."""
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """A portfolio as another model sees it. A figure that does not exist is NaN."""
+
+    mean: float = math.nan
+    risk: float = math.nan
+    extra_risk: float = math.nan
+    """Its risk over the least that this model needs for the same mean, less one."""
+
+
+@dataclass
+class Point:
+    mean: float
+    risk: float
+    weights: Floats
+    under: dict[str, Valuation] = field(default_factory=dict)
+    """By the other models' names."""
+
+
+@dataclass
+class Frontier:
+    """The portfolios of least risk for each mean, safest first. It is empty if the model has none."""
+
+    strategies: list[str]
+    model: str
+    risk: Measure
+    confidence: float | None
+    bounds: Any
+    grid: float | None
+    points: list[Point] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.strategies[0]
+
+    @property
+    def risk_name(self) -> str:
+        level = "" if self.confidence is None else f"{100 * self.confidence:g}% "
+        return level + RISK_NAMES[self.risk]
+
+
+@dataclass
+class FittedModel:
+    name: str
+    """That of the first strategy that uses it."""
+    model: Model
+    settings: dict[str, Any]
+    fit: list[dict[str, object]] = field(default_factory=list)
+    """How well its law fits beside its rivals."""
+    events: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Frontiers:
+    name: str
+    date: datetime.date
+    assets: tuple[str, ...]
+    models: list[FittedModel]
+    frontiers: list[Frontier]
+
+
+def trace(study: Frontiers, history: History, make_rule: MakeRule, points: int, seed: int) -> Iterator[None]:
+    """Fit each model on the history's last day, and fill in the frontiers' points and their valuations.
+
+    It yields once for each pair of a frontier and a model.
+    """
+    desks = {fitted.name: _Desk(fitted, history, make_rule, seed) for fitted in study.models}
+    for frontier in study.frontiers:
+        frontier.points = desks[frontier.model].efficient(frontier, points)
+        yield
+    for name, desk in desks.items():
+        for frontier in study.frontiers:
+            if frontier.model != name:
+                for point in frontier.points:
+                    point.under[name] = desk.value(frontier, point.weights)
+                yield
+
+
+class _Desk:
+    """One fitted model, and the rules that optimise under it."""
+
+    def __init__(self, fitted: FittedModel, history: History, make_rule: MakeRule, seed: int) -> None:
+        self._fitted, self._make_rule = fitted, make_rule
+        self._rules: dict[str, Any] = {}
+        self._quiet = False
+        context = Context(first_day=history.day, seed=seed, note=self._record, fail=self._record)
+        view = self._view = View(history, fitted.model, context, np.zeros(len(history.assets)))
+        view.wealth = 1.0
+        view.risk_free = view.lend_per_bar = view.borrow_per_bar = view.short_fee_per_bar = 0.0
+        try:
+            self._open = view.forecast.usable & view.tradable
+            fitted.fit = view.forecast.describe()
+        except FitError as error:
+            self._open = np.zeros(len(history.assets), dtype=bool)
+            self._record(str(error))
+            return
+        if not self._open.all():
+            names = ", ".join(np.array(history.assets)[~self._open])
+            self._record(f"Left out, without a price that day or with too little history: {names}.")
+
+    def efficient(self, frontier: Frontier, count: int) -> list[Point]:
+        safest = self._solve("min_risk", frontier, target_return=None) if self._open.any() else None
+        boldest = safest and self._solve("max_return", frontier, risk_limit=NO_LIMIT)
+        if safest is None or boldest is None or boldest.mean <= safest.mean + 1e-6 * abs(safest.mean):
+            return [safest] if safest else []
+        targets = np.linspace(safest.mean, boldest.mean, count)[1:-1]
+        between = [self._solve("min_risk", frontier, target_return=float(target)) for target in targets]
+        return _undominated([point for point in (safest, *between, boldest) if point])
+
+    def value(self, frontier: Frontier, weights: Floats) -> Valuation:
+        if weights[~self._open].any():
+            return Valuation()
+        try:
+            portfolios = self._view.forecast.evaluate(weights[np.newaxis])
+        except FitError:
+            return Valuation()
+        mean = float(portfolios.mean[0])
+        if self._fitted.model.refuses(frontier.risk):
+            return Valuation(mean)
+        risk = float(portfolios.risk(frontier.risk, frontier.confidence or 0.99)[0])
+        self._quiet = True
+        best = self._solve("min_risk", frontier, target_return=mean - SLACK * abs(mean))
+        self._quiet = False
+        if best is None or best.risk <= 0:
+            return Valuation(mean, risk)
+        return Valuation(mean, risk, max(risk / best.risk - 1, 0.0))
+
+    def _solve(self, kind: str, frontier: Frontier, **goal: float | None) -> Point | None:
+        # A rule is kept and given new keys, so that its grid is fitted and its problem compiled only once.
+        confidence, view = frontier.confidence or 0.99, self._view
+        keys = {"risk": frontier.risk, "confidence": confidence, **goal}
+        memo = repr((kind, frontier.bounds, frontier.grid))
+        if memo not in self._rules:
+            self._rules[memo] = self._make_rule(
+                kind, model=self._fitted.model, bounds=frontier.bounds, grid=frontier.grid, **keys
+            )
+            self._rules[memo].check(view.assets)
+        vars(self._rules[memo]).update(keys)
+        try:
+            decision = self._rules[memo].decide(view)
+            if decision is None:
+                return None
+            if decision.forecast is not None and frontier.risk in ("var", "es"):
+                risk = getattr(decision.forecast, frontier.risk)(confidence)
+                return Point(decision.forecast.mean, risk, np.array(decision.weights))
+            portfolios = view.forecast.evaluate(np.array([decision.weights]))
+        except FitError as error:
+            self._record(str(error))
+            return None
+        risk = portfolios.risk(frontier.risk, confidence)[0]
+        return Point(float(portfolios.mean[0]), float(risk), np.array(decision.weights))
+
+    def _record(self, message: str) -> None:
+        message = message.removesuffix(" The holdings were kept.")
+        if not self._quiet and message not in self._fitted.events:
+            self._fitted.events.append(message)
+
+
+def _undominated(points: Sequence[Point]) -> list[Point]:
+    """Without repeats, which a coarse grid gives, and without points that a later search has beaten."""
+    kept: list[Point] = []
+    for point in sorted(points, key=lambda point: (point.risk, -point.mean)):
+        if not kept or point.mean > kept[-1].mean:
+            kept.append(point)
+    return kept

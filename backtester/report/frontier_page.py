@@ -1,0 +1,121 @@
+"""Frontiers as a page: the models' frontiers together, and the weights along each."""
+
+import math
+import os
+from collections.abc import Iterator
+
+from backtester.evaluation.frontier import Frontier, Frontiers
+from backtester.report.charts import COLOURS, SYMBOLS, Figure, axis, label, line, plot
+from backtester.report.frontier_text import (
+    EXTRA_RISK,
+    fit_cell,
+    fit_header,
+    fit_tables,
+    largest_holdings,
+    title_of,
+)
+from backtester.report.page import Block, Cell, Chart, Choice, Notice, Section, Table, number, write_page
+
+PATTERNS = ["", "/", ".", "\\", "x", "-", "|", "+"]
+
+
+def write_frontiers(study: Frontiers, path: str | os.PathLike[str]) -> None:
+    drawn = [frontier for frontier in study.frontiers if frontier.points]
+    notices = [Notice(f"{model.name}: {event}") for model in study.models for event in model.events]
+    sections = [Section("The frontiers", [*notices, *_together(drawn)])]
+    if drawn:
+        panels = (_details(frontier, study) for frontier in drawn)
+        choice = Choice("Frontier", [title_of(frontier) for frontier in drawn], panels)
+        sections.append(Section("Along each frontier", [choice]))
+    sections.append(Section("The models", _models(study)))
+    subtitle = f"Efficient frontiers on {study.date}. Means and risks are forecasts for one bar."
+    write_page(path, study.name, subtitle, sections)
+
+
+def _together(frontiers: list[Frontier]) -> Iterator[Block]:
+    """One chart for each risk measure, since different ones cannot share an axis."""
+    measures = dict.fromkeys(frontier.risk_name for frontier in frontiers)
+    for measure in measures:
+        curves = [
+            _curve([p.risk for p in frontier.points], [p.mean for p in frontier.points], frontier.name, index)
+            for index, frontier in enumerate(f for f in frontiers if f.risk_name == measure)
+        ]
+        figure = plot(curves, axis(_capital(measure), ".3~%"), _mean_axis(), showlegend=True)
+        note = "Each frontier is drawn as its own model sees it." if len(curves) > 1 else ""
+        yield Chart(f"Mean against {measure}", figure, note, "full" if len(measures) == 1 else "half")
+
+
+def _details(frontier: Frontier, study: Frontiers) -> Iterator[Block]:
+    points, others = frontier.points, list(frontier.points[0].under)
+    yield Chart("Weights", _weights(frontier, study.assets), size="half" if others else "full")
+    if others:
+        means = [point.mean for point in points]
+        curves = [
+            _curve(means, [point.under[name].extra_risk for point in points], name, index)
+            for index, name in enumerate(others)
+        ]
+        figure = plot(curves, _mean_axis(), axis("Extra risk", ".3~%", rangemode="tozero"), showlegend=True)
+        yield Chart("What it costs if another model is right", figure, EXTRA_RISK, "half")
+    names, weights = largest_holdings(frontier, study.assets, 30)
+    rows = (
+        [number(point.mean, ".4%"), number(point.risk, ".3%"), *(number(weight, "z.1%") for weight in row)]
+        for point, row in zip(points, weights, strict=True)
+    )
+    yield Table(["Mean", _capital(frontier.risk_name), *names], rows, labels=0, title="The portfolios")
+    if others:
+        rows = (
+            [number(p.mean, ".4%"), number(p.risk, ".3%"), *(number(p.under[o].risk, ".3%") for o in others)]
+            for p in points
+        )
+        title = f"Their {frontier.risk_name} under each model"
+        yield Table(["Mean", frontier.model, *others], rows, labels=0, title=title)
+
+
+def _weights(frontier: Frontier, assets: tuple[str, ...]) -> Figure:
+    names, weights = largest_holdings(frontier, assets, len(COLOURS))
+    means = [point.mean for point in frontier.points]
+    bars = [
+        {
+            "type": "bar",
+            "x": means,
+            "y": column.tolist(),
+            "name": label(name),
+            "marker": {"color": colour, "pattern": {"shape": pattern, "fillmode": "overlay", "size": 5}},
+        }
+        for name, column, colour, pattern in zip(names, weights.T, COLOURS, PATTERNS, strict=False)
+    ]
+    return plot(bars, _mean_axis(), axis("Weight", ".0%"), barmode="relative")
+
+
+def _models(study: Frontiers) -> Iterator[Block]:
+    rows = (
+        [model.name, ", ".join(f"{key} = {_plain(value)}" for key, value in model.settings.items())]
+        for model in study.models
+    )
+    yield Table(["Model", "Settings"], rows, labels=2)
+    for title, fits in fit_tables(study):
+        header, labels = fit_header(fits)
+        cells = [[Cell(fit_cell(key, row.get(key)), _order(row.get(key))) for key in fits[0]] for row in fits]
+        yield Table(header, cells, labels=labels, title=title)
+
+
+def _curve(x: list[float], y: list[float], name: str, index: int) -> dict:
+    trace = line(x, y, name, index)
+    marker = {"symbol": SYMBOLS[index % len(SYMBOLS)], "size": 6, "color": trace["line"]["color"]}
+    return trace | {"mode": "lines+markers", "marker": marker}
+
+
+def _mean_axis() -> dict:
+    return axis("Mean", ".4~%", hoverformat=".4%", tickmode="auto", nticks=6)
+
+
+def _order(value: object) -> float | None:
+    return float(value) if isinstance(value, int | float) else math.nan if value is None else None
+
+
+def _plain(value: object) -> str:
+    return " and ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]
