@@ -4,27 +4,24 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from backtester.models.base import Context, Forecaster, Model
+from backtester.models.base import Context, Forecaster
 from backtester.models.forecast import Measure
+from backtester.models.univariate.settings import FEWEST_TO_SEARCH, FilteredModel, LawName
 from data_feeds.settings import Number, settings
+
+Distribution = Literal["normal", "t", "skewed_t", "nig", "hyperbolic", "variance_gamma", "historical"]
 
 
 @settings()
-class JointModel(Model):
-    """A volatility filter for each asset, then one multivariate law for the filtered returns."""
+class JointModel(FilteredModel):
+    """A volatility filter for each asset, then one multivariate law (Hu and Kercheval, 2008)."""
 
     type: ClassVar[str] = "joint"
 
-    volatility: Literal["constant", "ewma", "garch", "gjr", "ngarch", "egarch", "aparch"] = "garch"
-    """Each asset's variance recursion."""
-    innovations: Literal["normal", "t", "skewed_t"] = "normal"
+    innovations: LawName = "normal"
     """The likelihood by which each filter is fitted. The forecast's tails come from `distribution`."""
-    mean: Literal["sample", "zero", "estimated", "ar1"] = "sample"
-    """What each filter subtracts. The law's own mean is added to it."""
-    distribution: Literal["normal", "t", "skewed_t", "nig", "hyperbolic", "variance_gamma", "historical"] = (
-        "t"
-    )
-    """The law of the filtered returns."""
+    distribution: Distribution = "t"
+    """The law of the filtered returns. Its own mean is added to the filters'."""
     correlation: Literal["constant", "dcc"] = "constant"
     """Whether correlations stay as fitted or take in each new day."""
     shrinkage: Annotated[Number, Field(ge=0, le=1)] | Literal["auto"] = 0.0
@@ -35,10 +32,15 @@ class JointModel(Model):
 
         return JointForecaster(self, context)
 
+    @property
+    def fewest_returns(self) -> int:
+        closed_form = self.distribution in ("normal", "historical") and self.correlation == "constant"
+        return max(self.specification.fewest_returns, 2 if closed_form else FEWEST_TO_SEARCH)
+
     def refuses(self, measure: Measure) -> str | None:
         if measure == "scale" and self.distribution != "normal":
             return (
-                f"only a stable or a normal law has a scale, and this model's is {self.distribution}. "
-                'Use "std", "var" or "es".'
+                f"only a stable or a normal law has a scale, and distribution is '{self.distribution}'. "
+                "Use the risk 'std', 'var' or 'es', or the distribution 'normal'."
             )
         return None

@@ -1,0 +1,97 @@
+"""Tomorrow's returns under a joint model: `means + loadings @ shocks`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios, ScenarioRisk
+from backtester.models.joint.shocks import HistoricalShocks, MixtureShocks, Shocks
+from data_feeds.arrays import Bools, Floats
+from data_feeds.errors import FitError
+
+
+@dataclass(eq=False)
+class JointForecast(Forecast):
+    usable: Bools
+    log_returns: bool
+    means: Floats
+    loadings: Floats
+    """Assets by shocks. An asset that is constant, or not usable, has a row of zeros."""
+    shocks: Shocks
+    fits: tuple[FitRecord, ...] = ()
+    rivals: Callable[[], list[dict[str, object]]] = list
+
+    def evaluate(self, candidates: Floats) -> Portfolios:
+        if not self.usable.all() and candidates[:, ~self.usable].any():
+            raise FitError("The portfolio holds an asset of which the model has too little history.")
+        return JointPortfolios(self, candidates)
+
+    def expected_returns(self) -> Floats:
+        return self.means.copy()
+
+    def risk_form(self, measure: Measure, confidence: float) -> NormRisk | ScenarioRisk | None:
+        shocks = self.shocks
+        if measure in ("std", "scale"):
+            multiple = 1.0 if measure == "std" else np.sqrt(0.5)
+            return NormRisk(multiple * self._root, np.zeros_like(self.means)) if shocks.has_variance else None
+        if isinstance(shocks, HistoricalShocks) and measure == "es":
+            return ScenarioRisk(self.means + shocks.scenarios @ self.loadings.T, shocks.probabilities.copy())
+        if isinstance(shocks, MixtureShocks) and shocks.elliptical:
+            multiple = -shocks.per_deviation(1.0 - confidence)[measure == "es"]
+            return NormRisk(multiple * self._root, self.means.copy()) if multiple > 0.0 else None
+        return None
+
+    def risk_gradient(
+        self, measure: Measure, confidence: float, weights: Floats
+    ) -> tuple[float, Floats] | None:
+        if measure in ("std", "scale"):
+            risk = float(self.evaluate(weights[np.newaxis]).risk(measure, confidence)[0])
+            share = 1.0 if measure == "std" else 0.5
+            return risk, share * (self._root @ weights @ self._root) / (risk or 1.0)
+        if not isinstance(self.shocks, MixtureShocks):
+            return None
+        slopes = self.shocks.left_tail_gradients(weights @ self.loadings, 1.0 - confidence)[measure == "es"]
+        gradient = -(self.means + self.loadings @ slopes)
+        return float(gradient @ weights), gradient  # Euler's theorem: the risk is homogeneous
+
+    def covariance(self) -> Floats:
+        return self._root.T @ self._root
+
+    def describe(self) -> list[dict[str, object]]:
+        return self.rivals()
+
+    @cached_property
+    def _root(self) -> Floats:
+        return self.shocks.root @ self.loadings.T
+
+
+class JointPortfolios(Portfolios):
+    def __init__(self, forecast: JointForecast, weights: Floats) -> None:
+        self.log_returns = forecast.log_returns
+        self.mean = weights @ forecast.means
+        self._exposures = weights @ forecast.loadings
+        self._shocks, self._fits = forecast.shocks, forecast.fits
+        self._tails: dict[float, tuple[Floats, Floats]] = {}
+
+    @cached_property
+    def std(self) -> Floats:  # type: ignore[override]
+        return self._shocks.std(self._exposures)
+
+    def quantile(self, probability: float) -> Floats:
+        return self.mean + self._left_tail(probability)[0]
+
+    def tail_mean(self, probability: float) -> Floats:
+        return self.mean + self._left_tail(probability)[1]
+
+    def probability(self, index: int, value: float) -> float:
+        return self._shocks.probability(self._exposures[index], value - self.mean[index])
+
+    def fits(self, index: int) -> tuple[FitRecord, ...]:
+        return self._fits
+
+    def _left_tail(self, probability: float) -> tuple[Floats, Floats]:
+        if probability not in self._tails:
+            self._tails[probability] = self._shocks.left_tail(self._exposures, probability)
+        return self._tails[probability]

@@ -1,0 +1,130 @@
+"""What a fit leaves for forecasting: the law of the filtered returns less their mean.
+
+A portfolio's return is its mean plus `exposure @ shocks`. Each row of `exposures` below is one portfolio's.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from backtester.models.joint import integrals
+from backtester.models.joint.law import Law
+from data_feeds.arrays import Floats
+
+_MOST_AT_ONCE = 2_000_000  # scenario returns, so that a large grid needs little memory
+_ROUNDING = 1e-12
+
+
+class Shocks(ABC):
+    mean: Floats
+    """Of the filtered returns."""
+    root: Floats
+    """`root.T @ root` is the covariance, or its finite part if `has_variance` is false."""
+    has_variance = True
+    elliptical = False
+    """Whether every portfolio has the same law, up to its mean and deviation."""
+
+    def std(self, exposures: Floats) -> Floats:
+        norms = np.linalg.norm(exposures @ self.root.T, axis=1)
+        return norms if self.has_variance else np.where(norms > 0.0, np.inf, 0.0)
+
+    @abstractmethod
+    def left_tail(self, exposures: Floats, probability: float) -> tuple[Floats, Floats]:
+        """The quantile, and the mean below it."""
+
+    @abstractmethod
+    def probability(self, exposure: Floats, value: float) -> float: ...
+
+
+class MixtureShocks(Shocks):
+    """A portfolio of a normal mixture is a univariate one with the same W (Hu and Kercheval, eq. 11)."""
+
+    def __init__(self, law: Law) -> None:
+        self.mean, self._skew, self._mixing = law.mean, law.skew, law.mixing
+        self.elliptical = not law.family.skewed
+        self.has_variance = self.elliptical or bool(np.isfinite(self._mixing.variance))
+        self._dispersion_root = np.linalg.cholesky(law.dispersion).T
+        self.root = np.sqrt(self._mixing.mean) * self._dispersion_root
+        if self.has_variance and not self.elliptical:
+            self.root = np.vstack([self.root, np.sqrt(self._mixing.variance) * law.skew])
+        self._unslanted: dict[float, Floats] = {}
+
+    def left_tail(self, exposures: Floats, probability: float) -> tuple[Floats, Floats]:
+        spreads, slants = self._spreads_and_slants(exposures)
+        quantile, _, w_in_tail, normal_in_tail = self._tails(slants, probability).T
+        w_mean = self._mixing.mean
+        return spreads * (quantile - slants * w_mean), spreads * (
+            slants * (w_in_tail - w_mean) + normal_in_tail
+        )
+
+    def left_tail_gradients(self, exposure: Floats, probability: float) -> tuple[Floats, Floats]:
+        """Of `left_tail`: the shocks' means at the portfolio's quantile, and below it (Tasche, 1999)."""
+        (spread,), slants = self._spreads_and_slants(exposure[np.newaxis])
+        ((quantile, w_at, w_in_tail, normal_in_tail),) = self._tails(slants, probability)
+        along = self._dispersion_root @ exposure @ self._dispersion_root / (spread or 1.0)
+        return (
+            self._skew * (w_at - self._mixing.mean) + along * (quantile - slants[0] * w_at),
+            self._skew * (w_in_tail - self._mixing.mean) + along * normal_in_tail,
+        )
+
+    def per_deviation(self, probability: float) -> tuple[float, float]:
+        """`left_tail` of an elliptical law, for a portfolio whose standard deviation is one."""
+        ((quantile, _, _, tail_mean),) = self._tails(np.zeros(1), probability) / np.sqrt(self._mixing.mean)
+        return quantile, tail_mean
+
+    def probability(self, exposure: Floats, value: float) -> float:
+        (spread,), (slant,) = self._spreads_and_slants(exposure[np.newaxis])
+        if spread == 0.0:
+            return float(value >= 0.0)
+        return min(
+            integrals.below(self._mixing.nodes, slant, value / spread + slant * self._mixing.mean)[0], 1.0
+        )
+
+    def _spreads_and_slants(self, exposures: Floats) -> tuple[Floats, Floats]:
+        spreads = np.linalg.norm(exposures @ self._dispersion_root.T, axis=1)
+        return spreads, exposures @ self._skew / np.where(spreads > 0.0, spreads, 1.0)
+
+    def _tails(self, slants: Floats, probability: float) -> Floats:
+        if not self.elliptical:
+            return integrals.left_tails(self._mixing.nodes, slants, probability)
+        if probability not in self._unslanted:
+            self._unslanted[probability] = integrals.left_tails(self._mixing.nodes, np.zeros(1), probability)
+        return self._unslanted[probability]
+
+
+class HistoricalShocks(Shocks):
+    """The window's own days, each as likely as its weight: filtered historical simulation."""
+
+    def __init__(self, values: Floats, probabilities: Floats) -> None:
+        self.mean = probabilities @ values
+        self.scenarios = values - self.mean
+        self.probabilities = probabilities
+
+    @cached_property
+    def root(self) -> Floats:  # type: ignore[override]
+        return np.linalg.qr(self.scenarios * np.sqrt(self.probabilities)[:, np.newaxis], mode="r")
+
+    def left_tail(self, exposures: Floats, probability: float) -> tuple[Floats, Floats]:
+        batches = -(-len(exposures) * len(self.scenarios) // _MOST_AT_ONCE)
+        tails = [self._left_tail(batch, probability) for batch in np.array_split(exposures, max(batches, 1))]
+        quantiles, tail_means = np.concatenate(tails, axis=1)
+        return quantiles, tail_means
+
+    def probability(self, exposure: Floats, value: float) -> float:
+        """Half a day's weight away from 0 and 1 at least, since the window has not seen every loss."""
+        margin = float(self.probabilities @ self.probabilities) / 2.0
+        return float(np.clip(self.probabilities @ (self.scenarios @ exposure <= value), margin, 1.0 - margin))
+
+    def _left_tail(self, exposures: Floats, probability: float) -> tuple[Floats, Floats]:
+        returns = exposures @ self.scenarios.T
+        # Only the worst days are sorted: as many as the lightest days would need to fill the tail.
+        needed = np.searchsorted(np.cumsum(self.probabilities), probability - _ROUNDING)
+        kept = min(int(needed), returns.shape[1] - 1)
+        days = np.argpartition(returns, kept, axis=1)[:, : kept + 1]
+        days = np.take_along_axis(days, np.take_along_axis(returns, days, axis=1).argsort(axis=1), axis=1)
+        worst, chances = np.take_along_axis(returns, days, axis=1), self.probabilities[days]
+        last = np.minimum((chances.cumsum(axis=1) < probability - _ROUNDING).sum(axis=1), kept)
+        quantiles = worst[np.arange(len(worst)), last]
+        beyond = (chances * np.minimum(worst - quantiles[:, np.newaxis], 0.0)).sum(axis=1)
+        return quantiles, quantiles + beyond / probability
