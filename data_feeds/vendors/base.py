@@ -4,7 +4,7 @@ import datetime
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import field, replace
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -41,7 +41,8 @@ class VendorFeed(TableFeed):
     """Download again, even if the cache has the symbols."""
     timeout: Annotated[Positive, Field(le=3600)] = 30.0
     """Seconds that one request may take in all."""
-    live: bool = field(default=False, init=False, repr=False)
+
+    live = False  # not annotated, as it is no key of a scenario
     """Whether a live account is asking, as it does again and again until a day's bar is there."""
 
     _vendor: ClassVar[str]

@@ -65,7 +65,10 @@ class YahooFeed(VendorFeed):
                 actions=False,
                 timeout=self.timeout,
             )
-            about = ticker.get_history_metadata()
+            about = {"exchangeTimezoneName": str(frame.index.tz)}
+            # Older releases get these facts with hourly prices, which a symbol that rarely trades may lack.
+            with contextlib.suppress(yfinance.exceptions.YFTickerMissingError):
+                about = ticker.get_history_metadata()
             # The index is midnight at the exchange, so its own date is the trading day.
             rows = [] if frame.empty else zip(frame.index.date, frame["Close"], frame["Open"], strict=True)
             return History.of(rows, _last_finished(now, about), str(about.get("currency") or ""))
@@ -102,6 +105,7 @@ def _last_finished(now: datetime.datetime, about: Mapping[str, Any]) -> datetime
     # A fund's value is struck hours after the close.
     if end is None or about.get("instrumentType") == "MUTUALFUND":
         return last_finished(local, None)
-    end = end.astimezone(zone)
+    # Older releases of yfinance leave it in epoch seconds.
+    end = datetime.datetime.fromtimestamp(end, zone) if isinstance(end, int) else end.astimezone(zone)
     known = end.date() >= local.date() and end.time() != datetime.time(0)
     return last_finished(local, end.time() if known else None)

@@ -52,6 +52,21 @@ def test_a_bar_counts_half_an_hour_after_its_own_exchange_closes_and_has_that_da
         assert (last.date, last.close) == (datetime.date(2024, 3, day), {"AAA": price})
 
 
+@pytest.mark.parametrize(("close", "days"), [(1710532800, 55), (None, 54)])
+def test_older_releases_give_the_close_in_seconds_or_not_at_all(yahoo, time, monkeypatch, close, days):
+    def metadata(ticker):
+        if close is None:
+            raise yahoo.yfinance.exceptions.YFPricesMissingError("AAA", "")
+        return {
+            "exchangeTimezoneName": "America/New_York",
+            "currentTradingPeriod": {"regular": {"end": close}},
+        }
+
+    monkeypatch.setattr(yahoo.yfinance.Ticker, "get_history_metadata", metadata)
+    time.set("2024-03-15 17:00-04:00")
+    assert len(yahoo.feed("AAA").table().dates) == days
+
+
 def test_a_day_without_prices_is_left_out_and_of_two_rows_the_later_counts(yahoo):
     first, second, third = (yahoo.opens_at(datetime.date(2024, 3, day)) for day in (13, 14, 15))
     yahoo.fault = 200, yahoo.chart([(first, 10.0), (second, None), (third, 11.0), (third + 23400, 12.0)])
