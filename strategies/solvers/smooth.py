@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from backtester.models.forecast import Forecast
 from data_feeds.arrays import Floats
-from strategies.solvers.goals import Goal
+from strategies.solvers.goals import Goal, LeastRisk
 from strategies.solvers.region import Region
 
 Risk = Callable[[Floats], tuple[float, Floats]]
@@ -29,6 +29,13 @@ def solve_smooth(goal: Goal, forecast: Forecast, region: Region, means: Floats, 
     if not math.isfinite(risk(start)[0]):
         raise goal.too_risky(math.inf)
     highest = region.highest(means)
+    if risk(start)[0] > goal.limit:
+        # SLSQP takes hundreds of steps to give up on a limit that cannot be met, so that is settled first.
+        start = solve_smooth(
+            LeastRisk(measure=goal.measure, confidence=goal.confidence), forecast, region, means, start
+        )
+        if (least := risk(start)[0]) > goal.limit:
+            raise goal.too_risky(least)
     starts = [start, region.start(), highest] if goal.measure == "var" else [start]
     ends = np.array([*(descend(goal, means, risk, region.lower, region.upper, s) for s in starts), highest])
     return ends[goal.best(ends @ means, np.array([risk(end)[0] for end in ends]))]
