@@ -1,5 +1,6 @@
 """Figures and lists as a reader would write them. The terminal and the page share these."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -43,6 +44,9 @@ def quoted(name: str) -> str:
     return f'"{name}"'
 
 
-def listed(items: Sequence[str], most: int = 3) -> str:
-    shown = [*items[: most - 1], f"{len(items) - most + 1:,} others"] if len(items) > most else items
+def listed(items: Sequence[str], room: int = 100) -> str:
+    """The first items, as many as fit in `room` letters, and a count of the rest."""
+    fitting = max(sum(end <= room for end in itertools.accumulate(len(item) + 2 for item in items)), 1)
+    left = len(items) - fitting
+    shown = [*items[:fitting], f"{left:,} others"] if left > 1 else items
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

@@ -35,7 +35,9 @@ def drawdown_line(path: Path, most: int | None) -> Path:
     return path[0][shown], falls[shown]
 
 
-def lines(paths: Mapping[str, Path], featured: Sequence[str], benchmark: str | None) -> list[Trace]:
+def lines(
+    paths: Mapping[str, Path], featured: Sequence[str], benchmark: str | None, width: float = 1.5
+) -> list[Trace]:
     """The featured paths in colour, over the rest in grey. The benchmark is always black."""
     rest = [name for name in paths if name not in featured]
     traces = [
@@ -49,7 +51,7 @@ def lines(paths: Mapping[str, Path], featured: Sequence[str], benchmark: str | N
         if name == benchmark:
             traces.append(line(*paths[name], f"{name} (benchmark)", color=INK, width=0.9))
         else:
-            traces.append(line(*paths[name], name, others.index(name)))
+            traces.append(line(*paths[name], name, others.index(name), width=width))
     return traces
 
 
@@ -79,7 +81,7 @@ def wealth_figure(paths: Mapping[str, Path], featured: Sequence[str], benchmark:
 
 
 def drawdown_figure(falls: Mapping[str, Path], featured: Sequence[str], benchmark: str | None) -> Figure:
-    return over_time(lines(falls, featured, benchmark), axis(form=".1~%", rangemode="tozero"))
+    return over_time(lines(falls, featured, benchmark, 1.1), axis(form=".1~%", rangemode="tozero"))
 
 
 def var_figure(risk: pd.DataFrame, confidence: float, most: int | None) -> Figure:
@@ -94,14 +96,14 @@ def var_figure(risk: pd.DataFrame, confidence: float, most: int | None) -> Figur
     limits = np.union1d(limits, [gaps, gaps + 1])
     breaks = np.searchsorted(limits, gaps, side="right")
     x, y = np.insert(dates[limits], breaks, dates[gaps]), np.insert(-var[limits], breaks, np.nan)
-    traces = [
-        points(dates[days], realised[days], "Return", color="#8f9aa7", size=3 if len(days) > 300 else 5),
-        line(x, y, f"{level(confidence)} VaR", width=1.2),
-        points(
-            dates[violated], realised[violated], f"Violation ({len(violated):,})", color=ALARM, symbol="x"
-        ),
-    ]
-    return over_time(traces, axis(form=".1~%"))
+    # Thinned returns are only each stretch's extremes: as dots they would leave the middle hollow.
+    if len(days) < len(rows):
+        returns = line(dates[days], realised[days], "Return", color=GREY, width=0.8)
+    else:
+        returns = points(dates, realised, "Return", color="#8f9aa7", size=3 if len(rows) > 300 else 5)
+    cross: dict[str, Any] = {"color": ALARM, "symbol": "x", "size": 7 if len(violated) < 150 else 4.5}
+    marks = points(dates[violated], realised[violated], f"Violation ({len(violated):,})", **cross)
+    return over_time([returns, line(x, y, f"{level(confidence)} VaR", width=1.2), marks], axis(form=".1~%"))
 
 
 def weights_figure(weights: pd.DataFrame, most: int | None) -> Figure:

@@ -56,7 +56,7 @@ def event_blocks(run: Evaluated) -> Iterator[Block]:
     counts = [
         count(totals[kind], kind, "crashes" * (kind == "crash")) for kind in sorted(totals, key=_gravity)
     ]
-    yield f"The run recorded {listed(counts, len(counts))}."
+    yield f"The run recorded {listed(counts, 1000)}."
     hidden = totals.total() - sum(len(event[3]) for event in found)
     note = f"The run's events table has {hidden:,} more." if hidden else ""
     yield Table(["Strategy", "Kind", "What happened", "First", "Last", "Times"], rows, labels=3, note=note)

@@ -76,7 +76,9 @@ class Tables:
         if hidden := len(standings.ranked) - len(self._names):
             note += f" {hidden:,} poorer strategies are left out of this page; backtester export gives all."
         verdict_heading = ["VaR violations"] if standings.own else []
-        return Table(["Strategy", "Final wealth", *verdict_heading, *columns, "Days in it"], rows, note=note)
+        return Table(
+            ["Strategy", "Final wealth", *verdict_heading, *columns, "Its length in days"], rows, note=note
+        )
 
     def tails_and_trading(self) -> Table:
         columns = {

@@ -13,6 +13,8 @@ from backtester.report.verdict import answers, cautions, luck_verdict
 
 WIDTH = 80
 MOST_ROWS = 40
+# Of a sweep too long for the screen, only the top is worth printing.
+FEW_ROWS = 12
 MOST_RIVALS = 10
 # Names up to this long stay on one line, at the price of the columns that a table can do without.
 LONGEST_NAME = 40
@@ -35,7 +37,7 @@ def print_comparison(run: Evaluated) -> None:
         for note in notes:
             _print_wrapped(note, "Note: ", " " * 6)
         print()
-    names = standings.leading(MOST_ROWS)
+    names = standings.leading(MOST_ROWS if len(standings.ranked) <= MOST_ROWS else FEW_ROWS)
     _print_performance(standings, names)
     _print_coverage(standings, [name for name in names if name in standings.own])
     if 0 < len(run.luck) <= MOST_RIVALS and standings.days >= FEWEST_DAYS:
@@ -70,7 +72,7 @@ def _print_performance(standings: Standings, names: list[str]) -> None:
 def _print_coverage(standings: Standings, names: list[str]) -> None:
     records = [record for name in names for record in standings.coverage[name]]
     title = "VaR violations"
-    if len(records) > MOST_ROWS:
+    if len(records) > max(len(names), 2 * FEW_ROWS):
         records, title = [standings.own[name] for name in names], f"{title} at each strategy's own confidence"
     if not records:
         return

@@ -28,7 +28,7 @@ _FAULTS = {
 
 def answers(standings: Standings) -> list[Answer]:
     questions = {
-        "Which strategy made more, and at what risk?": _wealth,
+        "Which made more, and at what risk?": _wealth,
         "Did the risk forecasts hold?": _forecasts,
         "Is the difference more than luck?": _luck,
     }
@@ -115,9 +115,9 @@ def _forecasts(standings: Standings) -> Iterator[str]:
         yield f"{var} held for {share} {len(own):,} strategies that forecast it."
     for verdict, words in {HELD: "Held" if len(held) < 2 else "Held, richest first", **_FAULTS}.items():
         if names := standings.with_verdict(verdict):
-            most = 3 if max(map(len, names)) < 20 else 2
             cases = [f"{quoted(name)} ({_violations(own[name])})" for name in names]
-            yield f"{words}: {listed(cases, most)}."
+            brief = verdict != HELD and len(names) > 3
+            yield f"{words}: {f'{len(names):,} strategies' if brief else listed(cases, 130)}."
     if any(len(records) > 1 for records in standings.coverage.values()):
         others = [row for name in held for row in standings.coverage[name] if row is not own[name]]
         if failed := [row for row in others if row["verdict"] not in (HELD, UNTESTED)]:
@@ -140,9 +140,9 @@ def _best_forecast(standings: Standings) -> Iterator[str]:
     rows = max(ranking.groupby(["confidence", "portfolio"]), key=lambda pair: (len(pair[1]), pair[0][0]))[1]
     worse = rows["strategy"][rows["mcs_p"] <= LEVEL].tolist()
     yield (
-        f"Of {len(rows):,} forecasts of one portfolio's {level(rows['confidence'].iloc[0])} VaR, "
-        f"{quoted(rows['strategy'].iloc[0])} scored best; "
-        f"{_names(worse) if worse else 'none'} scored worse by more than luck."
+        f"Of {len(rows):,} strategies that held the same portfolio, {quoted(rows['strategy'].iloc[0])} "
+        f"forecast its {level(rows['confidence'].iloc[0])} VaR best; "
+        f"{_names(worse) if worse else 'none'} did worse by more than luck."
     )
 
 
@@ -165,20 +165,19 @@ def _luck(standings: Standings) -> Iterator[str]:
     if best in winners:
         yield f"Yes: {quoted(best)} beat {benchmark} by more than luck explains."
     elif winners:
-        yield f"Not for the richest, but {_names(winners, 2)} beat {benchmark} by more than luck explains."
+        yield f"Not for the richest, but {_names(winners)} beat {benchmark} by more than luck explains."
     elif found == "borderline":
         yield f"Not clearly: the evidence that {quoted(best)} beats {benchmark} is borderline."
     elif row["return_difference"] > 0:
         yield f"No: the lead of {quoted(best)} over {benchmark} could be luck."
     elif all(luck[name]["return_high"] < 0 for name in rivals):
-        yield f"Yes: {benchmark} beat {_names(rivals, 2)} by more than luck explains."
+        yield f"Yes: {benchmark} beat {_names(rivals)} by more than luck explains."
     else:
         yield f"No: nothing beat {benchmark}, but its lead could be luck."
-    lead = amount(row["return_difference"], "+.1%")
+    lead, span = row["return_difference"], interval(row["return_low"], row["return_high"], "+.1%")
     yield (
-        f"The yearly return of {quoted(best)} less the benchmark's was {lead}"
-        f" (95% interval {interval(row['return_low'], row['return_high'], '+.1%')}), "
-        f"and it was ahead on {row['days_ahead']:.0%} of days."
+        f"{quoted(best)} earned {amount(abs(lead), '.1%')} a year {'more' if lead > 0 else 'less'} than the "
+        f"benchmark (95% interval {span}), and was ahead of it on {row['days_ahead']:.0%} of days."
     )
     if len(rivals) > 1 and row["return_difference"] > 0:
         yield (
@@ -188,7 +187,7 @@ def _luck(standings: Standings) -> Iterator[str]:
     if rated := [name for name in rivals if not math.isnan(luck[name]["sharpe_spa_p"])]:
         steadier = [name for name in rated if luck_verdict(luck[name], "sharpe") == "better"]
         p = p_clause(min(luck[name]["sharpe_spa_p"] for name in rated))
-        who = f"{_names(steadier, 2)} beat" if steadier else "no strategy clearly beat"
+        who = f"{_names(steadier)} beat" if steadier else "no strategy clearly beat"
         yield f"In Sharpe ratio, {who} the benchmark ({p})."
 
 
@@ -208,5 +207,5 @@ def _how_often(p: float) -> str:
     return "less than 0.1% of the time" if p < 0.001 else f"{p:.{int(p < 0.1)}%} of the time"
 
 
-def _names(names: list[str], most: int = 3) -> str:
-    return listed([quoted(name) for name in names], most)
+def _names(names: list[str]) -> str:
+    return listed([quoted(name) for name in names], 60)

@@ -86,9 +86,19 @@
     chart.before(legend);
   }
 
+  // Many systems hide scroll bars, and a table that is cut off must not pass for a whole one.
+  function hintAtScrolling() {
+    const hints = all(".scroll").map((box) => [box, [
+      box.scrollHeight > box.clientHeight + 1 && `down for all ${box.querySelector("tbody").rows.length} rows`,
+      box.scrollWidth > box.clientWidth + 1 && "sideways for more columns",
+    ].filter(Boolean).join(", and ")]);
+    for (const [box, ways] of hints) box.nextElementSibling.textContent = ways && `Scroll ${ways}.`;
+  }
+
   // Draws what is in view for the first time, and fits the rest to its present width.
   function draw() {
-    for (const chart of all(".chart").filter((chart) => chart.offsetParent)) {
+    hintAtScrolling();
+    for (const chart of all(".chart").filter((chart) => chart.clientWidth > 100)) {
       if (chart.data) {
         const size = { width: chart.clientWidth, height: chart.clientHeight };
         if (size.width !== chart.layout.width || size.height !== chart.layout.height) Plotly.relayout(chart, size);

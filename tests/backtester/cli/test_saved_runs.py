@@ -102,7 +102,7 @@ def test_compare_uses_the_common_dates_and_warns(cli, saved, tmp_path):
 def test_compare_tells_apart_runs_with_the_same_names(cli, saved, run):
     done = cli("compare", saved / "first", run, "--json")
     assert len({entry["name"] for entry in json.loads(done.out)["strategies"]}) == 8
-    assert "Which strategy made more" in cli("compare", run).out
+    assert "Which made more" in cli("compare", run).out
 
 
 def test_a_live_account_is_reported_like_a_run(cli, saved, tmp_path):

@@ -113,7 +113,7 @@ def test_names_stay_text(printed):
 @pytest.mark.parametrize("wealth", [0.01, 1e15])
 def test_long_names_many_strategies_and_any_wealth_fit(printed, wealth):
     strategies = {f"{'長い名前' * 15} {place}": Stated(place / 50, borrow=3) for place in range(50)}
-    assert "10 poorer strategies are not shown" in printed(random_prices(130), strategies, wealth=wealth)
+    assert "38 poorer strategies are not shown" in printed(random_prices(130), strategies, wealth=wealth)
 
 
 def test_odd_runs_get_a_sensible_verdict(printed):

@@ -1,0 +1,75 @@
+"""What the statistics and the report add to the paper study's time, and the size of a large report."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import ROOT, SHARED, Row, markdown, whole_process
+
+# `backtester run`, with a stopwatch around the imports and the two calls that evaluate and report.
+TIMED_RUN = """
+import sys, time
+import pandas, pyarrow.parquet, scipy.special, backtester.report.text, data_feeds.settings
+spent = -time.process_time()
+from backtester.report import display, run_page, terminal
+spent += time.process_time()
+
+def timed(function):
+    def call(*arguments):
+        global spent
+        spent -= time.process_time()
+        function(*arguments)
+        spent += time.process_time()
+    return call
+
+run_page.write_report = timed(run_page.write_report)
+terminal.print_comparison = timed(terminal.print_comparison)
+from backtester.cli import main
+status = main(sys.argv[1:])
+print(spent)
+sys.exit(status)
+"""
+# 90% VaR has the most violations, and every one of them is drawn.
+LARGE_SWEEP = f"""
+data.source = "sample:us_stocks"
+backtest = {{ start = 1992-12-28, var_levels = [0.8, 0.85, 0.9] }}
+[[strategy]]
+type = "fixed"
+rebalance_every = 21
+model = {{ volatility = "aparch", innovations = "skewed_t", window = 500, refit_every = 21 }}
+sweep.borrow = {[step / 200 for step in range(200)]}
+"""
+
+
+def rows(data: Path) -> list[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        return [_added_time(data, Path(folder)), _size(Path(folder))]
+
+
+def _added_time(data: Path, folder: Path) -> Row:
+    study = ROOT / "scenarios" / "papers" / "rengifo_rombouts.toml"
+    command = ["-c", TIMED_RUN, "run", study, "--data", data / "sp500_russell2000.csv"]
+    # The first run may have to compile.
+    runs = [whole_process([*command, "--jobs", 1, "--out", folder / "study"]) for _ in range(2)]
+    added = float(runs[-1].out.split()[-1])
+    rest = runs[-1].cpu - added
+    return Row(
+        "Statistics, tests and report of the Rengifo and Rombouts study, with their imports",
+        f"{added:.2f} s",
+        f"the rest of the run, {rest:.1f} s",
+        f"adds {added / rest:.0%}",
+        "under 20%",
+        added < 0.2 * rest,
+    )
+
+
+def _size(folder: Path) -> Row:
+    (folder / "sweep.toml").write_text(LARGE_SWEEP, encoding="utf-8")
+    whole_process(["-m", "backtester", "run", folder / "sweep.toml", "--jobs", 1, "--out", folder / "sweep"])
+    megabytes = (folder / "sweep" / "report.html").stat().st_size / 1e6
+    task = "The report of 200 strategies on 20 stocks over 30 years"
+    return Row(task, f"{megabytes:.1f} MB", "", "", "under 25 MB", megabytes < 25)
+
+
+if __name__ == "__main__":
+    print(markdown(rows(Path(sys.argv[1]) if len(sys.argv) > 1 else SHARED / "data")))
