@@ -73,7 +73,8 @@ class FactorFit:
 
     @cached_property
     def records(self) -> tuple[FitRecord, ...]:
-        records = [FitRecord("law", {"alpha": self.alpha}, self.loglik, True)]
+        records = [FitRecord("law", {"alpha": self.alpha, "decay": self.sample.decay}, self.loglik, True)]
+        next_scales = self.factor_scales()[-1]
         for column, equation in enumerate(self.in_order):
             name, params = self.sample.names[column], {"mean": self.means[column]}
             for parent, loading in zip(equation.parents, equation.coefficients[1:], strict=True):
@@ -81,6 +82,7 @@ class FactorFit:
             if column < self.sample.factors:
                 name = f"factor {name}"
                 params |= {"level": equation.level, "reaction": equation.reaction, "memory": equation.memory}
+                params["scale"] = next_scales[column]
             else:
                 params["scale"] = equation.level
             if self.model.skewed:

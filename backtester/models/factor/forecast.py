@@ -118,7 +118,7 @@ class FactorForecast(Forecast):
         normal = self._rivals["normal"].loglik
         ranked = sorted(self._rivals.items(), key=lambda rival: -rival[1].loglik)
         return [
-            {"law": law, "alpha": fit.alpha, "loglik": fit.loglik}
+            {"law": law, "chosen": fit is self._fit, "alpha": fit.alpha, "loglik": fit.loglik}
             | {"likelihood_ratio": None if law == "normal" else 2.0 * (fit.loglik - normal)}
             for law, fit in ranked
         ]

@@ -88,9 +88,7 @@ class FactorForecaster(Forecaster):
         assets = self._as_modelled(history.returns[-days:, usable])
         names = (*model.factors, *(name for name, used in zip(history.assets, usable, strict=True) if used))
         returns = np.asfortranarray(np.hstack([factors, assets]))
-        return Sample(
-            names, len(model.factors), returns, float(model.decay) ** np.arange(days - 1.0, -1.0, -1.0)
-        )
+        return Sample(names, len(model.factors), returns, float(model.decay))
 
     def _take_in(self, fit: FactorFit, returns: Floats) -> None:
         for factor, scale in enumerate(self._scales):

@@ -5,6 +5,7 @@ the joint density is the product of the residuals' densities, and each series ma
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,11 @@ class Sample:
     names: tuple[str, ...]
     factors: int
     returns: Floats
-    weights: Floats
+    decay: float = 1.0
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.decay ** np.arange(len(self.returns) - 1.0, -1.0, -1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,10 @@ class Regression:
     """The weighted share of days with a return of exactly zero."""
 
     @property
+    def is_constant(self) -> bool:
+        return self.size == 0.0 and bool(np.all(np.abs(self.coefficients[1:]) < 1e-6))
+
+    @property
     def has_likelihood(self) -> bool:
         return self.size > 0.0 and self.unchanged <= MOST_UNCHANGED
 
@@ -68,7 +77,7 @@ def regress_all(sample: Sample) -> tuple[list[Regression], list[str]]:
             f"{sample.names[assets[twin].column]}, so the model lets the two share a shock."
         )
     for asset in assets:
-        if asset.size == 0.0 and np.abs(asset.coefficients[1:]).max() < 1e-6:
+        if asset.is_constant:
             notes.append(f"{sample.names[asset.column]} has a constant return, so it is taken as riskless.")
     if _understated(sample, assets) > MOST_UNDERSTATED:
         notes.append(
@@ -111,7 +120,7 @@ def _regress(sample: Sample, column: int, parents: tuple[int, ...]) -> Regressio
 def _check_factor(sample: Sample, factor: Regression) -> list[str]:
     name = sample.names[factor.column]
     if factor.size == 0.0:
-        cause = "only repeats the factors before it" if factor.parents else "does not vary"
+        cause = "does not vary" if factor.is_constant else "only repeats the factors before it"
         raise FitError(f"The factor {name} {cause}. Remove it from factors, or choose another.")
     remedy = 'If its market was closed on those days, set dates = "all" in [data].'
     if factor.unchanged > MOST_UNCHANGED:
