@@ -1,0 +1,46 @@
+"""The standard normal law."""
+
+import math
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from backtester.models.compiled import SUMS, kernel
+from backtester.models.distributions.base import Law, Likelihood
+from backtester.models.distributions.sample import Sample
+from data_feeds.arrays import Floats
+
+_LOG_2_PI = math.log(2.0 * math.pi)
+
+
+@kernel(fastmath=SUMS)
+def _score(x: Floats, z: Floats, weights: Floats, by_z: Floats, gradient: Floats) -> float:
+    total = 0.0
+    for t in range(len(z)):
+        by_z[t] = -weights[t] * z[t]
+        total += weights[t] * (z[t] * z[t] + _LOG_2_PI)
+    return -0.5 * total
+
+
+NORMAL = Likelihood(_score)
+
+
+class Normal(Law):
+    likelihood = NORMAL
+
+    def __init__(self, series: int) -> None:
+        self._ones = np.ones(series)
+
+    @classmethod
+    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+        return cls(len(shape))
+
+    def quantile(self, probability: float | Floats) -> Floats:
+        return self._ones * special.ndtri(probability)
+
+    def tail_mean(self, probability: float) -> Floats:
+        return self._ones * -math.exp(-0.5 * (special.ndtri(probability) ** 2 + _LOG_2_PI)) / probability
+
+    def cdf(self, index: int, z: float) -> float:
+        return 0.5 * math.erfc(-z / math.sqrt(2.0))

@@ -1,0 +1,72 @@
+"""The standardised residuals of many series, for the laws that are read off them."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from data_feeds.arrays import Floats
+
+# A grid's residuals are made a block at a time, and made again when they are needed again.
+BLOCK_VALUES = 2**20
+# Lets 1% of 500 days mean five days, although 1 - 0.99 is not exactly 0.01.
+ROUNDING = 1e-9
+
+
+def blocks(series: int, days: int) -> Iterator[slice]:
+    size = max(1, BLOCK_VALUES // days)
+    return (slice(first, min(first + size, series)) for first in range(0, series, size))
+
+
+class Sample:
+    """`residuals(rows)` gives some of the series, one in each row. All share the days' `weights`."""
+
+    def __init__(self, residuals: Callable[[slice], Floats], series: int, weights: Floats) -> None:
+        self.residuals = residuals
+        self.series = series
+        self._weights = weights
+        self._latest: tuple[slice, tuple[Floats, Floats]] | None = None
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats | None = None) -> "Sample":
+        rows = np.atleast_2d(np.asarray(values, dtype=float))
+        return cls(rows.__getitem__, len(rows), np.ones(rows.shape[1]) if weights is None else weights)
+
+    @functools.cached_property
+    def weights(self) -> Floats:
+        """They sum to 1."""
+        return self._weights / self._weights.sum()
+
+    @property
+    def blocks(self) -> Iterator[slice]:
+        return blocks(self.series, len(self._weights))
+
+    def skewness_and_kurtosis(self) -> tuple[Floats, Floats]:
+        """The kurtosis is the excess over 3. A constant series has the moments of a normal one."""
+        moments = np.empty((3, self.series))
+        for rows in self.blocks:
+            centred = self.residuals(rows)
+            centred = centred - (centred @ self.weights)[:, np.newaxis]
+            squares = centred * centred
+            moments[:, rows] = [power @ self.weights for power in (squares, squares * centred, squares**2)]
+        varies = moments[0] > 0.0
+        variance = np.where(varies, moments[0], 1.0)
+        return moments[1] / variance**1.5, np.where(varies, moments[2] / variance**2 - 3.0, 0.0)
+
+    def ordered(self, rows: slice) -> tuple[Floats, Floats]:
+        """Each row's values from the lowest up, and their weights in that order."""
+        if self._latest is None or self._latest[0] != rows:
+            values, weights = self.residuals(rows), self.weights
+            if weights.min() == weights.max():
+                self._latest = rows, (np.sort(values), np.broadcast_to(weights, values.shape))
+            else:
+                order = np.argsort(values)
+                self._latest = rows, (np.take_along_axis(values, order, axis=1), weights[order])
+        return self._latest[1]
+
+    def ordered_row(self, index: int) -> tuple[Floats, Floats]:
+        if self._latest is None or not self._latest[0].start <= index < self._latest[0].stop:
+            self.ordered(slice(index, index + 1))
+        assert self._latest is not None
+        rows, (values, weights) = self._latest
+        return values[index - rows.start], weights[index - rows.start]

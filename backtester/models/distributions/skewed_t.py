@@ -1,0 +1,104 @@
+"""The skewed t of Hansen (1994), with mean 0 and variance 1.
+
+It is also the law of Lambert and Laurent (2001), whose xi gives lambda = (xi**2 - 1) / (xi**2 + 1).
+A unit-variance t is stretched by 1 - lambda left of its mode and by 1 + lambda right of it, which gives it
+the mean `shift` and the deviation `spread`, and is then standardised.
+"""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from backtester.models.compiled import SUMS, kernel
+from backtester.models.distributions.base import Law, Likelihood
+from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.student_t import (
+    INVERSE_DEGREES,
+    log_peak,
+    peak,
+    t_cdf,
+    t_partial_mean,
+    t_quantile,
+)
+from backtester.models.univariate.coordinate import Coordinate
+from backtester.models.vector_math import log
+from data_feeds.arrays import Floats
+
+
+@kernel(fastmath=SUMS)
+def _score(x: Floats, z: Floats, weights: Floats, by_z: Floats, gradient: Floats) -> float:
+    nu, skew = 1.0 / x[0], x[1]
+    narrowing = 1.0 / (nu - 2.0)
+    log_height, log_height_by_nu = log_peak(nu)
+    shift_by_skew = 4.0 * math.exp(log_height) * (nu - 2.0) / (nu - 1.0)
+    shift = skew * shift_by_skew
+    spread = math.sqrt(1.0 + 3.0 * skew * skew - shift * shift)
+    left, right = 1.0 / (1.0 - skew), 1.0 / (1.0 + skew)
+    total = logs = shares = by_shift = by_spread = by_skew = 0.0
+    for t in range(len(z)):
+        from_mode = spread * z[t] + shift
+        side = left if from_mode < 0.0 else right
+        u = from_mode * side
+        base = 1.0 + u * u * narrowing
+        pull = weights[t] * u * narrowing / base
+        push = -(nu + 1.0) * pull * side
+        by_z[t] = push * spread
+        total += weights[t]
+        logs += weights[t] * log(base)
+        shares += pull * u
+        by_shift += push
+        by_spread += push * z[t]
+        by_skew -= push * abs(u)
+    by_spread += total / spread
+    by_shift -= by_spread * shift / spread
+    by_nu = total * log_height_by_nu - 0.5 * logs + 0.5 * (nu + 1.0) * narrowing * shares
+    by_nu += by_shift * shift * (log_height_by_nu + narrowing - 1.0 / (nu - 1.0))
+    gradient[0] = -nu * nu * by_nu
+    gradient[1] = by_skew + by_shift * shift_by_skew + by_spread * 3.0 * skew / spread
+    return total * (log_height + math.log(spread)) - 0.5 * (nu + 1.0) * logs
+
+
+class SkewedT(Law):
+    """A negative lambda makes the left tail the longer one."""
+
+    likelihood = Likelihood(_score, (INVERSE_DEGREES, Coordinate(-0.99, 0.99, 0.13, "lambda")), (0.14, 0.0))
+
+    def __init__(self, nu: Floats, skew: Floats) -> None:
+        self.nu, self.skew = nu, skew
+        self._shift = 4.0 * skew * peak(nu) * (nu - 2.0) / (nu - 1.0)
+        self._spread = np.sqrt(1.0 + 3.0 * skew**2 - self._shift**2)
+
+    @classmethod
+    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+        return cls(1.0 / shape[:, 0], shape[:, 1])
+
+    def quantile(self, probability: float | Floats) -> Floats:
+        stretch, u = self._unstretched(probability)
+        return (stretch * u - self._shift) / self._spread
+
+    def tail_mean(self, probability: float) -> Floats:
+        stretch, u = self._unstretched(probability)
+        # Right of the mode, it is the whole mean less the part above the quantile.
+        partial = stretch**2 * t_partial_mean(self.nu, u) + np.where(u > 0.0, self._shift, 0.0)
+        return (partial / probability - self._shift) / self._spread
+
+    def cdf(self, index: int, z: float) -> float:
+        nu, skew = float(self.nu[index]), float(self.skew[index])
+        from_mode = float(self._spread[index] * z + self._shift[index])
+        if from_mode < 0.0:
+            return (1.0 - skew) * t_cdf(nu, from_mode / (1.0 - skew))
+        return 1.0 - (1.0 + skew) * t_cdf(nu, -from_mode / (1.0 + skew))
+
+    def params(self, index: int) -> dict[str, float]:
+        return {"nu": self.nu[index], "lambda": self.skew[index]}
+
+    def half_moments(self, power: float) -> tuple[float, float]:
+        return super().half_moments(power) if power < self.nu[0] else (math.inf, math.inf)
+
+    def _unstretched(self, probability: float | Floats) -> tuple[Floats, Floats]:
+        """The stretch on the quantile's side of the mode, and the quantile of the t before it."""
+        side = np.where(2.0 * probability <= 1.0 - self.skew, -1.0, 1.0)
+        stretch = 1.0 + side * self.skew
+        beyond = np.where(side < 0.0, probability, 1.0 - probability) / stretch
+        return stretch, -side * t_quantile(self.nu, beyond)

@@ -1,0 +1,238 @@
+"""The running `portfolio` model.
+
+Whichever day a portfolio is first asked about, its parameters are those of the last refit day's window, and
+its variance has taken in the days since. So a grid, a search and the holdings all see one model.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from backtester.models.base import Context, Forecaster
+from backtester.models.distributions.historical import Historical
+from backtester.models.distributions.normal import NORMAL, Normal
+from backtester.models.forecast import (
+    Forecast,
+    Measure,
+    NormRisk,
+    PortfolioForecast,
+    Portfolios,
+    ScenarioRisk,
+)
+from backtester.models.history import History
+from backtester.models.portfolio.fitted import FittedPortfolios
+from backtester.models.portfolio.period import Period, Window
+from backtester.models.univariate import search
+from backtester.models.univariate.bank import Bank
+from backtester.models.univariate.estimates import Estimates
+from backtester.models.univariate.estimator import estimator_of
+from backtester.models.univariate.panel import Panel
+from backtester.models.univariate.settings import FilteredModel
+from data_feeds.arrays import Floats
+
+# Portfolios whose weights differ by less than this in all are taken to have their peaks in the same places.
+NEAR = 0.5
+MOST_GRIDS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    """Portfolios as of one day. It never changes, so strategies that reach it the same way can share it."""
+
+    weights: bytes
+    window: Window
+    day: int
+    portfolios: FittedPortfolios
+    searched: Floats
+    """The weights at which the last wide search was made."""
+
+    @property
+    def solutions(self) -> Floats:
+        return self.portfolios.bank.estimates.solutions
+
+
+class PortfolioForecaster(Forecaster):
+    def __init__(self, model: FilteredModel, context: Context) -> None:
+        self.model, self._context = model, context
+        self.estimator = estimator_of(model.specification)
+        self._period: Period | None = None
+        self._settled = False
+        self._grids: list[Followed] = []
+        self._pilot: Followed | None = None
+        """The first portfolio that was asked about on its day. The day's others start from its fit."""
+        self._chooses = False
+        self._days = 0
+        self._reported: Estimates | None = None
+        self._said: dict[str, int] = {}
+
+    def forecast(self, history: History) -> Forecast:
+        period, model = self._period, self.model
+        due = period is None or history.day - period.day >= model.refit_every
+        if due or not (self._settled and history.complete):
+            usable = model.usable(history, self._context)
+            self._settled = bool(usable.all())
+            if due or period is None or (usable != period.usable).any():
+                usable.setflags(write=False)
+                key = (model, usable.tobytes())
+                period = self._period = self._context.share(key, lambda: Period(model, history, usable))
+        assert period is not None
+        return PortfolioModelForecast(self, period, history.day)
+
+    def common_window(self, period: Period) -> Window:
+        """A strategy that compares portfolios needs them all on the same days, and so do its holdings."""
+        self._chooses, window = True, period.common
+        if window.days != self._days:
+            if window.days < min(self._days or math.inf, period.observations[period.usable].max()):
+                self._context.note(
+                    f"The model is fitted to the {window.days} days that all its assets share."
+                )
+            self._days = window.days
+        return window
+
+    def track(self, period: Period, day: int, candidates: Floats) -> Portfolios:
+        window, weights = self.common_window(period), candidates.tobytes()
+        old = next((grid for grid in self._grids if grid.weights == weights), None)
+        if old is not None:
+            self._grids.remove(old)
+            weights = old.weights  # its hash is known already
+
+        def follow() -> Followed:
+            if old is not None and old.window is window:
+                return self._advanced(old, day)
+            panel = window.panel(candidates)
+            found = search.along_grid(self.estimator, panel, old and old.solutions, self._context.threads)
+            return Followed(weights, window, day, self._solved(window, panel, found, day), candidates[0])
+
+        fresh = old is not None and old.day == day
+        new = (
+            old if old is not None and fresh else self._context.share(("grid", old, window, weights), follow)
+        )
+        self._grids = [new, *self._grids[: MOST_GRIDS - 1]]
+        if old is None or old.window is not window:
+            self._report(new.portfolios, day)
+        return new.portfolios
+
+    def evaluate(self, period: Period, day: int, candidates: Floats) -> Portfolios:
+        window = self.common_window(period)
+        return self._from_pilot(window, day, candidates, self.estimator.starts[:1])
+
+    def of(self, period: Period, day: int, weights: Floats) -> PortfolioForecast:
+        window = period.common if self._chooses else period.window(period.usable & (weights != 0.0))
+        portfolios = self._from_pilot(window, day, weights[np.newaxis], self.estimator.starts)
+        self._report(portfolios, day)
+        return portfolios[0]
+
+    def _from_pilot(self, window: Window, day: int, candidates: Floats, starts: Floats) -> FittedPortfolios:
+        """Fit each candidate from the pilot's peak, and also from `starts` if it is far from the pilot."""
+        pilot = self._pilot
+        if pilot is None or pilot.day != day or pilot.window is not window:
+            first = candidates[:1].copy()
+            key = ("pilot", pilot, window, first.tobytes())
+            pilot = self._pilot = self._context.share(key, lambda: self._next_pilot(window, day, first))
+        if len(candidates) == 1 and candidates.tobytes() == pilot.weights:
+            return pilot.portfolios
+        panel, estimator = window.panel(candidates), self.estimator
+        found = estimator.starting_at(pilot.solutions).repeat(len(candidates), axis=0)
+        far = np.abs(candidates - pilot.searched).sum(axis=1) > NEAR
+        # A pilot with constant returns has no peak to pass on.
+        search.separately(
+            estimator, panel, found, starts[: int(not pilot.portfolios.std[0])], self._context.threads
+        )
+        if np.count_nonzero(far) and len(estimator.starts) > 1:
+            wider = found[far]
+            search.separately(estimator, window.panel(candidates[far]), wider, starts, self._context.threads)
+            found[far] = wider
+        return self._solved(window, panel, found, day)
+
+    def _next_pilot(self, window: Window, day: int, portfolio: Floats) -> Followed:
+        old, estimator, weights = self._pilot, self.estimator, portfolio.tobytes()
+        if old is not None and old.window is window and old.weights == weights:
+            return self._advanced(old, day)
+        panel = window.panel(portfolio)
+        found = estimator.unsolved(1) if old is None else estimator.starting_at(old.solutions)
+        starts, searched = estimator.starts, portfolio[0]
+        if (
+            old is not None
+            and old.window is window
+            and old.portfolios.std[0]
+            and np.abs(searched - old.searched).sum() <= NEAR
+        ):
+            starts, searched = starts[:0], old.searched
+        estimator.search(panel.series(slice(None)), panel.weights, found, starts)
+        return Followed(weights, window, day, self._solved(window, panel, found, day), searched)
+
+    def _solved(self, window: Window, panel: Panel, found: Floats, day: int) -> FittedPortfolios:
+        bank = Bank.of(Estimates(self.estimator, panel, found))
+        if day > window.day:
+            bank = bank.advance(window.rows(window.day, day))
+        return FittedPortfolios(bank, self.model.returns == "log")
+
+    def _advanced(self, old: Followed, day: int) -> Followed:
+        bank = old.portfolios.bank.advance(old.window.rows(old.day, day))
+        return Followed(
+            old.weights, old.window, day, FittedPortfolios(bank, old.portfolios.log_returns), old.searched
+        )
+
+    def _report(self, portfolios: FittedPortfolios, day: int) -> None:
+        """Record a failure once for each refit, and a note when a spell of refits with it begins."""
+        estimates = portfolios.bank.estimates
+        if estimates is self._reported or self._period is None:
+            return
+        self._reported, began = estimates, self._period.day
+        for note in estimates.notes:
+            if self._said.get(note, -math.inf) < began - 2 * self.model.refit_every:
+                self._context.note(note)
+            self._said[note] = day
+        for failure in estimates.failures:
+            if self._said.get(failure, -math.inf) < began:
+                self._said[failure] = day
+                self._context.fail(failure)
+
+
+class PortfolioModelForecast(Forecast):
+    def __init__(self, forecaster: PortfolioForecaster, period: Period, day: int) -> None:
+        self._forecaster, self._period, self._day = forecaster, period, day
+        self.usable, self.log_returns = period.usable, forecaster.model.returns == "log"
+        self.refits_candidates = forecaster.estimator.searches
+
+    def evaluate(self, candidates: Floats) -> Portfolios:
+        return self._forecaster.evaluate(self._period, self._day, np.asarray(candidates, dtype=float))
+
+    def track(self, candidates: Floats) -> Portfolios:
+        return self._forecaster.track(self._period, self._day, np.asarray(candidates, dtype=float))
+
+    def of(self, weights: Floats) -> PortfolioForecast:
+        return self._forecaster.of(self._period, self._day, np.asarray(weights, dtype=float))
+
+    def expected_returns(self) -> Floats | None:
+        if self._forecaster.estimator.mean_terms:
+            return None
+        window = self._forecaster.common_window(self._period)
+        return window.widen(window.means(self._day))
+
+    def risk_form(self, measure: Measure, confidence: float) -> NormRisk | ScenarioRisk | None:
+        """A fitted shape, such as a t's degrees of freedom, varies with the weights, so it has no form."""
+        estimator = self._forecaster.estimator
+        if not estimator.volatility.static or estimator.mean_terms or estimator.law.likelihood is not NORMAL:
+            return None
+        window = self._forecaster.common_window(self._period)
+        if measure in ("std", "scale"):
+            factor = 1.0 if measure == "std" else math.sqrt(0.5)
+            return NormRisk(factor * window.widen(window.root), np.zeros(len(self.usable)))
+        means = window.means(self._day)
+        if estimator.law is Normal:
+            figure = Normal(1).quantile if measure == "var" else Normal(1).tail_mean
+            return NormRisk(-figure(1.0 - confidence) * window.widen(window.root), window.widen(means))
+        if estimator.law is Historical and measure == "es":
+            return ScenarioRisk(
+                window.widen(window.returns.T + (means - window.centre)), window.probabilities.copy()
+            )
+        return None
+
+    def covariance(self) -> Floats:
+        window = self._forecaster.common_window(self._period)
+        static = self._forecaster.estimator.volatility.static
+        return window.widen(
+            window.widen(window.covariance if static else window.recent_covariance(self._day)).T
+        )

@@ -1,0 +1,151 @@
+"""Many series side by side, each with its own fitted mean, volatility and law."""
+
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from backtester.models.compiled import call, kernel
+from backtester.models.forecast import FitRecord
+from backtester.models.univariate import search
+from backtester.models.univariate.descent import CENTRE, FIGURES, POINT, SCALE, VARIANCE
+from backtester.models.univariate.estimates import Estimates
+from backtester.models.univariate.estimator import estimator_of
+from backtester.models.univariate.likelihood import CENTRED, MEAN_TERMS, VOLATILITY_TERMS
+from backtester.models.univariate.panel import Panel
+from backtester.models.univariate.settings import Specification
+from data_feeds.arrays import Floats, Ints
+
+# The rows of a state. The standardised residuals of the days that were last taken in follow them.
+MEAN, STD, LATEST = range(3)
+_NO_DAYS = np.empty((0, 0))
+# With this much weight in the likelihood its peaks move slowly, and each refit tries only one more start.
+WELL_DETERMINED = 1000
+
+
+class Bank:
+    """Tomorrow's `mean` and `std` of each series. A bank never changes: taking in days gives a new one."""
+
+    def __init__(self, estimates: Estimates, state: Floats, days: int, recent: tuple[Floats, ...]) -> None:
+        self.estimates = estimates
+        self._state, self._days, self._recent = state, days, recent
+        state.setflags(write=False)
+        self.mean, self.std = state[MEAN], state[STD]
+
+    @classmethod
+    def of(cls, estimates: Estimates) -> Self:
+        estimator, panel = estimates.estimator, estimates.panel
+        last = panel.combine(panel.returns[:, -1:].T) if estimator.mean_terms > 1 else _NO_DAYS
+        return cls(estimates, _first_state(estimator.plan, estimates.solutions, last), 0, ())
+
+    @classmethod
+    def fit(
+        cls,
+        specification: Specification,
+        returns: Floats,
+        *,
+        decay: float = 1.0,
+        window: int | None = None,
+        previous: "Bank | None" = None,
+        names: Sequence[str] = (),
+        threads: int = 1,
+    ) -> Self:
+        """Fit each column of `returns`, starting from the series of the same name in `previous`."""
+        estimator = estimator_of(specification)
+        panel = Panel(np.array(returns.T, dtype=float, order="C"), decay, window)
+        names = tuple(names) or tuple(f"series {column}" for column in range(len(panel)))
+        found, starts = estimator.unsolved(len(panel)), estimator.starts
+        turn = 0 if previous is None else previous.estimates.turn + 1
+        if previous is not None:
+            earlier = {name: row for row, name in enumerate(previous.estimates.names)}
+            known = [row for row, name in enumerate(names) if name in earlier]
+            found[known] = estimator.starting_at(
+                previous.estimates.solutions[[earlier[names[row]] for row in known]]
+            )
+            if len(known) == len(names) and panel.weights.sum() >= WELL_DETERMINED:
+                starts = starts[turn % len(starts)][np.newaxis]
+        search.separately(estimator, panel, found, starts, threads)
+        return cls.of(Estimates(estimator, panel, found, names, turn))
+
+    def advance(self, returns: Floats) -> Self:
+        """Take in new days, given as days by assets. The parameters stay as they are."""
+        estimates, panel = self.estimates, self.estimates.panel
+        estimator, days, dropped = estimates.estimator, self._days + len(returns), _NO_DAYS
+        recent: tuple[Floats, ...] = ()
+        if panel.window is not None and estimator.specification.mean == "sample":
+            recent = (*self._recent, np.array(returns))
+            first, last = (max(0, panel.days + taken - panel.window) for taken in (self._days, days))
+            past = panel.returns.T if last <= panel.days else np.vstack([panel.returns.T, *recent])
+            dropped = panel.combine(past[first:last])
+        count = panel.days + self._days
+        count = min(count, panel.window or count)
+        state = _advance(
+            estimator.step,
+            estimator.plan,
+            estimates.solutions,
+            self._state,
+            count,
+            panel.combine(returns),
+            dropped,
+        )
+        return type(self)(estimates, state, days, recent)
+
+    @property
+    def latest(self) -> Floats:
+        """Days by series: the standardised residuals of the days that the last `advance` took in."""
+        return self._state[LATEST:]
+
+    def residuals(self) -> Floats:
+        """Days by series: the standardised residuals of the fitted window."""
+        return self.estimates.residuals(slice(None)).T
+
+    def record(self, index: int) -> FitRecord:
+        return self.estimates.records(index)[0]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.estimates.notes
+
+    @property
+    def failures(self) -> tuple[str, ...]:
+        return self.estimates.failures
+
+
+@kernel()
+def _first_state(plan: Ints, solutions: Floats, last: Floats) -> Floats:
+    state = np.empty((LATEST, len(solutions)))
+    for row in range(len(solutions)):
+        figures, x = solutions[row, FIGURES], solutions[row, POINT]
+        state[MEAN, row], state[STD, row] = figures[CENTRE], figures[SCALE] * math.sqrt(figures[VARIANCE])
+        if plan[MEAN_TERMS] and figures[SCALE]:
+            state[MEAN, row] += figures[SCALE] * x[0]
+            if plan[MEAN_TERMS] > 1:
+                state[MEAN, row] += x[1] * (last[0, row] - figures[CENTRE])
+    return state
+
+
+@kernel()
+def _advance(
+    step: int, plan: Ints, solutions: Floats, before: Floats, count: int, returns: Floats, dropped: Floats
+) -> Floats:
+    """The sample mean is over `count` days. As the last days of `returns` enter it, those `dropped` leave."""
+    terms, growing = plan[MEAN_TERMS], len(returns) - len(dropped)
+    state = np.empty((LATEST + len(returns), len(solutions)))
+    for row in range(len(solutions)):
+        centre, scale = solutions[row, FIGURES, CENTRE], solutions[row, FIGURES, SCALE]
+        x = solutions[row, POINT][terms : terms + plan[VOLATILITY_TERMS]]
+        mean, std = before[MEAN, row], before[STD, row]
+        for day in range(len(returns)):
+            value = returns[day, row]
+            state[LATEST + day, row] = (value - mean) / std if scale else 0.0
+            if scale:
+                std = scale * math.sqrt(call(step, (x, (std / scale) ** 2, (value - mean) / scale)))
+            if terms > 1 and scale:
+                mean = centre + scale * solutions[row, POINT, 0] + solutions[row, POINT, 1] * (value - centre)
+            elif plan[CENTRED] and not terms and day < growing:
+                mean += (value - mean) / (count + day + 1)
+            elif plan[CENTRED] and not terms:
+                mean += (value - dropped[day - growing, row]) / (count + growing)
+        state[MEAN, row], state[STD, row] = mean, std
+    return state

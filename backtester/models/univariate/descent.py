@@ -1,0 +1,177 @@
+"""The compiled searches: from one start, from several, and along a row of similar series.
+
+A solution is a small table. Its first row has the figures named below, its second the point, and the rest
+the curvature that the search has learnt, which makes the next one from there short.
+"""
+
+import math
+
+import numpy as np
+
+from backtester.models.compiled import inner, kernel
+from backtester.models.quasi_newton import bounded_step, update_curvature
+from backtester.models.univariate.likelihood import WEIGHTS, load, objective, workspace
+from data_feeds.arrays import Floats, Ints
+
+FIGURES, POINT, CURVATURE = range(3)
+FIGURE_COUNT = 8
+VALUE, VARIANCE, CONVERGED, CENTRE, SCALE, STALE_DAYS, TOTAL_WEIGHT, EVALUATIONS = range(FIGURE_COUNT)
+# The rows of a `box`.
+LOWER, UPPER, SPREAD = range(3)
+
+MOST_STEPS = 400
+# The rest are in units of log-likelihood. Points this near, by the curvature, are on the same peak.
+SAME_PEAK = 0.03
+# A search from afar pauses at this predicted gain, and goes on only if it is within reach of the best.
+ROUGH, REACH = 1e-3, 0.3
+# No step helps at a kink, or where rounding hides the gain. That is a peak if less than this was promised.
+STUCK = 0.01
+
+
+@inner()
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(POINT, len(source)):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@inner()
+def _distance(solution: Floats, point: Floats, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        for j in range(size):
+            gaps = (point[i] - solution[POINT, i]) * (point[j] - solution[POINT, j])
+            total += 0.5 * gaps * solution[CURVATURE + i, j]
+    return total
+
+
+@inner()
+def _forget_curvature(box: Floats, total_weight: float, solution: Floats) -> None:
+    for i in range(box.shape[1]):
+        for j in range(box.shape[1]):
+            solution[CURVATURE + i, j] = 0.01 * total_weight / box[SPREAD, i] ** 2 if i == j else 0.0
+
+
+@inner()
+def _improve(
+    plan: Ints, box: Floats, work: Floats, days: int, tolerance: float, trial: Floats, best: Floats
+) -> bool:
+    """Descend from `trial`, and put the result in `best` if it is better. Say if that is a new peak."""
+    size = box.shape[1]
+    x, curvature, figures = trial[POINT][:size], trial[CURVATURE:], best[FIGURES]
+    vectors = np.empty((5, size))
+    gradient, step, ahead, change, scratch = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    for i in range(size):
+        x[i] = min(max(x[i], box[LOWER, i]), box[UPPER, i])
+    value, variance = objective(plan, work, days, x, gradient, days > 0)
+    figures[EVALUATIONS] += 1
+    converged, restarts = False, 0
+    for _ in range(MOST_STEPS if value < math.inf else 0):
+        fall = bounded_step(curvature, gradient, x, box[LOWER], box[UPPER], step)
+        if fall < tolerance:
+            converged = True
+            break
+        if value > figures[VALUE] and (
+            (fall < ROUGH and value > figures[VALUE] + REACH)
+            or (value < figures[VALUE] + REACH and _distance(best, x, size) < SAME_PEAK)
+        ):
+            return False
+        slope, share, moved = 0.0, 1.0, False
+        for i in range(size):
+            slope += gradient[i] * step[i]
+        while not moved and -share * slope > 0.1 * tolerance and share > 1e-12:
+            for i in range(size):
+                ahead[i] = min(max(x[i] + share * step[i], box[LOWER, i]), box[UPPER, i])
+            new_value, new_variance = objective(plan, work, days, ahead, change, days < 0)
+            figures[EVALUATIONS] += 1
+            moved = new_value <= value + 1e-4 * share * slope
+            if moved:
+                value, variance = new_value, new_variance
+            else:
+                share *= max(0.1, 0.5 * share * slope / (share * slope + value - new_value))
+        if moved:
+            for i in range(size):
+                step[i], x[i] = ahead[i] - x[i], ahead[i]
+                change[i], gradient[i] = change[i] - gradient[i], change[i]
+            update_curvature(curvature, step, change, scratch)
+        elif fall < STUCK or restarts == 2:
+            converged = fall == fall
+            break
+        else:
+            restarts += 1
+            _forget_curvature(box, figures[TOTAL_WEIGHT], trial)
+    if not value < figures[VALUE] - tolerance:
+        return False
+    figures[VALUE], figures[VARIANCE], figures[CONVERGED] = value, variance, converged
+    _copy(trial, best)
+    return True
+
+
+@inner()
+def _begin(plan: Ints, series: Floats, weights: Floats, work: Floats, solution: Floats) -> bool:
+    """Load a series, and say whether it varies."""
+    loaded, figures = load(plan, series, weights, work), solution[FIGURES]
+    figures[CENTRE], figures[SCALE], figures[STALE_DAYS] = loaded.centre, loaded.scale, loaded.stale_days
+    figures[TOTAL_WEIGHT] = _total(work[WEIGHTS][: len(weights)])
+    return loaded.scale > 0.0 and figures[TOTAL_WEIGHT] > 0.0
+
+
+@inner(fastmath={"reassoc"})
+def _total(values: Floats) -> float:
+    total = 0.0
+    for t in range(len(values)):
+        total += values[t]
+    return total
+
+
+@kernel()
+def search_each(
+    plan: Ints, box: Floats, tolerance: float, series: Floats, weights: Floats, starts: Floats, found: Floats
+) -> None:
+    """Fit each row of `series` from the point in its row of `found`, unless NaN, and from every start."""
+    size, days = box.shape[1], len(weights)
+    work, trial = workspace(days), np.empty(found.shape[1:])
+    for row in range(len(series)):
+        best = found[row]
+        if not _begin(plan, series[row], weights, work, best):
+            continue
+        _copy(best, trial)
+        for start in range(0 if math.isnan(best[POINT, 0]) else -1, len(starts)):
+            if start >= 0:
+                for i in range(size):
+                    trial[POINT, i] = starts[start, i]
+                _forget_curvature(box, best[FIGURES, TOTAL_WEIGHT], trial)
+            _improve(plan, box, work, days, tolerance, trial, best)
+
+
+@kernel()
+def search_along(
+    plan: Ints, box: Floats, tolerance: float, series: Floats, weights: Floats, old: Floats, found: Floats
+) -> None:
+    """Fit similar series whose first and last are solved, passing each peak on for as long as it wins.
+
+    `old` has the last refit's solutions, or NaN. A row that is solved already can only improve.
+    """
+    size, days, rows = box.shape[1], len(weights), len(series)
+    work, trial = workspace(days), np.empty(found.shape[1:])
+    for visit in range(1, 2 * rows - 1):
+        row = visit if visit < rows else 2 * rows - 2 - visit
+        source = row - 1 if visit < rows else row + 1
+        best, neighbour = found[row], found[source]
+        solved = best[FIGURES, VALUE] < math.inf
+        if solved and _distance(neighbour, best[POINT], size) < SAME_PEAK:
+            continue
+        if not _begin(plan, series[row], weights, work, best):
+            continue
+        followed = False
+        if neighbour[FIGURES, VALUE] < math.inf:
+            _copy(neighbour, trial)
+            followed = _distance(old[source], old[row, POINT], size) < SAME_PEAK
+            # Along one peak the solutions lie on a smooth curve, which the two before this row give.
+            if not solved and row > 1 and _distance(neighbour, found[row - 2, POINT], size) < SAME_PEAK:
+                for i in range(size):
+                    trial[POINT, i] += neighbour[POINT, i] - found[row - 2, POINT, i]
+            _improve(plan, box, work, days, tolerance, trial, best)
+        if not solved and not followed and not math.isnan(old[row, POINT, 0]):
+            _copy(old[row], trial)
+            _improve(plan, box, work, days, tolerance, trial, best)

@@ -1,0 +1,148 @@
+"""What one refit found."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from backtester.models.distributions.base import Law
+from backtester.models.distributions.sample import Sample
+from backtester.models.forecast import FitRecord
+from backtester.models.univariate.descent import (
+    CENTRE,
+    CONVERGED,
+    FIGURES,
+    SCALE,
+    STALE_DAYS,
+    TOTAL_WEIGHT,
+    VALUE,
+)
+from backtester.models.univariate.estimator import Estimator
+from backtester.models.univariate.likelihood import STALE_RUN
+from backtester.models.univariate.panel import Panel, weights_of
+from data_feeds.arrays import Bools, Floats
+from data_feeds.errors import FitError
+
+
+class Residuals:
+    """The fitted window's shocks and deviations, made when they are asked for."""
+
+    def __init__(self, estimator: Estimator, panel: Panel, solutions: Floats) -> None:
+        self._estimator, self._panel, self._solutions = estimator, panel, solutions
+
+    def parts(self, rows: slice) -> tuple[Floats, Floats]:
+        estimator, panel, solutions = self._estimator, self._panel, self._solutions[rows]
+        series, points, weights = panel.series(rows), estimator.points(solutions), panel.weights
+        std = estimator.paths(series, weights, points)[0]
+        if len(weights) < panel.days:
+            early = estimator.paths(series, weights_of(panel.decay, panel.days), points)[0]
+            std = np.hstack([early[:, : -len(weights)], std])
+        figures = solutions[:, FIGURES]
+        return estimator.shocks(series, figures[:, CENTRE], figures[:, SCALE], points), std
+
+    def __call__(self, rows: slice) -> Floats:
+        shocks, std = self.parts(rows)
+        return np.divide(shocks, std, out=np.zeros_like(shocks), where=std > 0.0)
+
+
+class Estimates:
+    """The parameters of each series of a panel. Nothing in it changes, though much is worked out late."""
+
+    def __init__(
+        self, estimator: Estimator, panel: Panel, solutions: Floats, names: Sequence[str] = (), turn: int = 0
+    ) -> None:
+        self.estimator, self.panel, self.solutions, self.names = estimator, panel, solutions, names
+        self.turn = turn
+        """How many refits went before."""
+        self.figures = solutions[:, FIGURES]
+        self.residuals = Residuals(estimator, panel, solutions)
+        self._records: dict[int, tuple[FitRecord]] = {}
+        self._quantiles: dict[float, Floats] = {}
+        self._tail_means: dict[float, Floats] = {}
+        self._ordinary = np.count_nonzero(self.figures[:, CONVERGED]) == len(solutions)
+        if not self._ordinary:
+            lost = ~(self.figures[:, VALUE] < math.inf) & (self.figures[:, SCALE] != 0.0)
+            if lost.any():
+                raise FitError(f"The likelihood of {self._name(lost)} is not finite at any start.")
+
+    @property
+    def sample(self) -> Sample:
+        return Sample(self.residuals, len(self.panel), weights_of(self.panel.decay, self.panel.days))
+
+    @functools.cached_property
+    def law(self) -> Law:
+        estimator = self.estimator
+        shape = estimator.points(self.solutions)[:, estimator.of_law]
+        return estimator.law.fit(shape, self.sample, estimator.specification.tail)
+
+    @functools.cached_property
+    def notes(self) -> tuple[str, ...]:
+        notes = []
+        if not self._ordinary and (flat := self.figures[:, SCALE] == 0.0).any():
+            notes.append(f"The returns of {self._name(flat)} are constant, so no risk is forecast for it.")
+        if np.count_nonzero(stale := self.figures[:, STALE_DAYS]):
+            notes.append(
+                f"The returns of {self._name(stale > 0)} are zero for {STALE_RUN} or more days in a row. "
+                "Such days were taken for stale prices and given no weight."
+            )
+        return (*notes, *self.law.notes)
+
+    @functools.cached_property
+    def failures(self) -> tuple[str, ...]:
+        if (
+            self._ordinary
+            or not (rough := (self.figures[:, CONVERGED] == 0.0) & (self.figures[:, SCALE] > 0.0)).any()
+        ):
+            return self.law.failures
+        return (
+            f"The fit of {self._name(rough)} did not converge, so its best point was used.",
+            *self.law.failures,
+        )
+
+    def quantile(self, probability: float) -> Floats:
+        if probability not in self._quantiles:
+            self._quantiles[probability] = self.law.quantile(probability)
+        return self._quantiles[probability]
+
+    def tail_mean(self, probability: float) -> Floats:
+        if probability not in self._tail_means:
+            self._tail_means[probability] = self.law.tail_mean(probability)
+        return self._tail_means[probability]
+
+    def params(self, index: int, point: Floats) -> dict[str, float]:
+        """The mean's and the volatility's parameters at a point of the search, in the series' units."""
+        estimator, (centre, scale) = self.estimator, self.figures[index, [CENTRE, SCALE]].tolist()
+        params = {} if estimator.specification.mean == "zero" else {"mu": centre}
+        if estimator.mean_terms:
+            params["mu"] += scale * point[0]
+        if estimator.mean_terms > 1:
+            params = {"mu": params["mu"] - point[1] * centre, "phi": point[1]}
+        return (
+            params | estimator.volatility.params(point[estimator.of_volatility], scale) if scale else params
+        )
+
+    def loglik(self, index: int) -> float:
+        value, scale, total = self.figures[index, [VALUE, SCALE, TOTAL_WEIGHT]].tolist()
+        return -value - total * math.log(scale) if scale else math.nan
+
+    def records(self, index: int) -> tuple[FitRecord]:
+        if index not in self._records:
+            point = self.estimator.points(self.solutions[index : index + 1])[0]
+            params = self.params(index, point) | self.law.params(index) | {"decay": self.panel.decay}
+            figures = self.figures[index]
+            self._records[index] = (
+                FitRecord(
+                    self.names[index] if self.names else "portfolio",
+                    {name: float(value) for name, value in params.items()},
+                    self.loglik(index),
+                    bool(figures[CONVERGED] or not figures[SCALE]),
+                ),
+            )
+        return self._records[index]
+
+    def _name(self, rows: Bools) -> str:
+        if not self.names:
+            return "a portfolio"
+        names = [self.names[row] for row in np.flatnonzero(rows)]
+        return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

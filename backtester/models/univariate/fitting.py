@@ -1,0 +1,86 @@
+"""Fit a mean, a volatility and a law to one series of returns."""
+
+import functools
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from backtester.models.univariate.decay import resolve_decay
+from backtester.models.univariate.estimates import Estimates
+from backtester.models.univariate.estimator import TOLERANCE, Estimator, estimator_of
+from backtester.models.univariate.inputs import read_returns
+from backtester.models.univariate.panel import Panel
+from backtester.models.univariate.result import Fit
+from backtester.models.univariate.settings import MeanName, Specification
+from data_feeds.errors import InputError
+from data_feeds.settings import Number, settings
+
+# A wide search is polished until rounding stops it, as published benchmarks need.
+POLISHED = 1e-11
+
+
+@settings()
+class _Options:
+    decay: Annotated[Number, Field(gt=0, le=1)] | Literal["auto"]
+    search: Literal["local", "wide"] | None
+
+
+# Validation takes about as long as a refit does.
+@functools.lru_cache(maxsize=256, typed=True)
+def _checked(
+    volatility: Any, innovations: Any, mean: Any, tail: Any, decay: Any, search: Any
+) -> tuple[Estimator, _Options]:
+    specification = Specification(volatility=volatility, innovations=innovations, mean=mean, tail=tail)
+    options = _Options(decay=decay, search=search)
+    return estimator_of(specification), options
+
+
+def fit(
+    returns: Any,
+    *,
+    volatility: str = "garch",
+    innovations: str = "skewed_t",
+    mean: MeanName = "sample",
+    tail: float = 0.05,
+    decay: float | Literal["auto"] = 1.0,
+    start: Fit | None = None,
+    search: Literal["local", "wide"] | None = None,
+) -> Fit:
+    """Fit one series of returns, oldest first and in any units, by weighted maximum likelihood.
+
+    The first five keywords are the `portfolio` model's keys. A "wide" search sets out from several points
+    and is the default. Given an earlier fit of the same model as `start`, the default is "local": a quick
+    climb from there to the nearest peak.
+    """
+    arguments = volatility, innovations, mean, tail, decay, search
+    try:
+        estimator, options = _checked(*arguments)
+    except TypeError:  # a value that cannot be hashed, which validation will name
+        estimator, options = _checked.__wrapped__(*arguments)
+    specification = estimator.specification
+    values, index = read_returns(returns, specification.fewest_returns)
+    panel = Panel(values[np.newaxis], resolve_decay(options.decay, values, specification))
+    wide = search == "wide" if search else start is None
+    if start is None:
+        found, starts = estimator.unsolved(1), estimator.starts if wide else estimator.starts[:1]
+    else:
+        found, starts = (
+            estimator.starting_at(_solution_of(start, estimator)),
+            estimator.starts if wide else estimator.starts[:0],
+        )
+    estimator.search(panel.returns, panel.weights, found, starts, POLISHED if wide else TOLERANCE)
+    return Fit(Estimates(estimator, panel, found, ("the series",)), index)
+
+
+def _solution_of(start: Any, estimator: Estimator) -> Any:
+    if not isinstance(start, Fit):
+        raise InputError(f"start must be the result of an earlier `fit`, not a {type(start).__name__}.")
+    earlier = start._estimates.estimator
+    if earlier is not estimator and (earlier.coordinates != estimator.coordinates):
+        was = earlier.specification
+        raise InputError(
+            f"start is a fit of another model. Pass volatility='{was.volatility}', "
+            f"innovations='{was.innovations}' and mean='{was.mean}' again, or leave start out."
+        )
+    return start._estimates.solutions

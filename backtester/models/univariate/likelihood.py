@@ -1,0 +1,172 @@
+"""The weighted log-likelihood of one series and its gradient, for any volatility and any law.
+
+The volatility's and the law's kernels are reached by address, so this file is compiled once for all models.
+A point of the search holds the mean's coordinates, then the volatility's, then the law's.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from backtester.models.compiled import SUMS, call, inner, kernel
+from backtester.models.volatility.base import SCRATCH_ROWS, Path
+from data_feeds.arrays import Floats, Ints
+
+# A `plan` describes a model to the kernels: three addresses, two counts and two flags.
+FORWARD, BACKWARD, SCORE, MEAN_TERMS, VOLATILITY_TERMS, CENTRED, SKIPS_STALE = range(7)
+# The rows of a workspace. The volatility's scratch rows follow them.
+RETURNS, WEIGHTS, SHOCKS, LOG_STD, INVERSE_STD, SLOPES, BY_SHOCK, SCRATCH = range(8)
+# This many zero returns in a row are a halt or a stale price, and say nothing of the variance.
+STALE_RUN = 10
+
+
+class Loaded(NamedTuple):
+    """A workspace holds (returns - centre) / scale. A constant series has a scale of 0."""
+
+    centre: float
+    scale: float
+    stale_days: int
+
+
+@inner()
+def workspace(days: int) -> Floats:
+    """Rows that start on cache lines, which wide loads and stores need for their full speed."""
+    width = 8 * ((days // 8 + 1) | 1)
+    size = (SCRATCH + SCRATCH_ROWS) * width
+    memory = np.empty(size + 8)
+    first = np.int64(memory.ctypes.data // 8 % 8)
+    return memory[8 - first : 8 - first + size].reshape(SCRATCH + SCRATCH_ROWS, width)
+
+
+@inner(fastmath=SUMS)
+def load(plan: Ints, series: Floats, weights: Floats, work: Floats) -> Loaded:
+    """Standardise the last `len(weights)` days of a series, so that no fit depends on its units."""
+    centre = 0.0
+    if plan[CENTRED]:
+        for t in range(len(series)):
+            centre += series[t]
+        centre /= len(series)
+    days = len(weights)
+    latest = series[len(series) - days :]
+    total = squares = zeros = 0.0
+    for t in range(days):
+        work[WEIGHTS, t] = weights[t]
+        total += weights[t]
+        squares += weights[t] * (latest[t] - centre) ** 2
+    scale = math.sqrt(squares / total)
+    # A steady yield differs from its mean only by the rounding of its prices.
+    if not scale > 1e-9 * abs(centre):
+        return Loaded(centre, 0.0, 0)
+    for t in range(days):
+        work[RETURNS, t] = work[SHOCKS, t] = (latest[t] - centre) / scale
+        zeros += 1.0 if latest[t] == 0.0 else 0.0
+    return Loaded(centre, scale, _skip_stale(latest, work) if plan[SKIPS_STALE] and zeros >= STALE_RUN else 0)
+
+
+@inner()
+def _skip_stale(series: Floats, work: Floats) -> int:
+    """Take the weight off long runs of zeros, and give the recursion shocks of an ordinary size for them."""
+    run = stale = 0
+    for t in range(len(series) + 1):
+        if t < len(series) and series[t] == 0.0:
+            run += 1
+            continue
+        if run >= STALE_RUN:
+            stale += run
+            for day in range(t - run, t):
+                work[WEIGHTS, day] = 0.0
+        run = 0
+    total = squares = 0.0
+    for t in range(len(series) if stale else 0):
+        total += work[WEIGHTS, t]
+        squares += work[WEIGHTS, t] * work[RETURNS, t] ** 2
+    for t in range(len(series) if total else 0):
+        if work[WEIGHTS, t] == 0.0 and series[t] == 0.0:
+            work[RETURNS, t] = work[SHOCKS, t] = math.sqrt(squares / total) * (1 - 2 * (t % 2))
+    return stale
+
+
+@inner(fastmath=SUMS)
+def objective(
+    plan: Ints, work: Floats, days: int, x: Floats, gradient: Floats, fresh: bool
+) -> tuple[float, float]:
+    """Minus the log-likelihood of the loaded series, and tomorrow's variance. It writes the gradient."""
+    terms = plan[MEAN_TERMS]
+    split = terms + plan[VOLATILITY_TERMS]
+    returns, weights, shocks = work[RETURNS], work[WEIGHTS][:days], work[SHOCKS][:days]
+    log_std, inverse_std = work[LOG_STD][:days], work[INVERSE_STD][:days]
+    slopes, by_z = work[SLOPES][:days], work[BY_SHOCK][:days]
+    if terms:
+        intercept, phi = x[0], (x[1] if terms > 1 else 0.0)
+        shocks[0] = returns[0] - intercept
+        for t in range(days - 1):
+            shocks[t + 1] = returns[t + 1] - intercept - phi * returns[t]
+    by_shock = by_z[: days if terms else 0]
+    path = Path(shocks, log_std, inverse_std, slopes, by_shock, work[SCRATCH:], fresh or terms > 0)
+    variance = call(plan[FORWARD], (x[terms:split], path))
+    # `slopes` holds the standardised shocks until the law has seen them.
+    value = 0.0
+    for t in range(days):
+        slopes[t] = shocks[t] * inverse_std[t]
+        value += weights[t] * log_std[t]
+    value -= call(plan[SCORE], (x[split:], slopes, weights, by_z, gradient[split:]))
+    for t in range(days):
+        slopes[t] = -weights[t] - by_z[t] * slopes[t]
+    for t in range(len(by_shock)):
+        by_shock[t] *= inverse_std[t]
+    call(plan[BACKWARD], (x[terms:split], path, gradient[terms:split]))
+    if terms:
+        by_intercept, by_phi = -by_shock[0], 0.0
+        for t in range(days - 1):
+            by_intercept -= by_shock[t + 1]
+            by_phi -= by_shock[t + 1] * returns[t]
+        gradient[terms - 1] = by_phi
+        gradient[0] = by_intercept
+    check = value + variance
+    for i in range(len(x)):
+        gradient[i] = -gradient[i]
+        check += gradient[i]
+    return (value if abs(check) < math.inf else math.inf), variance
+
+
+@kernel()
+def evaluate(
+    plan: Ints, series: Floats, weights: Floats, points: Floats, gradients: Floats, paths: Floats
+) -> Floats:
+    """`objective` at each row of `points`, for the matching row of `series` or for its only one.
+
+    `paths[row]` gets each day's deviation in the series' units, then its weight in the likelihood.
+    """
+    days, values = len(weights), np.empty(len(points))
+    work = workspace(days)
+    for row in range(len(points)):
+        scale = load(plan, series[row % len(series)], weights, work).scale
+        values[row] = objective(plan, work, days, points[row], gradients[row], row >= 0)[0] if scale else 0.0
+        for t in range(days if len(paths) else 0):
+            paths[row, 0, t] = scale / work[INVERSE_STD, t] if scale else 0.0
+            paths[row, 1, t] = work[WEIGHTS, t]
+    return values
+
+
+@kernel()
+def score_last(plan: Ints, standardised: Floats, count: int, x: Floats) -> float:
+    """The plain log-likelihood of the last `count` days of a series that is standardised already."""
+    days = len(standardised)
+    work = workspace(days)
+    for t in range(days):
+        work[RETURNS, t] = work[SHOCKS, t] = standardised[t]
+        work[WEIGHTS, t] = 1.0 if t >= days - count else 0.0
+    return -objective(plan, work, days, x, np.empty(len(x)), days > 0)[0]
+
+
+@kernel()
+def log_densities(plan: Ints, z: Floats, points: Floats) -> Floats:
+    """The law's log density at each entry of `z`, with the shape in the matching row of `points`."""
+    found, spare = np.empty(z.shape), np.empty((3, points.shape[1] + 1))
+    spare[0, 0] = 1.0
+    for row in range(len(z)):
+        shape = points[row][plan[MEAN_TERMS] + plan[VOLATILITY_TERMS] :]
+        for t in range(z.shape[1]):
+            found[row, t] = call(plan[SCORE], (shape, z[row][t : t + 1], spare[0], spare[1], spare[2]))
+    return found

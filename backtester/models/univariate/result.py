@@ -1,0 +1,219 @@
+"""What `fit` returns."""
+
+import functools
+import math
+import numbers
+from typing import Any, get_args
+
+import numpy as np
+
+from backtester.models.univariate import simulation, uncertainty
+from backtester.models.univariate.bank import Bank
+from backtester.models.univariate.descent import SCALE
+from backtester.models.univariate.estimates import Estimates
+from backtester.models.univariate.panel import weights_of
+from data_feeds.arrays import Floats
+from data_feeds.errors import InputError, suggest
+
+MOST_SIMULATED, MOST_DAYS_AHEAD = 100_000_000, 100_000
+
+
+class Tomorrow:
+    """The next return's distribution, in the units of the returns that were fitted."""
+
+    def __init__(self, bank: Bank) -> None:
+        self._estimates = bank.estimates
+        self.mean, self.std = float(bank.mean[0]), float(bank.std[0])
+
+    def var(self, confidence: float) -> float:
+        """The loss, as a positive number, that is exceeded with the chance 1 - confidence."""
+        return -self.mean - self.std * float(self._estimates.quantile(_tail_of(confidence))[0])
+
+    def es(self, confidence: float) -> float:
+        """The mean loss beyond `var`. It is infinite if the tail is too heavy to have a mean."""
+        return -self.mean - self.std * float(self._estimates.tail_mean(_tail_of(confidence))[0])
+
+    def cdf(self, value: float) -> float:
+        """The chance of a return of at most `value`."""
+        return self._estimates.law.cdf(0, (value - self.mean) / self.std)
+
+    def __repr__(self) -> str:
+        return f"Tomorrow(mean={self.mean:.4g}, std={self.std:.4g})"
+
+
+class Fit:
+    """A fitted univariate model. Parameters and forecasts are in the units of its returns."""
+
+    def __init__(self, estimates: Estimates, index: Any = None) -> None:
+        self._estimates, self._index = estimates, index
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Those of the mean, the volatility and the law, in that order."""
+        return {
+            name: value for name, value in self._estimates.records(0)[0].params.items() if name != "decay"
+        }
+
+    @property
+    def loglik(self) -> float:
+        """The sum of decay ** age times each day's log density, under the law that was maximised."""
+        return self._estimates.loglik(0)
+
+    @property
+    def converged(self) -> bool:
+        return self._estimates.records(0)[0].converged
+
+    @property
+    def decay(self) -> float:
+        """As given, or as "auto" chose it."""
+        return self._estimates.panel.decay
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Fallbacks that were taken, and whatever else bears on trusting the fit."""
+        return *self._estimates.failures, *self._estimates.notes
+
+    @property
+    def std_errors(self) -> dict[str, float]:
+        """Robust standard errors. A parameter that is on a bound or was not fitted by likelihood has NaN."""
+        return self.std_errors_by("robust")
+
+    def std_errors_by(self, method: uncertainty.Kind) -> dict[str, float]:
+        """By "robust" sandwich, by the "hessian" alone, or by the scores' outer products, "opg"."""
+        if method not in get_args(uncertainty.Kind):
+            raise InputError(f"method '{method}' is not known. {suggest(method, get_args(uncertainty.Kind))}")
+        errors = dict.fromkeys(self.params, math.nan) | uncertainty.standard_errors(self._estimates, method)
+        if self._estimates.estimator.specification.mean == "sample":
+            returns = self._estimates.panel.returns[0]
+            errors["mu"] = float(returns.std(ddof=1)) / math.sqrt(len(returns))
+        return errors | {name: math.nan for name in self.on_bound if name in errors}
+
+    @property
+    def on_bound(self) -> tuple[str, ...]:
+        """The parameters that the search left on a bound. "persistence" is among them if it reached 1."""
+        lower, upper = uncertainty.bound_coordinates(self._estimates)
+        entries = zip(self._estimates.estimator.coordinates, lower, upper, strict=True)
+        names = [
+            entry.at_upper if high and entry.at_upper else entry.at_lower
+            for entry, low, high in entries
+            if low or high
+        ]
+        return tuple(dict.fromkeys(names))
+
+    @property
+    def persistence(self) -> float:
+        """The share of a rise in volatility that is expected to be left a day later, under the fitted law."""
+        estimator = self._estimates.estimator
+        point = estimator.points(self._estimates.solutions)[0, estimator.of_volatility]
+        return float(estimator.volatility.persistence(point, self._estimates.law))
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion: lower is better. Compare only fits to the same days with the same decay."""
+        deviance, count, _ = self._information()
+        return deviance + 2.0 * count
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion: lower is better."""
+        deviance, count, days = self._information()
+        return deviance + count * math.log(days)
+
+    @property
+    def volatility(self) -> Any:
+        """Each day's deviation as forecast the day before: an array, or a Series if one was fitted."""
+        return self._labelled(self._estimates.residuals.parts(slice(None))[1][0], "volatility")
+
+    @property
+    def residuals(self) -> Any:
+        """Each day's return less its mean, over its `volatility`."""
+        return self._labelled(self._estimates.residuals(slice(None))[0], "residual")
+
+    def forecast(self) -> Tomorrow:
+        return Tomorrow(self._bank)
+
+    def variance_forecast(self, days: int) -> Floats:
+        """The expected variance of each of the next days' shocks, tomorrow's first."""
+        return simulation.expected_variances(self._bank, _count("days", days, 1, MOST_DAYS_AHEAD))
+
+    def simulate(self, days: int, *, paths: int = 1, seed: int = 0) -> Floats:
+        """Future returns, days by paths, tomorrow's first."""
+        days = _count("days", days, 1, MOST_SIMULATED // 100)
+        paths = _count("paths", paths, 1, MOST_SIMULATED // days)
+        return simulation.simulate(self._bank, days, paths, _count("seed", seed, 0, 2**128))
+
+    def news_impact(self, shocks: Any) -> Floats:
+        """The variance that follows each shock, on a day of average variance."""
+        values = np.asarray(shocks, dtype=float)
+        average = np.full(values.size, self._estimates.figures[0, SCALE] ** 2)
+        return simulation.next_variances(self._estimates, average, values.ravel()).reshape(values.shape)
+
+    def quantile(self, probabilities: Any) -> Floats:
+        """Of the law of the standardised returns."""
+        values = np.asarray(probabilities, dtype=float)
+        if not ((values > 0.0) & (values < 1.0)).all():
+            raise InputError("probabilities must lie strictly between 0 and 1.")
+        return self._estimates.law.quantile(values.ravel()).reshape(values.shape)
+
+    def summary(self) -> str:
+        """A table to print."""
+        errors, bound, tomorrow = self.std_errors, self.on_bound, self.forecast()
+        lines = [self._title(), "", f"{'':<16}{'estimate':>13}{'robust s.e.':>13}"]
+        for name, value in self.params.items():
+            error = (
+                "on a bound" if name in bound else "" if math.isnan(errors[name]) else f"{errors[name]:.3g}"
+            )
+            lines.append(f"{name:<16}{value:>13.5g}{error:>13}")
+        lines += [
+            "",
+            f"{'persistence':<16}{self.persistence:>13.4f}{'on a bound' * ('persistence' in bound):>13}",
+        ]
+        criteria = {"log-likelihood": self.loglik, "AIC": self.aic, "BIC": self.bic}
+        lines += [f"{name:<16}{value:>13.2f}" for name, value in criteria.items()]
+        es = tomorrow.es(0.99)
+        shortfall = f"99% ES {es:.4g}" if math.isfinite(es) else "no ES"
+        lines += ["", f"Tomorrow: std {tomorrow.std:.4g}, 99% VaR {tomorrow.var(0.99):.4g}, {shortfall}."]
+        return "\n".join(line.rstrip() for line in (*lines, *self.notes))
+
+    def __repr__(self) -> str:
+        return f"<Fit: {self._title()}>"
+
+    def _title(self) -> str:
+        model, days = self._estimates.estimator.specification, self._estimates.panel.days
+        weighting = f", decay {self.decay:g}" if self.decay < 1.0 else ""
+        names = f"{model.volatility} volatility, {model.innovations} innovations, {model.mean} mean"
+        return f"{names}; {days:,} returns{weighting}"
+
+    @functools.cached_property
+    def _bank(self) -> Bank:
+        return Bank.of(self._estimates)
+
+    def _information(self) -> tuple[float, int, float]:
+        """The deviance, parameters and days, with the weights scaled to sum to Kish's effective days."""
+        estimator, weights = self._estimates.estimator, weights_of(self.decay, self._estimates.panel.days)
+        stretch = float(weights.sum() / (weights @ weights))
+        count = estimator.size + (estimator.specification.mean == "sample")
+        return -2.0 * stretch * self.loglik, count, stretch * float(weights.sum())
+
+    def _labelled(self, values: Floats, name: str) -> Any:
+        if self._index is None:
+            return values
+        import pandas as pd
+
+        return pd.Series(values, self._index, name=name)
+
+
+def _tail_of(confidence: float) -> float:
+    if not (isinstance(confidence, float | np.floating) and 0.5 <= confidence < 1.0):
+        raise InputError(
+            f"confidence = {confidence!r} is not allowed: write 0.99 for the worst day in a hundred."
+        )
+    return 1.0 - float(confidence)
+
+
+def _count(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(
+            f"{name} = {value!r} is not allowed: it should be a whole number from {least} to {most:,}."
+        )
+    return int(value)

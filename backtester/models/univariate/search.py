@@ -1,0 +1,89 @@
+"""Which starts each series gets. The work is cut up in the same way for any number of threads."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from backtester.models.univariate.descent import FIGURES, SAME_PEAK, VALUE, search_along
+from backtester.models.univariate.estimator import TOLERANCE, Estimator
+from backtester.models.univariate.panel import Panel
+from data_feeds.arrays import Floats
+
+T = TypeVar("T")
+
+# On a grid, one portfolio in this many is searched from every start.
+STRETCH = 25
+BATCH = 8
+# Handing work to other threads pays from about this many days times series.
+WORTH_THREADS = 40_000
+
+
+def _for_each(work: Callable[[T], None], pieces: Iterable[T], threads: int) -> None:
+    pieces = list(pieces)
+    if threads > 1 and len(pieces) > 1:
+        with ThreadPoolExecutor(min(threads, len(pieces))) as pool:
+            list(pool.map(work, pieces))
+    else:
+        for piece in pieces:
+            work(piece)
+
+
+def separately(estimator: Estimator, panel: Panel, found: Floats, starts: Floats, threads: int = 1) -> None:
+    """Solve each row of `found` in place, from its own point and from each of `starts`."""
+    weights = panel.weights
+    threads = threads if len(panel) * len(weights) >= WORTH_THREADS else 1
+
+    def solve(rows: slice) -> None:
+        estimator.search(panel.series(rows), weights, found[rows], starts)
+
+    _for_each(solve, (slice(first, first + BATCH) for first in range(0, len(panel), BATCH)), threads)
+
+
+def along_grid(estimator: Estimator, panel: Panel, old: Floats | None, threads: int = 1) -> Floats:
+    """Solve portfolios of which each resembles the next, given the last refit's solutions if there are any.
+
+    A weighted likelihood often has several peaks. A few anchors look for them from every start, and each
+    peak is then handed from row to row, in both directions, for as long as it is the highest known.
+    """
+    rows, weights = len(panel), panel.weights
+    threads = threads if rows * len(weights) >= WORTH_THREADS else 1
+    old = estimator.unsolved(rows) if old is None else old
+    found = estimator.unsolved(rows)
+    anchors = (
+        np.linspace(0, rows - 1, min(rows, max(3, math.ceil((rows - 1) / STRETCH) + 1))).astype(int).tolist()
+    )
+
+    def anchor(row: int) -> None:
+        one = slice(row, row + 1)
+        found[one] = estimator.starting_at(old[one])
+        estimator.search(panel.series(one), weights, found[one], estimator.starts)
+
+    _for_each(anchor, anchors, threads)
+    stretches = [slice(first, last + 1) for first, last in itertools.pairwise(anchors)]
+    while stretches:
+        copies = [(stretch, found[stretch].copy()) for stretch in stretches]
+
+        def sweep(piece: tuple[slice, Floats]) -> None:
+            stretch, solutions = piece
+            series = panel.series(stretch)
+            search_along(estimator.plan, estimator.box, TOLERANCE, series, weights, old[stretch], solutions)
+
+        _for_each(sweep, copies, threads)
+        # Neighbouring stretches share an anchor. A higher peak there is news for the other one.
+        again = set()
+        for stretch, solutions in copies:
+            found[stretch][1:-1] = solutions[1:-1]
+            for end, row, beyond in ((0, stretch.start, -1), (-1, stretch.stop - 1, 0)):
+                known, value = found[row, FIGURES, VALUE], solutions[end, FIGURES, VALUE]
+                if value < known:
+                    found[row] = solutions[end]
+                if value < known - SAME_PEAK:
+                    again.add(anchors.index(row) + beyond)
+        stretches = [
+            slice(anchors[i], anchors[i + 1] + 1) for i in sorted(again) if 0 <= i < len(anchors) - 1
+        ]
+    return found
