@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from backtester.runs.result import Result
     from data_feeds.errors import BacktesterError, FeedError, FitError, InputError, StrategyError
     from data_feeds.feed import Bar, Feed
+    from data_feeds.sources import read_prices
 
 _HOMES = {
     "BacktesterError": "data_feeds.errors",
@@ -31,6 +32,7 @@ _HOMES = {
     "View": "backtester.engine.view",
     "backtest": "backtester.runs.api",
     "load_run": "backtester.runs.folder",
+    "read_prices": "data_feeds.sources",
     "run_scenario": "backtester.runs.api",
 }
 __all__ = [
@@ -47,6 +49,7 @@ __all__ = [
     "View",
     "backtest",
     "load_run",
+    "read_prices",
     "run_scenario",
 ]
 __getattr__ = exports(__name__, _HOMES)

@@ -8,9 +8,14 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+MARKER = "<!-- generated -->"
 
 
 @dataclass(frozen=True)
@@ -65,3 +70,25 @@ def markdown(rows: Sequence[Row]) -> str:
         target = row.target if row.met else f"{row.target}: **missed**"
         lines.append(f"| {row.task} | {row.ours} | {row.peer} | {row.result} | {target} |")
     return "\n".join(lines)
+
+
+def least(arguments: Sequence[object], status: int = 0, repeats: int = 3) -> Usage:
+    """The least of each figure over several processes. The first may have to compile."""
+    runs = [whole_process(arguments, status) for _ in range(repeats)]
+    figures = (min(getattr(run, name) for run in runs) for name in ("cpu", "wall", "megabytes"))
+    return Usage(*figures, runs[-1].out)
+
+
+def random_prices(days: int, assets: int) -> "pd.DataFrame":
+    import numpy as np
+    import pandas as pd
+
+    returns = 0.0004 + 0.008 * np.random.default_rng(0).standard_t(6, (days, assets))
+    dates = pd.bdate_range("1900-01-01", periods=days, name="date")
+    return pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), dates, [f"S{n}" for n in range(assets)])
+
+
+def rewrite(page: Path, text: str) -> None:
+    """Replace what stands between a page's two markers."""
+    head, _, tail = page.read_text(encoding="utf-8").split(MARKER)
+    page.write_text(f"{head}{MARKER}\n\n{text.strip()}\n\n{MARKER}{tail}", encoding="utf-8")

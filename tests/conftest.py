@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["tests.no_network"]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 settings.register_profile(

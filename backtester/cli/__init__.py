@@ -6,27 +6,22 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import typer
 
 # Each is the function `command` in the module of that name.
 COMMANDS = ["run", "init", "list", "prices", "diagnose", "coverage", "frontier"]
 COMMANDS += ["compare", "report", "export", "live", "schema"]
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 0 done, 1 a strategy or a feed failed, 2 bad input."""
-    # The jobs use the cores. BLAS threads would only spin beside them, and they slow down the start.
-    if "numpy" not in sys.modules:
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def application() -> "typer.Typer":
     import typer
 
-    from backtester.report.text import say
-    from data_feeds.errors import BacktesterError, InputError
-
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
     app = typer.Typer(
         help="Backtest allocation rules with GARCH-type risk models, and test their VaR.",
+        epilog="Start with: backtester init",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -36,8 +31,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in COMMANDS:
         if importlib.util.find_spec(f"{__name__}.{name}"):
             app.command(name)(importlib.import_module(f"{__name__}.{name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0 done, 1 a strategy or a feed failed, 2 bad input."""
+    # The jobs use the cores. BLAS threads would only spin beside them, and they slow down the start.
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from backtester.report.text import say
+    from data_feeds.errors import BacktesterError, InputError
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="backtester")
+        application()(arguments, prog_name="backtester")
     except SystemExit as done:
         return int(done.code or 0)
     except BacktesterError as error:

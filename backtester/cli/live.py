@@ -78,6 +78,8 @@ def _catch_up(account: "PaperAccount", *, once: bool, first: bool, as_json: bool
         plan = account.look(once=once)
     if first:
         announce(plan)
+    if before is not None:
+        say_some(account.schedule.given_up(plan.market, len(before.market.dates)), "warning: ")
     with working(account.days_to_run(plan)) as progress:
         account.advance(plan, progress)
     if account.waiting and (first or account.waiting != waited):
@@ -101,7 +103,7 @@ def _keep_running(account: "PaperAccount", as_json: bool) -> None:
 
     pause, first, trouble = FIRST_PAUSE, True, ""
     while True:
-        started = time.monotonic()
+        started, not_before = time.monotonic(), None
         try:
             if news := _catch_up(account, once=False, first=first, as_json=as_json):
                 pause = FIRST_PAUSE
@@ -112,18 +114,18 @@ def _keep_running(account: "PaperAccount", as_json: bool) -> None:
                 raise
             if str(error) != trouble:
                 say(f"warning: {error} Still trying.")
-            news, trouble = False, str(error)
+            news, trouble, not_before = False, str(error), getattr(error, "retry_at", None)
         if account.from_files:
             if news:
                 say("Watching the source for new bars. Ctrl-C stops.")
             clock.sleep(FILE_PAUSE if news else max(FILE_PAUSE, 20 * (time.monotonic() - started)))
             continue
-        due = clock.now()
+        due = not_before or clock.now()
         if account.recorded is not None and not trouble:
             due = account.schedule.close_of(
                 account.schedule.next_session(account.recorded.market.dates[-1].item())
             )
-        if due > clock.now():
+        if due > clock.now() and not trouble:
             say(f"Waiting for the next close, at {moment(due)}. Ctrl-C stops.")
             pause = FIRST_PAUSE
         wake, pause = max(due, clock.now()) + datetime.timedelta(seconds=pause), min(2 * pause, LONGEST_PAUSE)

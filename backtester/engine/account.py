@@ -132,8 +132,8 @@ class Account:
         """Close holdings that have gone too long without a price, and return the gain on them."""
         ledger, history = self.ledger, self._history
         for asset in [asset for asset in self._forced_sales if history.tradable[asset]]:
-            units, proceeds = self._forced_sales.pop(asset)
-            gain = proceeds - units * close[asset]
+            sold, received = self._forced_sales.pop(asset)
+            gain = received - sold * close[asset]
             self.records.log(
                 "relisting",
                 f"{history.assets[asset]} trades again at {close[asset]:g}. Closing it as delisted "
@@ -190,6 +190,12 @@ class Account:
             for asset in np.flatnonzero(np.isnan(prices) & self._history.tradable):
                 self._note(f"{self._history.assets[asset]} has a close but no open, so it was not traded.")
         cost, volume = self.ledger.fill(order.weights, order.borrow, prices, traded)
+        if (
+            not volume
+            and not self._history.complete
+            and self.ledger.holdings[np.isnan(prices)].sum() >= wealth
+        ):
+            self._note("Assets without a price tie up all the wealth, so nothing was traded.")
         self._cost += cost
         self._turnover += volume / wealth
 

@@ -92,4 +92,4 @@ class History:
 
 def read_only(array: np.ndarray) -> np.ndarray:
     """A view that cannot be written to, and whose flag cannot be set back."""
-    return np.asarray(memoryview(array).toreadonly())
+    return np.asarray(array.data.toreadonly())

@@ -66,9 +66,8 @@ def write_tables(
 def info_from(manifest: dict[str, Any]) -> RunInfo:
     values = {field.name: manifest[field.name] for field in dataclasses.fields(RunInfo)}
     values["strategies"] = [StrategyInfo(**strategy) for strategy in values["strategies"]]
-    info = RunInfo(
-        **{key: tuple(value) if isinstance(value, list) else value for key, value in values.items()}
-    )
+    values |= {key: tuple(value) for key, value in values.items() if isinstance(value, list)}
+    info = RunInfo(**values)
     if not info.strategies or not info.periods_per_year > 0:
         raise ValueError("it lists no strategies")
     return info

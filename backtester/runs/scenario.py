@@ -73,7 +73,8 @@ def load_scenario(path: Path | str, data: Any = None) -> Scenario:
         for key in written:
             if key not in (known := [*keys_of(Heading), *TABLES]):
                 raise InputError(f"unknown key '{key}'. {suggest(key, known)}")
-        heading = Heading(**{"name": path.stem} | {key: written[key] for key in written if key not in TABLES})
+        top: dict = {"name": path.stem} | {key: written[key] for key in written if key not in TABLES}
+        heading = Heading(**top)
         tables = {name: as_table(written.get(name, {}), name) for name in ("data", "backtest", "live")}
         if data is not None:
             tables["data"]["source"] = data

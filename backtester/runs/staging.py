@@ -24,7 +24,17 @@ from backtester.runs.plan import data_hash, versions
 from data_feeds.errors import InputError
 
 # What a run or an export leaves in a run folder. Anything else there is the user's, and is carried over.
-_TABLES = (*SCHEMAS, "prices", "opens", "summary", "coverage", "wealth", "returns", "luck", "forecasts")
+_TABLES = (
+    *SCHEMAS,
+    "prices",
+    "opens",
+    "summary",
+    "coverage",
+    "wealth",
+    "returns",
+    "luck",
+    "forecast_ranking",
+)
 _OURS = {"report.html", *(f"{table}.{kind}" for table in _TABLES for kind in ("parquet", "csv"))}
 
 

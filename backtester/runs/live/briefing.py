@@ -22,7 +22,8 @@ def briefing(
     market, entries = recorded.market, digest(result)["strategies"]
     dates, count = market.dates[recorded.first_day :], len(market.assets)
     # Units are the source's present ones, which is what a broker would show after a split.
-    prices = np.array([_last_known(column) for column in recorded.quoted[:, :count].T])
+    prices = np.array([_last_known(column) for column in market.close[:, :count].T])
+    prices /= recorded.header["scale"][:count]
     for entry in entries:
         records = recorded.records[entry["name"]]
         # A new account's history is no news, but its latest day is.
@@ -60,6 +61,8 @@ def _position(
         trades, holdings = targets - holdings, targets
         if execution == "next_open":
             portfolio = books.wealth * (1 + ledger["borrow"])
+    if (holdings[~tradable] != 0.0).any() and not np.isnan(weights[0]):
+        weights = holdings / (portfolio or 1.0)  # the decision's are shares of what could be traded
     units, traded_units = np.nan_to_num([holdings / prices, trades / prices])
     columns = weights, prices, units, holdings, traded_units, trades
     keys = "weight", "price", "units", "value", "trade_units", "trade"

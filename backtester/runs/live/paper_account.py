@@ -112,7 +112,8 @@ class PaperAccount:
             plan, self._quoted = checked(self.scenario, fresh, start), revisions.quotes(fresh)
         else:
             market = revisions.extended(recorded.market, fresh, self._reconcile(recorded, fresh))
-            self._quoted = np.concatenate([recorded.quoted, revisions.quotes(fresh)[fresh.dates > last]])
+            later = revisions.quotes(fresh)[fresh.dates > recorded.market.dates[-1]]
+            self._quoted = np.concatenate([recorded.quoted, later])
             plan = Plan(self.scenario, market, recorded.first_day)
             if self._loop is None:
                 plan = checked(self.scenario, market, market.dates[recorded.first_day].item())

@@ -79,9 +79,21 @@ class Schedule:
     def overdue(self, last: datetime.date) -> str | None:
         """A warning if a session after the last bar has closed."""
         session = self.next_session(last)
-        if clock.now() < self.close_of(session):
+        if (since := clock.now() - self.close_of(session)) < datetime.timedelta():
             return None
+        if since < self._wait:
+            return f"The source does not have the bar of {session} yet."
         return f"The source has no bar after {last}, though {self._name} has closed since."
+
+    def given_up(self, market: Market, first: int) -> list[str]:
+        """Warnings for the bars from `first` on that lack a symbol which the source may yet deliver."""
+        last = len(market.dates) - 1 - np.argmax(~np.isnan(market.close[::-1]), axis=0)
+        return [
+            f"{name} has no price after {market.dates[day]}, so the account goes on without one. "
+            "If it always comes late, raise wait_minutes under [live]."
+            for name, day in zip((*market.assets, *market.factors), last, strict=True)
+            if first - 1 - self._stale_limit <= day < len(market.dates) - 1 and first < len(market.dates)
+        ]
 
     def _late(self, market: Market, day: int) -> str:
         names = np.array([*market.assets, *market.factors])

@@ -1,0 +1,148 @@
+"""Everything that a user may type, import or read, as one fact a line.
+
+`python -m tests.promises.surface` adds today's facts to surface.txt. It never removes one.
+"""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import io
+import json
+import tempfile
+from pathlib import Path
+
+import typer.main
+
+import backtester
+from backtester.cli import application, main
+from backtester.engine.terms import BacktestSettings
+from backtester.models import fit
+from backtester.models.forecast import Forecast, PortfolioForecast, Portfolios
+from backtester.runs.entries import RULES
+from backtester.runs.scenario import Heading, LiveSettings
+from backtester.runs.schema import installed, model_classes, table_of
+from data_feeds.data_settings import DataSettings, SeriesSettings
+from data_feeds.files.options import ReadOptions
+from data_feeds.samples import SAMPLES
+from data_feeds.sources import FEEDS
+from tests.examples import scenario, simulated
+
+SNAPSHOT = Path(__file__).with_name("surface.txt")
+PACKAGES = ("backtester", "backtester.models", "backtester.evaluation.coverage", "strategies", "data_feeds")
+STRATEGIES = """
+[[strategy]]
+type = "fixed"
+model = { volatility = "ewma", innovations = "normal" }
+sweep = { "model.volatility" = ["constant", "ewma"] }
+
+[[strategy]]
+type = "min_risk"
+rebalance_every = 50
+model = { type = "joint", distribution = "normal", refit_every = 100 }
+"""
+
+
+def arguments(name, function):
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for place, parameter in enumerate(parameters):
+        where = f" at {place}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+        yield f"{name}({parameter.name}{default}){where}"
+
+
+def members(name, cls):
+    ours = [parent for parent in cls.__mro__ if parent.__module__.split(".")[0] in PACKAGES]
+    names = {key for parent in ours for key in (*vars(parent), *inspect.get_annotations(parent))}
+    for key in sorted(key for key in names if not key.startswith("_")):
+        yield f"{name}.{key}"
+        if inspect.isfunction(member := getattr(cls, key, None)):
+            yield from arguments(f"{name}.{key}", member)
+
+
+def python_names():
+    for package in PACKAGES:
+        module = importlib.import_module(package)
+        for key in module.__all__:
+            name, value = f"{package}.{key}", getattr(module, key)
+            yield name
+            if inspect.isclass(value):
+                yield from members(name, value)
+            by_hand = dataclasses.is_dataclass(value) and not hasattr(value, "__pydantic_fields__")
+            if inspect.isfunction(value) or by_hand or value is backtester.Strategy:
+                yield from arguments(name, value)
+    fitted = fit(simulated(300, 1)["A"].pct_change().dropna(), innovations="t")
+    yield from members("fit()", type(fitted))
+    for name, cls in ("view.forecast", Forecast), ("evaluate()", Portfolios), ("of()", PortfolioForecast):
+        yield from members(name, cls)
+
+
+def scenario_keys():
+    tables = {"top": Heading, "data": DataSettings, "series": SeriesSettings, "file": ReadOptions}
+    tables |= {"backtest": BacktestSettings, "live": LiveSettings}
+    for kind, classes in ("rule", installed(RULES)), ("model", model_classes()), ("feed", installed(FEEDS)):
+        tables |= {f"{kind} {name}": cls for name, cls in classes.items()}
+    for name, cls in tables.items():
+        table = table_of(cls)
+        for key, form in table["properties"].items():
+            yield f"key {name}: {key}" + (f" = {json.dumps(form['default'])}" if "default" in form else "")
+            for branch in form.get("anyOf", [form]):
+                choices = branch.get("enum", [branch["const"]] if "const" in branch else [])
+                yield from (f"key {name}: {key} may be {choice}" for choice in choices)
+    yield from (f"source sample:{name}" for name in SAMPLES)
+
+
+def commands():
+    for name, command in typer.main.get_command(application()).commands.items():
+        yield f"command {name}"
+        for parameter in command.params:
+            flags = [flag for flag in (*parameter.opts, *parameter.secondary_opts) if flag.startswith("-")]
+            yield from (f"command {name} {flag}" for flag in flags)
+
+
+def fields(name, value):
+    if isinstance(value, list):
+        for item in value:
+            yield from fields(f"{name}[]", item)
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield f"{name}.{key}"
+            if key not in ("settings", "weights", "params", "std_errors"):
+                yield from fields(f"{name}.{key}", item)
+
+
+def outputs():
+    def printed(*words):
+        with (
+            contextlib.redirect_stdout(io.StringIO()) as out,
+            contextlib.redirect_stderr(io.StringIO()) as err,
+        ):
+            assert main([str(word) for word in words]) == 0, err.getvalue()
+        return out.getvalue()
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        file, run = scenario(folder, STRATEGIES, backtest="warmup = 150"), folder / "run"
+        calls = [("run", file, "--out", run), ("compare", run), ("frontier", file)]
+        calls += [("live", file, "--out", folder / "live", "--once"), ("diagnose", folder / "one.csv")]
+        simulated(400, 1).to_csv(folder / "one.csv")
+        for call in calls:
+            yield from fields(f"{call[0]} --json ", json.loads(printed(*call, "--json")))
+        yield from (f"file {path.name}" for path in run.iterdir())
+        printed("export", run)
+        for path in run.glob("*.csv"):
+            header = path.read_text(encoding="utf-8").partition("\n")[0].split(",")
+            named_by_user = path.stem in ("prices", "wealth", "returns")
+            yield from (f"column {path.stem}: {column}" for column in header[: 1 if named_by_user else None])
+
+
+def surface():
+    return {*python_names(), *scenario_keys(), *commands(), *outputs()}
+
+
+def promised():
+    return set(SNAPSHOT.read_text(encoding="utf-8").splitlines())
+
+
+if __name__ == "__main__":
+    SNAPSHOT.write_text("".join(f"{fact}\n" for fact in sorted(surface() | promised())), encoding="utf-8")
