@@ -117,9 +117,9 @@ def section(data: Path) -> str:
             "### How much the weights move",
             _trading(inside, outside),
             "The stable model trades less, but by a smaller margin than the paper's. The cause is not known: "
-            "the stocks differ, and the paper does not say whether it allowed short sales, which are barred "
-            "here. V sums over the days, so the shorter out-of-sample run is not on the same footing, and "
-            "its weights also move when the parameters are refitted.",
+            "the stocks differ, and allowing short sales, which are barred here, does not close the gap. "
+            "V sums over the days, so the shorter out-of-sample run is not on the same footing, and its "
+            "weights also move when the parameters are refitted.",
         ]
     )
 

@@ -8,6 +8,7 @@ from backtester.models.factor.forecast import FactorForecast
 from backtester.models.factor.model import FactorModel
 from backtester.models.factor.regressions import Sample
 from backtester.models.history import History
+from backtester.models.univariate.decay import resolve_decay
 from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import FitError
 
@@ -88,7 +89,7 @@ class FactorForecaster(Forecaster):
         assets = self._as_modelled(history.returns[-days:, usable])
         names = (*model.factors, *(name for name, used in zip(history.assets, usable, strict=True) if used))
         returns = np.asfortranarray(np.hstack([factors, assets]))
-        return Sample(names, len(model.factors), returns, float(model.decay))
+        return Sample(names, len(model.factors), returns, resolve_decay(model.decay, factors[:, :1]))
 
     def _take_in(self, fit: FactorFit, returns: Floats) -> None:
         for factor, scale in enumerate(self._scales):

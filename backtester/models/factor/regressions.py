@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from backtester.models.univariate.decay import likelihood_weights
 from data_feeds.arrays import Floats
 from data_feeds.errors import FitError
 
@@ -32,7 +33,7 @@ class Sample:
 
     @cached_property
     def weights(self) -> Floats:
-        return self.decay ** np.arange(len(self.returns) - 1.0, -1.0, -1.0)
+        return likelihood_weights(self.decay, len(self.returns))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import pytest
 from backtester import FitError, InputError, backtest
 from backtester.models import FactorModel
 from backtester.models.factor import ascent, likelihood
+from backtester.models.univariate.decay import resolve_decay
 from strategies import Fixed, MeanVariance, MinRisk
 from tests.backtester.models.factor.markets import Replay, draw, params_of, prices_of
 
@@ -40,6 +41,13 @@ def test_a_window_forgets_what_came_before_it():
     model = FactorModel(factors="F", window=120)
     whole, cut = Replay(model, PRICES).on(), Replay(model, PRICES[-121:]).on()
     assert params_of(whole) == params_of(cut)
+
+
+def test_an_automatic_decay_is_recorded_and_used():
+    chosen = params_of(Replay(FactorModel(factors="F", decay="auto"), PRICES).on())
+    decay = chosen["law"]["decay"]
+    assert decay == resolve_decay("auto", RETURNS[["F"]].to_numpy())
+    assert chosen == params_of(Replay(FactorModel(factors="F", decay=decay), PRICES).on())
 
 
 def test_a_strategy_is_the_same_alone_in_company_and_on_fewer_days():
