@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
+from data_feeds import clock
 from data_feeds.vendors import cache
 from tests.data_feeds.vendors.servers import FredServer, Server, only
 
@@ -111,6 +112,23 @@ def test_a_split_overnight_multiplies_the_units_and_leaves_the_wealth(vendor, de
 
 
 @only("tiingo")
+def test_a_split_leaves_the_forecasts_of_a_backtest_on_the_new_history(vendor, desk, time):
+    with desk.scenario.open("a") as file:
+        file.write('model = { volatility = "constant", innovations = "normal", window = 40 }\n')
+    for series in vendor.prices.values():
+        series.update({day: price + 3 * (day.day % 4) for day, price in series.items()})
+    desk.live()
+    vendor.rescale("AAA", 0.25)
+    time.set("2024-03-23 06:00Z")
+    desk.live()
+    desk.run("--out", "backtest")
+    for table, rows in ("risk", 2 * 14), ("ledger", 15):
+        live, backtest = (pd.read_parquet(f"{folder}/{table}.parquet") for folder in ("account", "backtest"))
+        assert len(live) == rows
+        pd.testing.assert_frame_equal(live, backtest, rtol=1e-9)
+
+
+@only("tiingo")
 def test_a_revision_long_ago_is_an_event_and_changes_no_recorded_day(vendor, desk, time):
     desk.live()
     vendor.prices["AAA"][datetime.date(2024, 1, 10)] += 1
@@ -165,3 +183,40 @@ def test_no_key_reaches_a_file_a_message_or_another_host(vendor, desk, cli, tmp_
         if path.suffix == ".parquet":
             texts.append(pd.read_parquet(path).to_csv())
     assert len(texts) > 40 and key not in "".join(texts)
+
+
+@only("alpaca")
+def test_a_running_account_stays_away_for_as_long_as_the_vendor_asks(vendor, desk, time, cli, monkeypatch):
+    desk.live()
+    time.set("2024-03-19 06:00Z")
+    vendor.faults, asked, answer = [(429, {}, {"X-RateLimit-Reset": 1710828000 + 7200})], [], vendor.answer
+    vendor.answer = lambda request: asked.append(time.moment) or answer(request)
+
+    def sleep(seconds):
+        if asked:
+            raise KeyboardInterrupt
+        time.sleep(seconds)
+
+    monkeypatch.setattr(clock, "sleep", sleep)
+    done = cli(*desk.live_command[:-1], "--json")
+    assert done.status == 0 and "Try again after 2024-03-19 08:00:00 UTC" in done.err
+    assert f"{asked[0]:%H:%M}" == "08:00"
+    assert json.loads(done.out)["strategies"][0]["wealth"] == pytest.approx(wealth_on(55), rel=1e-12)
+
+
+@only("alpaca")
+def test_a_yield_that_comes_a_day_late_is_waited_for_if_the_wait_is_long_enough(vendor, desk, time):
+    desk.scenario.write_text(f"""
+        data.source = [
+            {{ {vendor.source}, symbols = ["AAA"] }},
+            {{ feed = "fred", symbols = ["DTB3"], base_url = "{desk.fred.url}" }},
+        ]
+        data.series.DTB3 = {{ kind = "yield", maturity = 0.25 }}
+        live.wait_minutes = 7200
+        strategy = [{{ type = "fixed", rebalance_every = 0 }}]
+    """)
+    for today, published, day in (15, 14, 53), (18, 15, 54), (19, 18, 55):
+        time.set(f"2024-03-{today} 21:00-04:00")
+        desk.fred.lag["DTB3"] = datetime.date(2024, 3, published)
+        wealth = 500 * (100.25 + day) / 100.25 + 500 * 1.05 ** (day / 252)
+        assert desk.live()["wealth"] == pytest.approx(wealth, rel=1e-12)
