@@ -33,7 +33,7 @@ class Days:
         nodes = []
         for days, width in sample.spans:
             squared, skew_squared, free_of_mixing = law.distances(sample.values[days, :width])
-            self._constant += sample.probabilities[days] @ free_of_mixing
+            self._constant += float(sample.probabilities[days] @ free_of_mixing)
             self.touches_a_day |= squared.min() <= NEAREST
             logs = np.log(squared)
             middle, reach = (logs.max() + logs.min()) / 2.0, np.ptp(logs) / 2.0 + 1e-3

@@ -8,12 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from backtester.models.distributions.historical import Historical
+from backtester.models.distributions.sample import Sample
 from backtester.models.joint import integrals
 from backtester.models.joint.law import Law
 from data_feeds.arrays import Floats
-
-_MOST_AT_ONCE = 2_000_000  # scenario returns, so that a large grid needs little memory
-_ROUNDING = 1e-12
 
 
 class Shocks(ABC):
@@ -103,28 +102,16 @@ class HistoricalShocks(Shocks):
 
     @cached_property
     def root(self) -> Floats:  # type: ignore[override]
-        return np.linalg.qr(self.scenarios * np.sqrt(self.probabilities)[:, np.newaxis], mode="r")
+        return np.asarray(np.linalg.qr(self.scenarios * np.sqrt(self.probabilities)[:, np.newaxis], mode="r"))
 
     def left_tail(self, exposures: Floats, probability: float) -> tuple[Floats, Floats]:
-        batches = -(-len(exposures) * len(self.scenarios) // _MOST_AT_ONCE)
-        tails = [self._left_tail(batch, probability) for batch in np.array_split(exposures, max(batches, 1))]
-        quantiles, tail_means = np.concatenate(tails, axis=1)
-        return quantiles, tail_means
+        law = self._law_of(exposures)
+        return law.quantile(probability), law.tail_mean(probability)
 
     def probability(self, exposure: Floats, value: float) -> float:
-        """Half a day's weight away from 0 and 1 at least, since the window has not seen every loss."""
-        margin = float(self.probabilities @ self.probabilities) / 2.0
-        return float(np.clip(self.probabilities @ (self.scenarios @ exposure <= value), margin, 1.0 - margin))
+        return self._law_of(exposure[np.newaxis]).cdf(0, value)
 
-    def _left_tail(self, exposures: Floats, probability: float) -> tuple[Floats, Floats]:
-        returns = exposures @ self.scenarios.T
-        # Only the worst days are sorted: as many as the lightest days would need to fill the tail.
-        needed = np.searchsorted(np.cumsum(self.probabilities), probability - _ROUNDING)
-        kept = min(int(needed), returns.shape[1] - 1)
-        days = np.argpartition(returns, kept, axis=1)[:, : kept + 1]
-        days = np.take_along_axis(days, np.take_along_axis(returns, days, axis=1).argsort(axis=1), axis=1)
-        worst, chances = np.take_along_axis(returns, days, axis=1), self.probabilities[days]
-        last = np.minimum((chances.cumsum(axis=1) < probability - _ROUNDING).sum(axis=1), kept)
-        quantiles = worst[np.arange(len(worst)), last]
-        beyond = (chances * np.minimum(worst - quantiles[:, np.newaxis], 0.0)).sum(axis=1)
-        return quantiles, quantiles + beyond / probability
+    def _law_of(self, exposures: Floats) -> Historical:
+        return Historical(
+            Sample(lambda rows: exposures[rows] @ self.scenarios.T, len(exposures), self.probabilities)
+        )

@@ -18,7 +18,7 @@ from backtester.models.univariate.decay import likelihood_weights, resolve_decay
 from data_feeds.arrays import Bools, Floats, Ints
 from data_feeds.errors import FitError
 
-FLAT = 1e-12
+FLAT = 1e-9
 """An asset whose returns differ by less than this is constant."""
 
 _NEGLIGIBLE_WEIGHT = 1e-9
@@ -123,10 +123,10 @@ def _fit_moving(
         remarks.failures += bank.failures
 
     weights = likelihood_weights(decay, len(residuals))
-    kept = slice(-max(np.count_nonzero(weights > _NEGLIGIBLE_WEIGHT), model.fewest_returns), None)
+    kept = slice(-max(int((weights > _NEGLIGIBLE_WEIGHT).sum()), model.fewest_returns), None)
     try:
         sample = Sample(residuals[kept], weights[kept].copy())
-        dependence = fit_dependence(model, sample, names, last and last.dependence, remarks)
+        dependence = fit_dependence(model, sample, names, last.dependence if last else None, remarks)
     except np.linalg.LinAlgError:
         raise FitError(
             "The filtered returns' correlation matrix is singular. Use a longer window or a decay nearer 1."
