@@ -40,7 +40,7 @@ def whole_distribution(scores: Floats) -> Outcome:
         variance = (about_sample_mean - saved_by_best_mean) / days
         return (math.log(1 - rho**2) - days * math.log(variance) - days) / 2
 
-    return chi_squared(2 * peak(profile_loglik, -1.0, 1.0) + scores @ scores, 3)
+    return chi_squared(2 * peak(profile_loglik, -1.0, 1.0) + float(scores @ scores), 3)
 
 
 def left_tail(scores: Floats, tail: float, seed: int) -> Outcome:
@@ -52,7 +52,8 @@ def left_tail(scores: Floats, tail: float, seed: int) -> Outcome:
     beyond = scores[scores < cut] - cut
     if len(beyond) == days:
         return Outcome()
-    statistic = float(_censored(np.float64(len(beyond)), beyond.sum(), beyond @ beyond, days, tail))
+    count, total, squares = np.array([[len(beyond)], [beyond.sum()], [beyond @ beyond]])
+    statistic = _censored(count, total, squares, days, tail).item()
     finite_p = simulated_p(statistic, _null(days, tail, seed)) if few(days, tail) else None
     return chi_squared(statistic, 2, finite_p)
 

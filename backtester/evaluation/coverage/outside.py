@@ -56,9 +56,9 @@ def interpret(
     if not kept.all():
         notes.append(
             f"Left out {np.sum(~kept):,} of {len(kept):,} rows without a return, a VaR or anything at risk "
-            f"(the first: {rows[np.argmin(kept)]})."
+            f"(the first: {rows[int(np.argmin(kept))]})."
         )
-    rows = [rows[index] for index in np.flatnonzero(kept)]
+    rows = [rows[index] for index in np.flatnonzero(kept).tolist()]
     columns = {role: Column(column.name, column.values[kept]) for role, column in columns.items()}
     series = {role: column.values for role, column in columns.items()}
     signs = {

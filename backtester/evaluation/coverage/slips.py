@@ -112,7 +112,8 @@ def reaction_lag(realised: Floats, var: Floats) -> int | None:
     if var.min() <= 0:
         return None
     rises = np.flatnonzero(np.diff(var) > 1e-9 * var[1:]) + 1
-    days, strength = len(var), {}
+    days = len(var)
+    strength: dict[int, float] = {}
     for size in np.abs(realised) / var, -realised / var:
         ordered = np.sort(size)
         ranks = (ordered.searchsorted(size, "left") + ordered.searchsorted(size, "right")) / (2 * days)

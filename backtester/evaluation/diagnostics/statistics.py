@@ -23,6 +23,7 @@ def describe(series: Floats) -> dict[str, float | None]:
         "jarque_bera": (days * (skewness**2 / 6 + excess_kurtosis**2 / 24), 2),
         "ljung_box": (_ljung_box(standardised), LAGS),
         "ljung_box_squares": (_ljung_box(squares), LAGS),
+        "ljung_box_absolute": (_ljung_box(np.abs(standardised)), LAGS),
         "arch_lm": (_lagrange_multiplier(squares[LAGS:], earlier_squares), LAGS),
         # Engle and Ng (1993): do the sign and the size of yesterday's shock explain today's square?
         "sign_bias": (
@@ -60,7 +61,7 @@ def hill_indices(series: Floats) -> Floats:
 
 
 def is_flat(series: Floats) -> bool:
-    return bool(np.ptp(series) <= 1e-9 * np.abs(series).max())
+    return bool(np.ptp(series) <= 1e-8 * np.abs(series).max())
 
 
 def wanders(series: Floats) -> bool:

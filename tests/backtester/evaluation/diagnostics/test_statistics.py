@@ -24,6 +24,7 @@ def test_moments_and_tests_agree_with_scipy_and_statsmodels():
         "jarque_bera": stats.jarque_bera(returns),
         "ljung_box": acorr_ljungbox(returns, [10]).iloc[0],
         "ljung_box_squares": acorr_ljungbox(shocks**2, [10]).iloc[0],
+        "ljung_box_absolute": acorr_ljungbox(np.abs(shocks), [10]).iloc[0],
         "arch_lm": het_arch(shocks, nlags=10)[:2],
         "sign_bias": (sign_bias, stats.chi2.sf(sign_bias, 3)),
     }.items():
