@@ -9,7 +9,7 @@ from benchmarks.measure import ROOT, SHARED, Row, markdown, whole_process
 # `backtester run`, with a stopwatch around the imports and the two calls that evaluate and report.
 TIMED_RUN = """
 import sys, time
-import pandas, pyarrow.parquet, scipy.special, backtester.report.text, data_feeds.settings
+import pandas, pyarrow.parquet, backtester.report.text, data_feeds.settings
 spent = -time.process_time()
 from backtester.report import display, run_page, terminal
 spent += time.process_time()

@@ -8,10 +8,16 @@ from backtester.report.text import MISSING, figure
 
 
 def amount(value: float, form: str) -> str:
-    """`figure`, but never "-0.0", nor so long that it breaks a table."""
+    """`figure`, but never "-0.0", nor so long that it breaks a table.
+
+    A form with a sign, such as "+.1%", is for a difference: a small one gets up to two more decimals.
+    """
     if abs(value) >= (1e3 if form.endswith("%") else 1e12) and math.isfinite(value):
         return f"{100 * value:.1e}%" if form.endswith("%") else f"{value:.3e}"
-    return figure(value, f"+z{form[1:]}" if form.startswith("+") else f"z{form}")
+    if not form.startswith("+"):
+        return figure(value, f"z{form}")
+    texts = [figure(value or 0.0, f"+.{int(form[2]) + more}{form[3]}") for more in range(3)]
+    return next((text for text in texts if text.strip("+-0.%")), texts[0])
 
 
 def money_form(opening: float) -> str:
@@ -23,8 +29,8 @@ def level(confidence: float) -> str:
     return f"{100 * confidence:.6g}%"
 
 
-def p_value(p: float) -> str:
-    return "<0.001" if p < 0.001 else figure(p, ".3f")
+def p_value(p: float | None) -> str:
+    return "<0.001" if p is not None and p < 0.001 else figure(p, ".3f")
 
 
 def p_clause(p: float) -> str:

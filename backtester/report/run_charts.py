@@ -73,7 +73,9 @@ def over_time(traces: Sequence[Trace], y: dict[str, Any], **layout: Any) -> Figu
 def wealth_figure(paths: Mapping[str, Path], featured: Sequence[str], benchmark: str | None) -> Figure:
     low, high = min(path[1].min() for path in paths.values()), max(path[1].max() for path in paths.values())
     y = axis(type="log", tickformat=",~r" if low > 1e-4 and high < 1e10 else ".0e", hoverformat=",.6~r")
-    if 3 < high / low < 3000:
+    if high / low <= 3:
+        y["nticks"] = 7
+    elif high / low < 3000:
         steps = (1, 1.5, 2, 3, 5, 7) if high / low < 20 else (1, 2, 5)
         decades = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 1)
         y["tickvals"] = [step * 10.0**decade for decade in decades for step in steps]
@@ -103,6 +105,7 @@ def var_figure(risk: pd.DataFrame, confidence: float, most: int | None) -> Figur
         returns = points(dates, realised, "Return", color="#8f9aa7", size=3 if len(rows) > 300 else 5)
     cross: dict[str, Any] = {"color": ALARM, "symbol": "x", "size": 7 if len(violated) < 150 else 4.5}
     marks = points(dates[violated], realised[violated], f"Violation ({len(violated):,})", **cross)
+    marks["cliponaxis"] = False
     return over_time([returns, line(x, y, f"{level(confidence)} VaR", width=1.2), marks], axis(form=".1~%"))
 
 
@@ -124,7 +127,12 @@ def weights_figure(weights: pd.DataFrame, most: int | None) -> Figure:
             band = means[:, members].sum(axis=1)
             if band.any():
                 first = all(trace["legendgroup"] != str(place) for trace in traces)
-                pattern = {"shape": PATTERNS[place], "bgcolor": colour, "fgcolor": "white", "fgopacity": 0.6}
+                pattern = {
+                    "shape": PATTERNS[place] * (colour != GREY),
+                    "bgcolor": colour,
+                    "fgcolor": "white",
+                    "fgopacity": 0.6,
+                }
                 x, y = np.append(dates[starts], dates[-1]), np.append(band, band[-1])
                 traces.append(
                     line(x, y, name, width=0, shape="hv", color=colour)
@@ -147,23 +155,25 @@ def borrowing_figure(ledger: pd.DataFrame, most: int | None) -> Figure:
     return over_time([trace | {"fill": "tozeroy", "fillcolor": "#0072b222"}], axis(form=".0%", range=reach))
 
 
-def parameter_figures(fits: pd.DataFrame, last: np.datetime64, most: int) -> Iterator[tuple[str, Figure]]:
-    """A figure for each parameter, with a line for each of the first components that have it."""
+def parameter_figures(
+    fits: pd.DataFrame, names: Sequence[str], last: np.datetime64, most: int
+) -> Iterator[tuple[str, Figure]]:
+    """A figure for each named parameter, with a line for each of the first components that have it."""
     dates, values = fits["date"].to_numpy(), fits["value"].to_numpy(float)
     (parameter, parameters), (component, components) = map(
         pd.factorize, (fits["parameter"], fits["component"])
     )
-    for number, name in enumerate(parameters):
+    for name in names:
+        number = parameters.get_loc(name)
         owners = np.unique(component[parameter == number]).tolist()
         shown, traces = owners[:4], list[Trace]()
         for owner in shown:
             rows = np.flatnonzero((parameter == number) & (component == owner))
-            rows = rows[outline(values[rows], max(most // len(shown), 8))]
+            kept = outline(values[rows], max(most // len(shown), 8))
+            # Steps between thinned points would show an extreme as lasting until the next one.
+            rows, shape = rows[kept], "hv" if len(kept) == len(rows) else "linear"
             x, y = np.append(dates[rows], last), np.append(values[rows], values[rows[-1]])
-            traces.append(line(x, y, components[owner], len(traces), width=1.2, shape="hv"))
+            traces.append(line(x, y, components[owner], len(traces), width=1.2, shape=shape))
         title = name if shown == owners else f"{name} ({len(shown)} of {len(owners):,})"
         scale = axis(exponentformat="e", hoverformat=".4~g")
-        drawn = np.concatenate([trace["y"] for trace in traces])
-        if drawn.min() == drawn.max() != 0:
-            scale["range"] = sorted([0.0, 2 * float(drawn[0])])
         yield title, over_time(traces, scale)

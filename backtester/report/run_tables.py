@@ -65,8 +65,8 @@ class Tables:
             if row["status"] != "finished":
                 wealth = Cell(row["status"], wealth.order, "bad")
             length = value(row["drawdown_days"], ",.0f")
-            if row["drawdown_recovered"] is False:
-                length = Cell(f"{length.text}+", length.order)
+            if row["status"] != "crashed":
+                length = Cell(f"{length.text}{'' if row['drawdown_recovered'] else '+'} days", length.order)
             verdict = [judged(standings.own.get(name, {}).get("verdict"))] if standings.own else []
             rows.append([self.name(name), wealth, *verdict, *_cells(row, columns), length])
         note = (
@@ -76,9 +76,7 @@ class Tables:
         if hidden := len(standings.ranked) - len(self._names):
             note += f" {hidden:,} poorer strategies are left out of this page; backtester export gives all."
         verdict_heading = ["VaR violations"] if standings.own else []
-        return Table(
-            ["Strategy", "Final wealth", *verdict_heading, *columns, "Its length in days"], rows, note=note
-        )
+        return Table(["Strategy", "Final wealth", *verdict_heading, *columns, "Its length"], rows, note=note)
 
     def tails_and_trading(self) -> Table:
         columns = {
@@ -171,7 +169,7 @@ class Tables:
         luck = standings.run.luck.to_dict("index")
         rows = []
         for name in filter(luck.__contains__, self._names):
-            row, cells = luck[name], [self.name(name), value(luck[name]["days_ahead"], ".0%")]
+            row, cells = luck[name], [self.name(name), value(luck[name]["days_ahead"], ".1%")]
             spans: list[Cell | str] = []
             for measure, form in (("return", "+.1%"), ("sharpe", "+.2f")):
                 low, high = row[f"{measure}_low"], row[f"{measure}_high"]
@@ -180,13 +178,14 @@ class Tables:
             rows.append([*cells, *spans])
         tried = count(len(luck), "strategy", "strategies")
         parts = ["95% interval", "Corrected p", "Verdict"]
-        header = ["Strategy", "Days ahead", "Return a year", *parts, "Sharpe ratio", *parts]
+        header = ["Strategy", "Days ahead", "Lead in return", *parts, "Lead in Sharpe", *parts]
         note = (
-            "Each strategy's figure less the benchmark's. The intervals come from a block bootstrap, one "
-            "strategy at a time. The corrected p is the chance of so clear a lead by luck alone (Hansen's "
-            f"test of superior predictive ability). It allows for the {tried} "
+            "A lead is a strategy's yearly return or Sharpe ratio less the benchmark's. Each interval comes "
+            "from a block bootstrap of that strategy alone. The corrected p is the chance of so clear a lead "
+            f"by luck (Hansen's test of superior predictive ability). It allows for the {tried} "
             'tried here, and not for any tried elsewhere. "Better" needs both an interval above zero and '
-            'a corrected p of 0.05 or less, and "borderline" has one of the two.'
+            'a corrected p of 0.05 or less, and "borderline" has one of the two. '
+            "The scenario's benchmark key chooses the benchmark."
         )
         yield Table(
             header, rows, title=f"Lead over the benchmark, {quoted(str(standings.benchmark))}", note=note
@@ -197,7 +196,7 @@ class Tables:
             pairs = [
                 [
                     self.name(one),
-                    *(value(math.nan if one == two else ahead.at[one, two], ".0%") for two in names),
+                    *(value(math.nan if one == two else ahead.at[one, two], ".1%") for two in names),
                 ]
                 for one in names
             ]

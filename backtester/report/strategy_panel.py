@@ -1,12 +1,14 @@
 """What a run's page shows of the one strategy that the reader chooses."""
 
-import itertools
 from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
 
 from backtester.evaluation.bootstrap import LEVEL
 from backtester.report.coverage_text import ES_TESTS, PIT_TESTS, VAR_TESTS
 from backtester.report.page import Block, Cell, Chart, Listing, Notice, Table
-from backtester.report.phrases import level, p_value
+from backtester.report.phrases import level, listed, p_value
 from backtester.report.run_charts import borrowing_figure, parameter_figures, var_figure, weights_figure
 from backtester.report.run_record import key_lines
 from backtester.report.standings import Record, Standings, deciding_p
@@ -27,6 +29,8 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
     if name in standings.own:
         figure = var_figure(run.table("risk", name), standings.own[name]["confidence"], most)
         note = "The risky portfolio's return, before borrowing, against the VaR forecast the day before."
+        if standings.own[name]["days"] < len(ledger) - 1:
+            note += " Days with nothing at risk have neither."
         if standings.own[name]["days"] > most:
             note += " Ordinary days are thinned out; every violation is shown."
         yield Chart("Returns against VaR", figure, note)
@@ -40,15 +44,25 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
 
     fits = run.table("fits", name)
     if len(fits):
-        yield "The fitted parameters behind each decision. They also move when the portfolio does."
-        figures = parameter_figures(fits, ledger["date"].to_numpy()[-1], most // 6)
-        for title, figure in itertools.islice(figures, MOST_PARAMETERS):
-            yield Chart(title, figure, size="third")
-        if (more := fits["parameter"].nunique() - MOST_PARAMETERS) > 0:
-            yield f"The fits table has {more:,} more."
+        yield from _parameters(fits, ledger["date"].to_numpy()[-1], most // 6)
     if name in standings.coverage:
         yield _tests(standings.coverage[name])
     yield Listing("Its settings", "\n".join(key_lines(strategy.settings)))
+
+
+def _parameters(fits: pd.DataFrame, last: np.datetime64, most: int) -> Iterator[Block]:
+    ranges = fits.groupby("parameter", sort=False)["value"].agg(["min", "max"]).dropna()
+    steady = ranges["min"][ranges["min"] == ranges["max"]]
+    moving = ranges.index.drop(steady.index).tolist()
+    text = "The fitted parameters behind each decision."
+    if len(steady):
+        values = [f"{name} = {value:.4g}" for name, value in steady.items()]
+        text += f" Unchanged throughout: {listed(values, 300)}."
+    if len(moving) > MOST_PARAMETERS:
+        text += f" The fits table has {len(moving) - MOST_PARAMETERS:,} more."
+    yield text
+    for title, figure in parameter_figures(fits, moving[:MOST_PARAMETERS], last, most):
+        yield Chart(title, figure, size="third")
 
 
 def _tests(records: list[Record]) -> Table:

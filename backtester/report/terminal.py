@@ -99,7 +99,7 @@ def _print_luck(standings: Standings) -> None:
         "95% interval": [interval(row["return_low"], row["return_high"], "+.1%") for row in rows],
         "Verdict": [luck_verdict(row, "return") for row in rows],
         "Sharpe\nratio": [amount(row["sharpe_difference"], "+.2f") for row in rows],
-        "Days\nahead": [amount(row["days_ahead"], ".0%") for row in rows],
+        "Days\nahead": [amount(row["days_ahead"], ".1%") for row in rows],
     }
     title = f"Lead over the benchmark, {quoted(str(standings.benchmark))}"
     _print_fitted(title, names, columns, ["Days\nahead", "Sharpe\nratio"])

@@ -15,6 +15,7 @@ from backtester.report.standings import (
     UNTESTED,
     Record,
     Standings,
+    deciding_p,
 )
 
 _FAULTS = {
@@ -105,7 +106,7 @@ def _forecasts(standings: Standings) -> Iterator[str]:
         return
     held = standings.with_verdict(HELD)
     levels = {record["confidence"] for record in own.values()}
-    var = f"The {level(min(levels))} VaR" if len(levels) == 1 else "The VaR"
+    var = f"The {level(min(levels))} VaR" if len(levels) == 1 else "At its own confidence, the VaR"
     if len(standings.with_verdict(UNTESTED)) == len(own):
         yield "There are too few days to tell."
     elif len(own) == 1:
@@ -113,18 +114,25 @@ def _forecasts(standings: Standings) -> Iterator[str]:
     else:
         share = "all" if len(held) == len(own) else f"{len(held):,} of the" if held else "none of the"
         yield f"{var} held for {share} {len(own):,} strategies that forecast it."
-    for verdict, words in {HELD: "Held" if len(held) < 2 else "Held, richest first", **_FAULTS}.items():
+    if held:
+        yield f"{'Held' if len(held) == 1 else 'Held, richest first'}: {_cases(standings, held)}."
+    elsewhere = [
+        row for name in held for row in standings.coverage[name] if row["verdict"] not in (HELD, UNTESTED)
+    ]
+    if elsewhere:
+        at = " or ".join(map(level, sorted({row["confidence"] for row in elsewhere})))
+        names = list(dict.fromkeys(row["strategy"] for row in elsewhere))
+        yield f"At {at}, however, it did not hold for {_some(names)}."
+    if deep := [name for name in held if deciding_p(own[name], "mcneil_frey") <= LEVEL]:
+        yield f"The violations of {_some(deep)} were deeper than the ES forecast."
+    for verdict, words in _FAULTS.items():
         if names := standings.with_verdict(verdict):
-            cases = [f"{quoted(name)} ({_violations(own[name])})" for name in names]
-            brief = verdict != HELD and len(names) > 3
-            yield f"{words}: {f'{len(names):,} strategies' if brief else listed(cases, 130)}."
-    if any(len(records) > 1 for records in standings.coverage.values()):
-        others = [row for name in held for row in standings.coverage[name] if row is not own[name]]
-        if failed := [row for row in others if row["verdict"] not in (HELD, UNTESTED)]:
-            names = list(dict.fromkeys(row["strategy"] for row in failed))
-            at = " or ".join(map(level, sorted({row["confidence"] for row in failed})))
-            yield f"At {at}, however, it did not hold for {_names(names)}."
+            yield f"{words}: {_cases(standings, names) if len(names) <= 3 else f'{len(names):,} strategies'}."
     yield from _best_forecast(standings)
+
+
+def _cases(standings: Standings, names: list[str]) -> str:
+    return listed([f"{quoted(name)} ({_violations(standings.own[name])})" for name in names], 130)
 
 
 def _violations(record: Record) -> str:
@@ -142,7 +150,7 @@ def _best_forecast(standings: Standings) -> Iterator[str]:
     yield (
         f"Of {len(rows):,} strategies that held the same portfolio, {quoted(rows['strategy'].iloc[0])} "
         f"forecast its {level(rows['confidence'].iloc[0])} VaR best; "
-        f"{_names(worse) if worse else 'none'} did worse by more than luck."
+        f"{_some(worse) if worse else 'none'} did worse by more than luck."
     )
 
 
@@ -166,6 +174,9 @@ def _luck(standings: Standings) -> Iterator[str]:
         yield f"Yes: {quoted(best)} beat {benchmark} by more than luck explains."
     elif winners:
         yield f"Not for the richest, but {_names(winners)} beat {benchmark} by more than luck explains."
+    elif found == "borderline" and row["return_low"] > 0:
+        tries = count(len(rivals), "try", "tries")
+        yield f"Not clearly: the lead of {quoted(best)} looks real alone, but not as one of {tries}."
     elif found == "borderline":
         yield f"Not clearly: the evidence that {quoted(best)} beats {benchmark} is borderline."
     elif row["return_difference"] > 0:
@@ -176,8 +187,8 @@ def _luck(standings: Standings) -> Iterator[str]:
         yield f"No: nothing beat {benchmark}, but its lead could be luck."
     lead, span = row["return_difference"], interval(row["return_low"], row["return_high"], "+.1%")
     yield (
-        f"{quoted(best)} earned {amount(abs(lead), '.1%')} a year {'more' if lead > 0 else 'less'} than the "
-        f"benchmark (95% interval {span}), and was ahead of it on {row['days_ahead']:.0%} of days."
+        f"{quoted(best)} earned {amount(lead, '+.1%')[1:]} a year {'more' if lead > 0 else 'less'} than the "
+        f"benchmark (95% interval {span}), and was ahead of it on {row['days_ahead']:.1%} of days."
     )
     if len(rivals) > 1 and row["return_difference"] > 0:
         yield (
@@ -205,6 +216,10 @@ def luck_verdict(row: Record, measure: str) -> str:
 
 def _how_often(p: float) -> str:
     return "less than 0.1% of the time" if p < 0.001 else f"{p:.{int(p < 0.1)}%} of the time"
+
+
+def _some(names: list[str]) -> str:
+    return _names(names) if len(names) <= 3 else f"{len(names):,} of them"
 
 
 def _names(names: list[str]) -> str:

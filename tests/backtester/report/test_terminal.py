@@ -51,6 +51,18 @@ def test_the_verdict_on_a_var_follows_its_violations(printed, violated, sentence
     assert sentence in printed(with_violations(1000, list(violated)), {"it": Stated()}, var_levels=[0.99])
 
 
+def test_an_es_that_failed_qualifies_a_var_that_held(printed):
+    # Losses of 3% against an ES of 2.67%.
+    out = printed(with_violations(1000, list(range(50, 1000, 100))), {"it": Stated()})
+    assert 'The violations of "it" were deeper than the ES forecast' in out
+
+
+def test_a_small_lead_does_not_print_as_zero(printed):
+    steady = np.full(252, 1.0002 ** (1 / 252) - 1)
+    strategies = {"base": Fixed(weights=[1, 0]), "rival": Fixed(weights=[0, 1])}
+    assert '"rival" earned 0.02% a year more' in printed(prices_of(0 * steady, steady), strategies)
+
+
 def test_violations_that_never_touch_are_not_called_clustered(printed):
     out = printed(with_violations(1000, list(range(0, 1000, 10))), {"it": Stated()}, var_levels=[0.9])
     assert "too even" in out
@@ -92,7 +104,7 @@ def test_a_lead_that_many_tries_explain_is_not_called_real(printed):
     prices = prices_of(*noise, assets=[f"S{place}" for place in range(31)])
     strategies = {name: Fixed(weights={name: 1}) for name in prices}
     assert 'Yes: "S7" beat "S0"' in printed(prices, {name: strategies[name] for name in ("S0", "S7")})
-    assert 'Not clearly: the evidence that "S7"' in printed(prices, strategies)
+    assert 'the lead of "S7" looks real alone, but not as one of 30 tries' in printed(prices, strategies)
 
 
 def test_the_richest_is_named_with_its_wealth(printed):
