@@ -40,7 +40,7 @@ def diagnose(returns: Returns) -> Diagnosis:
     warnings += [f"{returns.name}, {ranking.best.name}: {note}" for note in ranking.best.notes]
     if ranking.best.es > 1:
         warnings.append(
-            f"the next ES of {returns.name} is more than all of its value. For moves this large, use --returns log."
+            f"the next ES of {returns.name} is over 100%. For moves this large, use --returns log."
         )
     return Diagnosis(returns, ranking, describe(returns.values), describe(ranking.residuals), warnings)
 
