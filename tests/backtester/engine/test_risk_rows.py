@@ -90,7 +90,7 @@ def test_late_listings_are_not_held_before_they_can_be(shared):
     strategy = Fixed(model=PortfolioModel(innovations="t", refit_every=63))
     result = backtest(shared / "data" / "dow30.csv", strategy)
     exposure = result.weights.pivot(index="date", columns="asset", values="exposure")[prices.columns]
-    assert prices.iloc[500].isna().sum() >= 3
+    assert (prices.iloc[0].isna().sum(), prices.iloc[500].isna().sum()) == (4, 2)
     assert ((exposure != 0) == prices.iloc[500:].notna()).all(axis=None)
     assert np.allclose(exposure.sum(axis=1), 1)
     assert len(result.risk) == 2 * (len(prices) - 501)

@@ -121,7 +121,7 @@ def test_a_weeks_outage_is_outlasted_and_caught_up(cli, world):
     done = world.run(cli, "2024-06-04 21:00", "2024-06-12 01:00")
     assert done.err.count("Still trying") == 1
     assert json.loads(done.out)["date"] == "2024-06-11"
-    assert_same_tables(load_run(world.folder / "account"), run_scenario(world.file))
+    assert_same_tables(load_run(world.folder / "account"), run_scenario(world.at("2024-06-11 23:00")))
 
 
 def test_a_late_symbol_is_waited_for_within_the_stated_time(cli, world):
