@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
-from numba.core import caching, cgutils, event, types
+from numba.core import caching, cgutils, dispatcher, event, types
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -49,7 +49,12 @@ def address_of(function: Any, arguments: tuple[types.Type, ...]) -> int:
     return types.CompileResultWAP(result).__wrapper_address__()
 
 
-@intrinsic
+def builtin(define: Callable[..., Any]) -> Callable[..., Any]:
+    """`numba.extending.intrinsic`, whose result takes the arguments of `define` after the first."""
+    return intrinsic(define)
+
+
+@builtin
 def call(_: Any, address: Any, arguments: Any) -> Any:
     """Call a kernel by address, with a tuple of exactly the types that `address_of` was given.
 
@@ -92,8 +97,8 @@ def _fingerprint(function: Any) -> str:
                 value = scope.get(name)
                 if isinstance(value, int | float | tuple):
                     parts.add(f"{name}={value!r}")
-                elif numba.extending.is_jitted(value):
-                    waiting.append(value.py_func)  # type: ignore[union-attr]
+                elif isinstance(value, dispatcher.Dispatcher):
+                    waiting.append(value.py_func)
     return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()
 
 

@@ -64,7 +64,8 @@ class CornishFisher(Law):
         return {"skewness": self.skewness[index], **kurtosis}
 
     def draw(self, generator: np.random.Generator, size: int) -> tuple[Floats, float]:
-        return np.polyval(self._cubics[0, ::-1], generator.standard_normal(size)), self._std()
+        (constant, linear, square, cube), z = self._cubics[0], generator.standard_normal(size)
+        return constant + z * (linear + z * (square + z * cube)), self._std()
 
     def half_moments(self, power: float) -> tuple[float, float]:
         falls, rises = super().half_moments(power)

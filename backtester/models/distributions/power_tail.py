@@ -12,7 +12,7 @@ from backtester.models.distributions.historical import Historical
 from backtester.models.distributions.normal import NORMAL
 from backtester.models.distributions.sample import ROUNDING, Sample
 from backtester.models.univariate.settings import FEWEST_IN_TAIL
-from data_feeds.arrays import Floats
+from data_feeds.arrays import Bools, Floats
 
 # Under decay a few recent days can carry nearly all of a tail's weight.
 FEWEST_EFFECTIVE = 3.0
@@ -66,7 +66,7 @@ class PowerTail(Law):
         else:
             xi, scale, cause = cls.estimate(-values - threshold, weights / share, threshold)
             if not math.isnan(xi):
-                return (share, threshold, xi, scale, values @ weights), cause
+                return (share, threshold, xi, scale, float(values @ weights)), cause
         return no_tail, f"{cause}, so the historical tail was used."
 
     def quantile(self, probability: float | Floats) -> Floats:
@@ -103,7 +103,7 @@ class PowerTail(Law):
         falls, rises = super().half_moments(power)
         return (falls if power * self.xi[0] < 1.0 else math.inf), rises
 
-    def _inside(self, probability: float | Floats) -> Floats:
+    def _inside(self, probability: float | Floats) -> Bools:
         return probability <= self.share * (1.0 + ROUNDING)
 
     def _loss(self, probability: float | Floats) -> Floats:

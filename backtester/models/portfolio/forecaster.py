@@ -101,7 +101,9 @@ class PortfolioForecaster(Forecaster):
             if old is not None and old.window is window:
                 return self._advanced(old, day)
             panel = window.panel(candidates)
-            found = search.along_grid(self.estimator, panel, old and old.solutions, self._context.threads)
+            found = search.along_grid(
+                self.estimator, panel, None if old is None else old.solutions, self._context.threads
+            )
             return Followed(weights, window, day, self._solved(window, panel, found, day), candidates[0])
 
         fresh = old is not None and old.day == day
@@ -115,7 +117,10 @@ class PortfolioForecaster(Forecaster):
 
     def evaluate(self, period: Period, day: int, candidates: Floats) -> Portfolios:
         window = self.common_window(period)
-        return self._from_pilot(window, day, candidates, self.estimator.starts[:1])
+        portfolios = self._from_pilot(window, day, candidates, self.estimator.starts[:1])
+        assert self._pilot is not None
+        self._report(self._pilot.portfolios, day)
+        return portfolios
 
     def of(self, period: Period, day: int, weights: Floats) -> PortfolioForecast:
         window = period.common if self._chooses else period.window(period.usable & (weights != 0.0))

@@ -144,5 +144,5 @@ class Estimates:
     def _name(self, rows: Bools) -> str:
         if not self.names:
             return "a portfolio"
-        names = [self.names[row] for row in np.flatnonzero(rows)]
+        names = [self.names[row] for row in np.flatnonzero(rows).tolist()]
         return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

@@ -14,7 +14,7 @@ SMALLEST, LARGEST = 1e-50, 1e50
 
 def read_returns(returns: Any, fewest: int) -> tuple[Floats, Any]:
     """A copy of the values, without the missing ones that `pct_change` leaves in front, and their index."""
-    index = None if type(returns) is np.ndarray or not hasattr(returns, "iloc") else returns.index
+    index: Any = None if type(returns) is np.ndarray or not hasattr(returns, "iloc") else returns.index
     try:
         values = np.array(returns if index is None else returns.to_numpy(na_value=np.nan), order="C")
         if values.dtype.kind not in "fiuO":
@@ -43,9 +43,7 @@ def read_returns(returns: Any, fewest: int) -> tuple[Floats, Any]:
             "returns look like prices: they are all positive and change little from one to the next. "
             "Pass prices.pct_change(), or np.diff(np.log(prices))."
         )
-    if (
-        getattr(index, "inferred_type", "") in ("datetime64", "date", "period")
-        and not index.is_monotonic_increasing
-    ):  # type: ignore[union-attr]
+    dated = index is not None and index.inferred_type in ("datetime64", "date", "period")
+    if dated and not index.is_monotonic_increasing:
         raise InputError("returns are not in order of date. Pass returns.sort_index().")
     return values, index

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from backtester.models.univariate.descent import FIGURES, SAME_PEAK, VALUE, search_along
+from backtester.models.univariate.descent import FIGURES, POINT, SAME_PEAK, VALUE, search_along
 from backtester.models.univariate.estimator import TOLERANCE, Estimator
 from backtester.models.univariate.panel import Panel
 from data_feeds.arrays import Floats
@@ -16,8 +16,9 @@ from data_feeds.arrays import Floats
 T = TypeVar("T")
 
 # On a grid, one portfolio in this many is searched from every start.
-STRETCH = 25
+STRETCH = 17
 BATCH = 8
+SCOUTING_WEIGHT, SCOUTING_TOLERANCE = 0.005, 1e-4
 # Handing work to other threads pays from about this many days times series.
 WORTH_THREADS = 40_000
 
@@ -43,6 +44,24 @@ def separately(estimator: Estimator, panel: Panel, found: Floats, starts: Floats
     _for_each(solve, (slice(first, first + BATCH) for first in range(0, len(panel), BATCH)), threads)
 
 
+def widely(estimator: Estimator, series: Floats, weights: Floats, found: Floats) -> None:
+    """Solve one series in place, from its own point and from every start.
+
+    Under decay the starts are followed on the days that carry nearly all of the weight, which is quicker.
+    """
+    recent = weights[weights.searchsorted(SCOUTING_WEIGHT) :]
+    if math.isnan(found[0, POINT, 0]) or 3 * len(recent) > 2 * len(weights):
+        estimator.search(series, weights, found, estimator.starts)
+        return
+    estimator.search(series, weights, found, estimator.starts[:0])
+    scout = estimator.starting_at(found)
+    estimator.search(series, recent, scout, estimator.starts, SCOUTING_TOLERANCE)
+    rival = estimator.starting_at(scout)
+    estimator.search(series, weights, rival, estimator.starts[:0])
+    if rival[0, FIGURES, VALUE] < found[0, FIGURES, VALUE] - TOLERANCE:
+        found[:] = rival
+
+
 def along_grid(estimator: Estimator, panel: Panel, old: Floats | None, threads: int = 1) -> Floats:
     """Solve portfolios of which each resembles the next, given the last refit's solutions if there are any.
 
@@ -60,7 +79,7 @@ def along_grid(estimator: Estimator, panel: Panel, old: Floats | None, threads: 
     def anchor(row: int) -> None:
         one = slice(row, row + 1)
         found[one] = estimator.starting_at(old[one])
-        estimator.search(panel.series(one), weights, found[one], estimator.starts)
+        widely(estimator, panel.series(one), weights, found[one])
 
     _for_each(anchor, anchors, threads)
     stretches = [slice(first, last + 1) for first, last in itertools.pairwise(anchors)]

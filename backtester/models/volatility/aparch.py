@@ -31,11 +31,11 @@ class Aparch(Volatility):
     )
     starts = (
         (0.05, 0.03, 0.13, 0.88, 1.3),
-        (0.005, 0.01, 0.04, 0.975, 0.6),
-        (0.4, 0.05, 0.25, 0.45, 1.0),
+        (0.02, 0.04, 0.06, 0.935, 0.3),
+        (0.5, 0.1, 0.15, 0.4, 0.4),
         (0.05, 0.005, 0.04, 0.88, 3.3),
-        (0.1, 0.01, 0.15, 0.83, 0.5),
-        (0.002, 0.002, 0.005, 0.99, 2.5),
+        (0.6, 0.02, 0.1, 0.15, 3.0),
+        (0.005, 0.002, 0.01, 0.985, 2.0),
     )
 
     @staticmethod
@@ -89,11 +89,12 @@ class Aparch(Volatility):
         by_square = beta * by_beta * delta / days * math.exp(-2.0 * log_sizes[days])
         for t in range(days):
             by_weight = (by_state[t + 1] + through_first) * powers[t]
+            fell = 1.0 if shocks[t] < 0.0 else 0.0  # as a factor, since a branch here stops the vectoriser
             by_omega += by_state[t + 1]
-            by_rise += 0.0 if shocks[t] < 0.0 else by_weight
-            by_fall += by_weight if shocks[t] < 0.0 else 0.0
+            by_rise += (1.0 - fell) * by_weight
+            by_fall += fell * by_weight
             by_beta += by_state[t + 1] * states[t]
-            by_delta += (fall if shocks[t] < 0.0 else rise) * by_weight * log_sizes[t]
+            by_delta += (rise + fell * (fall - rise)) * by_weight * log_sizes[t]
         for t in range(len(by_shock)):
             by_news = (by_state[t + 1] + through_first) * (fall if shocks[t] < 0.0 else rise)
             by_shock[t] += (

@@ -19,7 +19,7 @@ class Garch(Volatility):
         Coordinate(0.0, ALMOST_ONE, 0.04, "alpha", "persistence"),
         Coordinate(0.0, ALMOST_ONE, 0.02, "beta", "persistence"),
     )
-    starts = ((0.05, 0.08, 0.95), (0.004, 0.02, 0.997), (0.5, 0.2, 0.4), (0.001, 0.002, 0.9995))
+    starts = ((0.05, 0.08, 0.95), (0.004, 0.02, 0.997), (0.7, 0.15, 0.15), (0.001, 0.002, 0.9995))
 
     @staticmethod
     @kernel()

@@ -43,15 +43,15 @@ def accumulate_back(values: Floats, beta: float) -> None:
     for t in range(len(values) - 1, 4 * blocks - 1, -1):
         values[t] = state = values[t] + beta * state
     for block in range(blocks):
-        t = uintp(4 * (blocks - 1 - block))  # unsigned, which spares the test for a negative index
-        first = values[t + uintp(3)]
-        second = values[t + uintp(2)] + beta * first
-        third = values[t + uintp(1)] + beta * second
-        fourth = values[t] + beta * third
-        values[t + uintp(3)] = first + beta * state
-        values[t + uintp(2)] = second + beta2 * state
-        values[t + uintp(1)] = third + beta3 * state
-        values[t] = state = fourth + beta4 * state
+        day = uintp(4 * (blocks - 1 - block))  # unsigned, which spares the test for a negative index
+        first = values[day + uintp(3)]
+        second = values[day + uintp(2)] + beta * first
+        third = values[day + uintp(1)] + beta * second
+        fourth = values[day] + beta * third
+        values[day + uintp(3)] = first + beta * state
+        values[day + uintp(2)] = second + beta2 * state
+        values[day + uintp(1)] = third + beta3 * state
+        values[day] = state = fourth + beta4 * state
 
 
 @inner(fastmath=SUMS)
