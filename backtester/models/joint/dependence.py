@@ -18,6 +18,7 @@ from backtester.models.joint.sample import Sample
 from backtester.models.joint.shocks import HistoricalShocks, MixtureShocks, Shocks
 from backtester.models.joint.shrinkage import best_intensity, shrink
 from data_feeds.arrays import Floats
+from data_feeds.errors import FitError
 
 FEWEST_DAYS_PER_ASSET = 1.2
 """Below this, and two days more, a dispersion matrix is singular or as good as that."""
@@ -70,6 +71,8 @@ def fit_dependence(
     common = sample.common()
     basis = find_basis(common.values, copies_only=len(common.values) < _fewest_days(len(assets)))
     names = tuple(assets[column] for column in basis.independent)
+    if not names:
+        raise FitError("No asset's filtered returns vary on the days that carry weight.")
     if len(names) < len(assets):
         remarks.conditions.append(
             f"The filtered returns of {', '.join(name for name in assets if name not in names)} repeat those "

@@ -13,8 +13,10 @@ from backtester.models.joint.model import JointModel
 from backtester.models.joint.remarks import Remarks
 from backtester.models.joint.sample import Sample
 from backtester.models.joint.shocks import HistoricalShocks
+from backtester.models.joint.stale import fill_stale
 from backtester.models.univariate.bank import Bank
 from backtester.models.univariate.decay import likelihood_weights, resolve_decay
+from backtester.models.univariate.descent import STALE_DAYS
 from data_feeds.arrays import Bools, Floats, Ints
 from data_feeds.errors import FitError
 
@@ -121,6 +123,9 @@ def _fit_moving(
         records += [bank.record(index) for index in range(len(columns))]
         remarks.conditions += bank.notes
         remarks.failures += bank.failures
+    skipped = np.concatenate([bank.estimates.figures[:, STALE_DAYS] > 0 for bank in banks.values()])
+    if skipped.any():
+        fill_stale(residuals, returns, skipped)
 
     weights = likelihood_weights(decay, len(residuals))
     kept = slice(-max(int((weights > _NEGLIGIBLE_WEIGHT).sum()), model.fewest_returns), None)
@@ -131,10 +136,7 @@ def _fit_moving(
         raise FitError(
             "The filtered returns' correlation matrix is singular. Use a longer window or a decay nearer 1."
         ) from None
-    law, *others = dependence.records
-    if model.decay == "auto":
-        law = replace(law, params={**law.params, "decay": decay})
-    return replace(state, banks=banks, dependence=dependence, records=(*records, law, *others))
+    return replace(state, banks=banks, dependence=dependence, records=(*records, *dependence.records))
 
 
 def _returns(model: JointModel, history: History, days: int) -> Floats:

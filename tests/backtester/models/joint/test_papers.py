@@ -44,7 +44,7 @@ def test_the_scenario_ends_on_exhibit_9(shared, cli, tmp_path):
 def test_guidolins_worked_figures_come_out_of_fit():
     for check in guidolin.worked_figures():
         if not check.remark:
-            assert check.ours == pytest.approx(check.notes, rel=3e-3), check.name
+            assert check.ours == pytest.approx(check.notes, abs=0.0051), check.name  # two printed decimals
 
 
 @pytest.mark.slow

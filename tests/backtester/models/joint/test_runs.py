@@ -201,6 +201,18 @@ def test_a_constant_asset_has_risk_from_the_day_it_moves():
     assert [forecast.covariance()[3, 3] > 0 for forecast in forecasts] == [False, False, True, True]
 
 
+@pytest.mark.filterwarnings("ignore:.*is unchanged")
+@pytest.mark.parametrize("law", ["normal", "t", "historical"])
+@pytest.mark.parametrize("halt", [slice(0, 600), slice(300, 900)])
+def test_a_long_stale_price_does_not_pass_for_low_risk(law, halt):
+    prices = simulated(1500)
+    returns = prices.pct_change().dropna().to_numpy(copy=True)
+    returns[halt, 0] = 0.0
+    stale, whole = (last_forecast(each, distribution=law) for each in (prices_of(returns), prices))
+    assert stale.covariance()[0] == pytest.approx(whole.covariance()[0], rel=0.25)
+    assert stale.of(np.eye(3)[0]).var(0.95) == pytest.approx(whole.of(np.eye(3)[0]).var(0.95), rel=0.12)
+
+
 @pytest.mark.parametrize("law", ["t", "historical"])
 def test_a_market_of_constant_assets_has_no_risk(law):
     portfolio = last_forecast(simulated() * 0 + 5, distribution=law).of(np.full(3, 1 / 3))
