@@ -1,5 +1,7 @@
 """The `backtester` command. Each subcommand has a file, and imports what is heavy only when it runs."""
 
+import atexit
+import gc
 import importlib
 import importlib.util
 import io
@@ -34,11 +36,18 @@ def application() -> "typer.Typer":
     return app
 
 
+def _tune_process() -> None:
+    # The jobs use the cores. BLAS threads would only spin beside them, and they slow down the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for garbage among the libraries' objects costs a tenth of a second at each end of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 1 a strategy or a feed failed, 2 bad input."""
-    # The jobs use the cores. BLAS threads would only spin beside them, and they slow down the start.
-    if "numpy" not in sys.modules:
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if arguments is None:
+        _tune_process()
     from backtester.report.text import say
     from data_feeds.errors import BacktesterError, InputError
 

@@ -15,7 +15,8 @@ from backtester.runs.plan import Plan, strategy_info
 from backtester.runs.result import RecordStore, Result
 from backtester.runs.staging import Parts, require_replaceable, staging
 from backtester.runs.workers import LocalRun, Progress
-from data_feeds.errors import InputError
+from data_feeds.errors import BacktesterError, InputError
+from data_feeds.user_code import describe
 
 
 def _ignore(_: object) -> None:
@@ -66,7 +67,16 @@ class Execution:
             write_tables(folder, info, plan.market, plan.first_day, lambda name: parts.load(entries[name]))
             store = FolderStore(folder)
             result = store.result()
-            write_report(result, folder / REPORT)
+            try:
+                write_report(result, folder / REPORT)
+            except OSError:
+                raise
+            except Exception as error:
+                (folder / REPORT).unlink(missing_ok=True)
+                stage.publish()
+                raise BacktesterError(
+                    f"the tables are in {out}, but the report could not be made ({describe(error)})."
+                ) from error
             stage.publish()
             store.folder = stage.out
         return result

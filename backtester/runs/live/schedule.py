@@ -4,7 +4,6 @@ import datetime
 from dataclasses import replace
 from typing import Any
 
-import exchange_calendars
 import numpy as np
 
 from backtester.runs.scenario import LiveSettings
@@ -19,8 +18,9 @@ SUSPECT_MOVE = 1.8
 
 class Schedule:
     def __init__(self, live: LiveSettings, stale_limit: int) -> None:
-        names = exchange_calendars.get_calendar_names()
-        if live.calendar not in names:
+        if live.calendar != LiveSettings().calendar and live.calendar not in (
+            names := _library().get_calendar_names()
+        ):
             raise InputError(f"[live]: unknown calendar '{live.calendar}'. {suggest(live.calendar, names)}")
         self._name, self._stale_limit = live.calendar, stale_limit
         self._wait = datetime.timedelta(minutes=min(live.wait_minutes, 30 * 24 * 60))
@@ -32,7 +32,7 @@ class Schedule:
         if self._built is None or self._built[0] != today:
             for ahead in (20, 7, 1):  # some calendars are only known up to the end of a year
                 try:
-                    calendar = exchange_calendars.get_calendar(
+                    calendar = _library().get_calendar(
                         self._name, start=str(today - 40 * DAY), end=str(today + ahead * DAY)
                     )
                 except ValueError:
@@ -103,6 +103,12 @@ class Schedule:
         if day and (jumped := np.abs(np.log(market.close[day] / before[-1])) >= np.log(SUSPECT_MOVE)).any():
             return f"the source to adjust what looks like a split of {', '.join(names[jumped])}"
         return ""
+
+
+def _library() -> Any:
+    import exchange_calendars  # slow, and not needed for bars that are long past
+
+    return exchange_calendars
 
 
 def moment(instant: datetime.datetime) -> str:

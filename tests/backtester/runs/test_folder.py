@@ -124,6 +124,13 @@ def test_ctrl_c_or_a_full_disk_leaves_the_earlier_folder_whole(
     assert contents(out) == before
 
 
+def test_a_fault_in_the_report_does_not_cost_the_results(cli, saved, tmp_path, monkeypatch):
+    monkeypatch.setattr(execute, "write_report", lambda *_: 1 / 0)
+    done = cli("run", saved[0], "--out", tmp_path / "new")
+    assert (done.status, "the report could not be made" in done.err) == (1, True)
+    assert_same_tables(load_run(tmp_path / "new"), load_run(saved[1]))
+
+
 def test_a_swap_that_was_cut_short_loses_nothing(saved):
     file, out = saved
     write(out / "notes.txt", "mine")
