@@ -22,6 +22,8 @@ RANKING_COLUMNS = ["portfolio", "confidence", "loss", "strategy", "days", "mean_
 RANKING_COLUMNS += ["dm_statistic", "dm_p", "mcs_p", "in_set"]
 # The confidence set's work grows with the cube of the number of forecasts.
 MOST_IN_SET = 500
+# In a sample with hardly a violation the lowest VaR always wins, and the tests take that for merit.
+FEWEST_VIOLATIONS = 10
 # Two routes to one portfolio, or to one forecast, differ by rounding.
 SAME = 1e-9
 
@@ -55,6 +57,8 @@ def rank_forecasts(risks: Iterable[tuple[str, pd.DataFrame]], seed: int) -> Iter
         columns = [risk[column].to_numpy(float) for column in ("realised", "var", "es")]
         for level in np.unique(levels).tolist():
             realised, var, es = (column[levels == level] for column in columns)
+            if round(len(realised) * (1 - level)) < FEWEST_VIOLATIONS:
+                continue
             losses[level, "quantile"][name] = quantile_loss(realised, var, level)
             if np.isfinite(joint := fissler_ziegel_loss(realised, var, es, level)).all():
                 losses[level, "fissler_ziegel"][name] = joint

@@ -60,7 +60,7 @@ class Displayed(Evaluated):
         )
 
     def plot_weights(self, strategy: str | None = None) -> "go.Figure":
-        """Each holding as a share of all holdings, after trading."""
+        """Each holding as a share of the gross holdings, long and short, after trading."""
         name = self._one(strategy)
         return _shown(f"{name}: weights", run_charts.weights_figure(self.table("weights", name), None))
 

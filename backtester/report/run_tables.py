@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from backtester.evaluation.bootstrap import FEWEST_DAYS
 from backtester.report.page import Block, Cell, Table
 from backtester.report.phrases import amount, count, interval, level, money_form, p_value, quoted
 from backtester.report.standings import (
@@ -136,8 +135,8 @@ class Tables:
             if len(self._standings.own) > 1:
                 yield (
                     "The forecasts are not ranked. Their losses can be compared only on the same portfolio, "
-                    f"which takes two different models judged on the same returns, for {FEWEST_DAYS} days or "
-                    "more. To rank models, sweep them under a fixed rule."
+                    "which takes two different models judged on the same returns, for long enough to expect "
+                    "ten violations. To rank models, sweep them under a fixed rule."
                 )
             return
         several = ranking["portfolio"].nunique() > 1

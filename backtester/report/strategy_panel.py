@@ -36,7 +36,10 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
         yield Chart("Returns against VaR", figure, note)
 
     steps = min(most // 5, MOST_STEPS)
-    weights, note = weights_figure(run.table("weights", name), steps), "Shares of all holdings, after trading"
+    weights, note = (
+        weights_figure(run.table("weights", name), steps),
+        "Shares of gross holdings, after trading",
+    )
     note += f", averaged over {-(-len(ledger) // steps)} days at a time." if len(ledger) > steps else "."
     yield Chart("Weights", weights, note, "half") if weights["data"] else "It never held an asset."
     note = "As a share of wealth. Below zero is lending."
@@ -53,7 +56,8 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
 def _parameters(fits: pd.DataFrame, last: np.datetime64, most: int) -> Iterator[Block]:
     ranges = fits.groupby("parameter", sort=False)["value"].agg(["min", "max"]).dropna()
     steady = ranges["min"][ranges["min"] == ranges["max"]]
-    moving = ranges.index.drop(steady.index).tolist()
+    # Parameters of one asset, such as "loading[SAP]", are many, and must not crowd out the others.
+    moving = sorted(ranges.index.drop(steady.index), key=lambda name: "[" in name)
     text = "The fitted parameters behind each decision."
     if len(steady):
         values = [f"{name} = {value:.4g}" for name, value in steady.items()]

@@ -36,7 +36,7 @@ def sweep_blocks(standings: Standings) -> Iterator[Block]:
         )
 
 
-def _charts(standings: Standings, family: str, members: Sequence[StrategyInfo]) -> Iterator[Chart]:
+def _charts(standings: Standings, family: str, members: Sequence[StrategyInfo]) -> Iterator[Block]:
     values = {key: list(dict.fromkeys(_spell(own.sweep[key]) for own in members)) for key in members[0].sweep}
     numeric = {key for key in values if all(type(own.sweep[key]) in (int, float) for own in members)}
     across = max(values, key=lambda key: (len(values[key]), key in numeric))
@@ -50,16 +50,22 @@ def _charts(standings: Standings, family: str, members: Sequence[StrategyInfo]) 
     measures = {"return a year": (".1%", BLUES, {name: summary[name]["annual_return"] for name in row_of})}
     rates = {n: own_level[n]["rate"] / (1 - own_level[n]["confidence"]) for n in row_of if n in own_level}
     if rates:
-        measures["violations over those expected"] = (".2f", REDS, rates)
+        measures["ratio of violations to expected"] = (".2f", REDS, rates)
     else:
         measures["Sharpe ratio"] = (".2f", BLUES, {name: summary[name]["sharpe"] for name in row_of})
 
     curved = across in numeric and len(rows) <= MOST_CURVES and (len(columns) > 3 or not down)
     key_note = f"{'Lines' if curved else 'Rows'}: {', '.join(down)}. " if down else ""
+    unchanged = []
     for title, (form, scale, results) in measures.items():
         grid = np.full((len(rows), len(columns)), np.nan)
         for own in members:
             grid[rows[row_of[own.name]], place_of[_spell(own.sweep[across])]] = results.get(own.name, np.nan)
+        if not (known := grid[np.isfinite(grid)]).size:
+            continue
+        if known.size == grid.size and np.ptp(known) < 1e-9:
+            unchanged.append(f"{family}: every setting has the same {title}, {amount(known[0], form)}.")
+            continue
         if curved:
             figure = _curves(grid, list(rows), columns, across, form)
         else:
@@ -69,6 +75,7 @@ def _charts(standings: Standings, family: str, members: Sequence[StrategyInfo]) 
             figure["layout"]["shapes"] = [rule | {"line": {"color": GREY, "dash": "dot"}}]
         note = key_note + ("At each strategy's own confidence; 1 is as promised." if results is rates else "")
         yield Chart(f"{family}: {title}", figure, note.strip(), size="half")
+    yield from unchanged
 
 
 def _curves(grid: Floats, rows: list[str], columns: list[str], key: str, form: str) -> Figure:

@@ -81,8 +81,9 @@ def _wealth(standings: Standings) -> Iterator[str]:
         risk = _return_and_risk(standings, benchmark)
         yield f"The benchmark, {quoted(benchmark)}, ended with {wealth}: {risk}."
     if len(finished) > 1 and (steadiest := standings.best_sharpe()) is not None:
-        ratio = amount(summary[steadiest]["sharpe"], ".2f")
-        yield f"{quoted(steadiest)} had the best return for its risk, with a Sharpe ratio of {ratio}."
+        highest = summary[steadiest]["sharpe"]
+        who = _names([name for name in finished if abs(summary[name]["sharpe"] - highest) < 1e-9])
+        yield f"{who} had the best return for its risk, with a Sharpe ratio of {amount(highest, '.2f')}."
 
 
 def _return_and_risk(standings: Standings, name: str) -> str:
@@ -111,6 +112,9 @@ def _forecasts(standings: Standings) -> Iterator[str]:
         yield "There are too few days to tell."
     elif len(own) == 1:
         yield f"{var} {'held' if held else 'did not hold'}."
+    elif len(own) == 2:
+        share = ("neither", "one", "both")[len(held)]
+        yield f"{var} held for {share} of the two strategies that forecast it."
     else:
         share = "all" if len(held) == len(own) else f"{len(held):,} of the" if held else "none of the"
         yield f"{var} held for {share} {len(own):,} strategies that forecast it."

@@ -148,6 +148,10 @@
   function layOut(onPaper) {
     document.body.classList.toggle("paper", onPaper);
     for (const details of all("details")) details.open = onPaper;
+    // Paper cannot scroll, so a table that is too wide for it is shrunk.
+    for (const table of all("table")) table.style.zoom = "";
+    const excesses = all("table").map((table) => [table, table.offsetWidth / table.parentElement.clientWidth]);
+    for (const [table, excess] of excesses) if (onPaper && excess > 1) table.style.zoom = 0.98 / excess;
     draw();
   }
 

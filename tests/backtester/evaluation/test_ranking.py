@@ -68,3 +68,8 @@ def test_only_forecasts_of_the_same_portfolio_are_ranked():
     realised = prices.pct_change().dropna() @ [0.3, 0.7]
     assert rows.loc["wide", "mean_loss"] == pytest.approx(0.05 * (realised.mean() + 0.03 * 1.6448536))
     assert rows.loc["wide", "dm_p"] < 0.001
+
+
+def test_a_level_with_too_few_violations_to_expect_is_not_ranked():
+    result = backtest(random_prices(250), {"low": Stated(std=0.02), "high": Stated(std=0.03)})
+    assert set(result.forecast_ranking["confidence"]) == {0.95}

@@ -80,7 +80,7 @@ def test_every_chart_draws_offline_for_every_strategy(browser, study):
         days = browser.run(f"document.querySelector({marks!r}).data[2].x")
         assert days == risk["date"][risk["violation"]].dt.strftime("%Y-%m-%d").tolist()
     assert {"Wealth, on a log scale", "Drawdowns", "Weights", "Borrowing", "year"} <= set(titles)
-    assert {"curve: return a year", "map: violations over those expected"} <= set(titles)
+    assert {"curve: return a year", "map: ratio of violations to expected"} <= set(titles)
     assert browser.requests() == [page.as_uri()]
 
 

@@ -31,7 +31,7 @@ def printed(capsys):
 def with_violations(days, violated):
     """Calm days, and losses beyond `Stated`'s 99% VaR of 2.33% on the given ones."""
     returns = np.where(np.arange(days) % 2, 0.004, -0.003)
-    returns[violated] = -0.03
+    returns[violated] = np.linspace(-0.03, -0.04, len(violated))
     return prices_of(returns, np.zeros(days))
 
 
@@ -52,7 +52,7 @@ def test_the_verdict_on_a_var_follows_its_violations(printed, violated, sentence
 
 
 def test_an_es_that_failed_qualifies_a_var_that_held(printed):
-    # Losses of 3% against an ES of 2.67%.
+    # Losses of 3% to 4% against an ES of 2.67%.
     out = printed(with_violations(1000, list(range(50, 1000, 100))), {"it": Stated()})
     assert 'The violations of "it" were deeper than the ES forecast' in out
 
