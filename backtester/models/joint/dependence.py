@@ -76,7 +76,7 @@ def fit_dependence(
     if len(names) < len(assets):
         remarks.conditions.append(
             f"The filtered returns of {', '.join(name for name in assets if name not in names)} repeat those "
-            "of other assets, so the model moves them together. Any split between them has the same risk."
+            "of other assets, so the model moves them together."
         )
     crowded = len(names) > 2 and common.weights.sum() < _fewest_days(len(names))
     sample = (common if crowded else sample).of(basis.independent)

@@ -7,9 +7,12 @@ from pydantic import Field
 from backtester.models.base import Context, Forecaster
 from backtester.models.forecast import Measure
 from backtester.models.univariate.settings import FEWEST_TO_SEARCH, FilteredModel, LawName
+from data_feeds.errors import InputError
 from data_feeds.settings import Number, settings
 
 Distribution = Literal["normal", "t", "skewed_t", "nig", "hyperbolic", "variance_gamma", "historical"]
+
+LEAST_DECAY = 0.9
 
 
 @settings()
@@ -26,6 +29,12 @@ class JointModel(FilteredModel):
     """Whether correlations stay as fitted or take in each new day."""
     shrinkage: Annotated[Number, Field(ge=0, le=1)] | Literal["auto"] = 0.0
     """How far correlations are pulled to their average. "auto" estimates it at each refit."""
+
+    def __post_init__(self) -> None:
+        if self.decay != "auto" and self.decay < LEAST_DECAY:
+            raise InputError(
+                f"decay = {self.decay:g} leaves too few days with any weight. Use {LEAST_DECAY} or more."
+            )
 
     def start(self, context: Context) -> Forecaster:
         from backtester.models.joint.forecaster import JointForecaster

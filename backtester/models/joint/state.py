@@ -128,7 +128,7 @@ def _fit_moving(
         fill_stale(residuals, returns, skipped)
 
     weights = likelihood_weights(decay, len(residuals))
-    kept = slice(-max(int((weights > _NEGLIGIBLE_WEIGHT).sum()), model.fewest_returns), None)
+    kept = slice(-int((weights > _NEGLIGIBLE_WEIGHT).sum()), None)
     try:
         sample = Sample(residuals[kept], weights[kept].copy())
         dependence = fit_dependence(model, sample, names, last.dependence if last else None, remarks)

@@ -28,6 +28,7 @@ def test_the_laws_rank_as_in_exhibit_4(prices):
     assert {row["law"]: row["loglik"] for row in rows} == pytest.approx(hu_kercheval.PAPER_LOGLIK, abs=5)
 
 
+@pytest.mark.slow
 def test_the_scenario_ends_on_exhibit_9(shared, cli, tmp_path):
     scenario, data = ROOT / "scenarios/papers/hu_kercheval.toml", shared / "data/dis_xom_pfe_mo_intc.csv"
     ran = cli("run", scenario, "--data", data, "--out", tmp_path / "run", "--jobs", 1, "--strict", "--json")

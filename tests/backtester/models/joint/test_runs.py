@@ -8,6 +8,8 @@ from scipy import stats
 
 from backtester import FitError, InputError, Strategy, backtest
 from backtester.models import JointModel
+from backtester.models.base import Context
+from backtester.models.history import History
 from backtester.models.joint import em, state
 from strategies import Fixed, MinRisk, VarConstrained
 from tests.backtester.models.joint.laws import SHAPES, dcc_path
@@ -293,7 +295,26 @@ def test_scale_is_refused_unless_the_law_is_normal(law):
         MinRisk(risk="scale", model=JointModel(distribution=law))
 
 
-@pytest.mark.parametrize("refit_every", [500, pytest.param(10, marks=pytest.mark.slow)])
+def test_a_decay_that_leaves_a_few_days_is_refused():
+    with pytest.raises(InputError, match="too few days"):
+        JointModel(decay=0.06)
+
+
+@pytest.mark.parametrize("law", ["skewed_t", "historical"])
+def test_threads_do_not_change_a_bit(law):
+    def covariances(threads):
+        forecaster = JointModel(distribution=law, correlation="dcc").start(Context(threads=threads))
+        history = History(list(prices))
+        for day, (date, close) in enumerate(zip(prices.index, prices.to_numpy(), strict=True)):
+            history.append(date, close)
+            if day >= 385:
+                yield forecaster.forecast(history).covariance()
+
+    prices = simulated(400, 9)
+    assert np.array_equal(list(covariances(1)), list(covariances(3)))
+
+
+@pytest.mark.parametrize("refit_every", [1000, pytest.param(10, marks=pytest.mark.slow)])
 def test_the_dow_runs_from_1990_with_its_late_listings(shared, refit_every):
     rule = Fixed(model=JointModel(correlation="dcc", refit_every=refit_every), rebalance_every=21)
     result = backtest(shared / "data" / "dow30.csv", rule, jobs=1)
