@@ -49,7 +49,12 @@ def log(x: float) -> float:
 def exp(x: float) -> float:
     """The argument is clipped to [-700, 700]."""
     x = -700.0 if x < -700.0 else x
-    x = 700.0 if x > 700.0 else x
+    return exp_in_range(700.0 if x > 700.0 else x)
+
+
+@inner(forceinline=True, fastmath={"contract"})
+def exp_in_range(x: float) -> float:
+    """For an argument that is known to lie in [-700, 700]."""
     rounded = x * (1.0 / _LOG_2) + _ROUNDER
     exponent = rounded - _ROUNDER
     r = x - exponent * _LOG_2_HIGH - exponent * _LOG_2_LOW

@@ -16,6 +16,7 @@ from backtester.models.distributions.sample import Sample
 from backtester.models.distributions.student_t import (
     INVERSE_DEGREES,
     log_peak,
+    notes_on,
     peak,
     t_cdf,
     t_partial_mean,
@@ -65,7 +66,7 @@ class SkewedT(Law):
     likelihood = Likelihood(_score, (INVERSE_DEGREES, Coordinate(-0.99, 0.99, 0.13, "lambda")), (0.14, 0.0))
 
     def __init__(self, nu: Floats, skew: Floats) -> None:
-        self.nu, self.skew = nu, skew
+        self.nu, self.skew, self.notes = nu, skew, notes_on(nu)
         self._shift = 4.0 * skew * peak(nu) * (nu - 2.0) / (nu - 1.0)
         self._spread = np.sqrt(1.0 + 3.0 * skew**2 - self._shift**2)
 

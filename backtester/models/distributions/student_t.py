@@ -55,6 +55,12 @@ def peak(nu: Floats) -> Floats:
     return np.exp(special.gammaln(0.5 * (nu + 1.0)) - special.gammaln(0.5 * nu)) / np.sqrt(np.pi * (nu - 2.0))
 
 
+def notes_on(nu: Floats) -> tuple[str, ...]:
+    if not np.count_nonzero(nu < FEWEST_DEGREES + 1e-6):
+        return ()
+    return (f"nu is on its bound of {FEWEST_DEGREES}, where a t barely has a variance, so std means little.",)
+
+
 def t_quantile(nu: Floats, probability: float | Floats) -> Floats:
     return special.stdtrit(nu, probability) * np.sqrt((nu - 2.0) / nu)
 
@@ -74,7 +80,7 @@ class StudentT(Law):
     likelihood = Likelihood(_score, (INVERSE_DEGREES,), (0.14,))
 
     def __init__(self, nu: Floats) -> None:
-        self.nu = nu
+        self.nu, self.notes = nu, notes_on(nu)
 
     @classmethod
     def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:

@@ -11,11 +11,12 @@ import numpy as np
 from backtester.models.compiled import inner, kernel
 from backtester.models.quasi_newton import bounded_step, update_curvature
 from backtester.models.univariate.likelihood import WEIGHTS, load, objective, workspace
+from backtester.models.univariate.settings import FEWEST_TO_SEARCH
 from data_feeds.arrays import Floats, Ints
 
 FIGURES, POINT, CURVATURE = range(3)
-FIGURE_COUNT = 8
-VALUE, VARIANCE, CONVERGED, CENTRE, SCALE, STALE_DAYS, TOTAL_WEIGHT, EVALUATIONS = range(FIGURE_COUNT)
+VALUE, VARIANCE, CONVERGED, EVALUATIONS, TOTAL_WEIGHT = range(5)
+CENTRE, SCALE, STALE_DAYS, ZERO_DAYS, LOPSIDED, FIGURE_COUNT = range(5, 11)
 # The rows of a `box`.
 LOWER, UPPER, SPREAD = range(3)
 
@@ -55,18 +56,21 @@ def _forget_curvature(box: Floats, total_weight: float, solution: Floats) -> Non
 @inner()
 def _improve(
     plan: Ints, box: Floats, work: Floats, days: int, tolerance: float, trial: Floats, best: Floats
-) -> bool:
-    """Descend from `trial`, and put the result in `best` if it is better. Say if that is a new peak."""
+) -> None:
+    """Descend from `trial`, and put the result in `best` if it is better."""
     size = box.shape[1]
     x, curvature, figures = trial[POINT][:size], trial[CURVATURE:], best[FIGURES]
     vectors = np.empty((5, size))
     gradient, step, ahead, change, scratch = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     for i in range(size):
         x[i] = min(max(x[i], box[LOWER, i]), box[UPPER, i])
-    value, variance = objective(plan, work, days, x, gradient, days > 0)
+    # A plain True or False would be a type of its own to numba, which would compile `objective` for each.
+    value, variance = objective(plan, work, days, x, gradient, np.bool_(True))
     figures[EVALUATIONS] += 1
     converged, restarts = False, 0
-    for _ in range(MOST_STEPS if value < math.inf else 0):
+    # With hardly a day that is not stale, the start is a better guess than the peak.
+    hopeless = figures[STALE_DAYS] > max(0, days - FEWEST_TO_SEARCH)
+    for _ in range(0 if hopeless or value == math.inf else MOST_STEPS):
         fall = bounded_step(curvature, gradient, x, box[LOWER], box[UPPER], step)
         if fall < tolerance:
             converged = True
@@ -75,14 +79,14 @@ def _improve(
             (fall < ROUGH and value > figures[VALUE] + REACH)
             or (value < figures[VALUE] + REACH and _distance(best, x, size) < SAME_PEAK)
         ):
-            return False
+            return
         slope, share, moved = 0.0, 1.0, False
         for i in range(size):
             slope += gradient[i] * step[i]
         while not moved and -share * slope > 0.1 * tolerance and share > 1e-12:
             for i in range(size):
                 ahead[i] = min(max(x[i] + share * step[i], box[LOWER, i]), box[UPPER, i])
-            new_value, new_variance = objective(plan, work, days, ahead, change, days < 0)
+            new_value, new_variance = objective(plan, work, days, ahead, change, np.bool_(False))
             figures[EVALUATIONS] += 1
             moved = new_value <= value + 1e-4 * share * slope
             if moved:
@@ -95,16 +99,14 @@ def _improve(
                 change[i], gradient[i] = change[i] - gradient[i], change[i]
             update_curvature(curvature, step, change, scratch)
         elif fall < STUCK or restarts == 2:
-            converged = fall == fall
+            converged = fall < STUCK
             break
         else:
             restarts += 1
             _forget_curvature(box, figures[TOTAL_WEIGHT], trial)
-    if not value < figures[VALUE] - tolerance:
-        return False
-    figures[VALUE], figures[VARIANCE], figures[CONVERGED] = value, variance, converged
-    _copy(trial, best)
-    return True
+    if value < figures[VALUE] - tolerance:
+        figures[VALUE], figures[VARIANCE], figures[CONVERGED] = value, variance, converged
+        _copy(trial, best)
 
 
 @inner()
@@ -112,8 +114,9 @@ def _begin(plan: Ints, series: Floats, weights: Floats, work: Floats, solution: 
     """Load a series, and say whether it varies."""
     loaded, figures = load(plan, series, weights, work), solution[FIGURES]
     figures[CENTRE], figures[SCALE], figures[STALE_DAYS] = loaded.centre, loaded.scale, loaded.stale_days
+    figures[ZERO_DAYS], figures[LOPSIDED] = loaded.zero_days, loaded.lopsided
     figures[TOTAL_WEIGHT] = _total(work[WEIGHTS][: len(weights)])
-    return loaded.scale > 0.0 and figures[TOTAL_WEIGHT] > 0.0
+    return loaded.scale > 0.0
 
 
 @inner(fastmath={"reassoc"})

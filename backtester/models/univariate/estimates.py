@@ -13,16 +13,21 @@ from backtester.models.univariate.descent import (
     CENTRE,
     CONVERGED,
     FIGURES,
+    LOPSIDED,
     SCALE,
     STALE_DAYS,
     TOTAL_WEIGHT,
     VALUE,
+    ZERO_DAYS,
 )
 from backtester.models.univariate.estimator import Estimator
 from backtester.models.univariate.likelihood import STALE_RUN
 from backtester.models.univariate.panel import Panel, weights_of
+from backtester.models.univariate.settings import FEWEST_TO_SEARCH
 from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import FitError
+
+OFTEN = 0.2
 
 
 class Residuals:
@@ -62,7 +67,7 @@ class Estimates:
         self._tail_means: dict[float, Floats] = {}
         self._ordinary = np.count_nonzero(self.figures[:, CONVERGED]) == len(solutions)
         if not self._ordinary:
-            lost = ~(self.figures[:, VALUE] < math.inf) & (self.figures[:, SCALE] != 0.0)
+            lost = (self.figures[:, VALUE] == math.inf) & (self.figures[:, SCALE] != 0.0)
             if lost.any():
                 raise FitError(f"The likelihood of {self._name(lost)} is not finite at any start.")
 
@@ -78,14 +83,24 @@ class Estimates:
 
     @functools.cached_property
     def notes(self) -> tuple[str, ...]:
-        notes = []
-        if not self._ordinary and (flat := self.figures[:, SCALE] == 0.0).any():
-            notes.append(f"The returns of {self._name(flat)} are constant, so no risk is forecast for it.")
-        if np.count_nonzero(stale := self.figures[:, STALE_DAYS]):
-            notes.append(
-                f"The returns of {self._name(stale > 0)} are zero for {STALE_RUN} or more days in a row. "
-                "Such days were taken for stale prices and given no weight."
-            )
+        figures, days = self.figures, len(self.panel.weights)
+        shaped = bool(self.estimator.law.likelihood.coordinates)
+        cases = {
+            "are constant, so no risk is forecast": figures[:, SCALE] == 0.0,
+            f"are zero for {STALE_RUN} or more days in a row, which were taken for stale prices and given no "
+            "weight": figures[:, STALE_DAYS] > 0.0,
+            "are zero so often that a t law mistakes that for its peak, and can understate the risk. Use "
+            "other innovations, such as 'historical'": shaped
+            & (figures[:, ZERO_DAYS] > OFTEN * (days - figures[:, STALE_DAYS])),
+            "owe a third of their variance to one day, which distorts the fit. Check that day's price": (
+                figures[:, LOPSIDED] * figures[:, TOTAL_WEIGHT] > 2 * FEWEST_TO_SEARCH
+            ),
+        }
+        notes = [
+            f"The returns of {self._name(rows)} {text}."
+            for text, rows in cases.items()
+            if np.count_nonzero(rows)
+        ]
         return (*notes, *self.law.notes)
 
     @functools.cached_property

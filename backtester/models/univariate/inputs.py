@@ -38,6 +38,8 @@ def read_returns(returns: Any, fewest: int) -> tuple[Floats, Any]:
         raise InputError(f"returns has the value {values[where]} at {place}. Drop it or fill it in.")
     if highest - lowest <= max(1e-8 * abs(highest), SMALLEST):
         raise InputError(f"returns are constant, at {highest:g}, so they have no volatility to fit.")
+    if (moves := np.count_nonzero(values)) < fewest // 2:
+        raise InputError(f"only {moves} of the {len(values)} returns are not zero, which is too few to fit.")
     if lowest > 0.0 and len(values) >= 20 and np.abs(np.diff(values)).mean() < 0.2 * values.mean():
         raise InputError(
             "returns look like prices: they are all positive and change little from one to the next. "

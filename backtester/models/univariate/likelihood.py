@@ -27,6 +27,10 @@ class Loaded(NamedTuple):
     centre: float
     scale: float
     stale_days: int
+    zero_days: float
+    """Those with a return of zero that are not stale."""
+    lopsided: bool
+    """Whether one day makes a third of the variance."""
 
 
 @inner()
@@ -49,7 +53,7 @@ def load(plan: Ints, series: Floats, weights: Floats, work: Floats) -> Loaded:
         centre /= len(series)
     days = len(weights)
     latest = series[len(series) - days :]
-    total = squares = zeros = 0.0
+    total = squares = zeros = giants = 0.0
     for t in range(days):
         work[WEIGHTS, t] = weights[t]
         total += weights[t]
@@ -57,11 +61,13 @@ def load(plan: Ints, series: Floats, weights: Floats, work: Floats) -> Loaded:
     scale = math.sqrt(squares / total)
     # A steady yield differs from its mean only by the rounding of its prices.
     if not scale > 1e-9 * abs(centre):
-        return Loaded(centre, 0.0, 0)
+        return Loaded(centre, 0.0, 0, 0.0, False)
     for t in range(days):
         work[RETURNS, t] = work[SHOCKS, t] = (latest[t] - centre) / scale
         zeros += 1.0 if latest[t] == 0.0 else 0.0
-    return Loaded(centre, scale, _skip_stale(latest, work) if plan[SKIPS_STALE] and zeros >= STALE_RUN else 0)
+        giants += 1.0 if 3.0 * weights[t] * (latest[t] - centre) ** 2 > squares else 0.0
+    stale = _skip_stale(latest, work) if plan[SKIPS_STALE] and zeros >= STALE_RUN else 0
+    return Loaded(centre, scale if stale < days else 0.0, stale, zeros - stale, giants > 0.0)
 
 
 @inner()
@@ -89,7 +95,7 @@ def _skip_stale(series: Floats, work: Floats) -> int:
 
 @inner(fastmath=SUMS)
 def objective(
-    plan: Ints, work: Floats, days: int, x: Floats, gradient: Floats, fresh: bool
+    plan: Ints, work: Floats, days: int, x: Floats, gradient: Floats, fresh: np.bool_
 ) -> tuple[float, float]:
     """Minus the log-likelihood of the loaded series, and tomorrow's variance. It writes the gradient."""
     terms = plan[MEAN_TERMS]
@@ -103,7 +109,7 @@ def objective(
         for t in range(days - 1):
             shocks[t + 1] = returns[t + 1] - intercept - phi * returns[t]
     by_shock = by_z[: days if terms else 0]
-    path = Path(shocks, log_std, inverse_std, slopes, by_shock, work[SCRATCH:], fresh or terms > 0)
+    path = Path(shocks, log_std, inverse_std, slopes, by_shock, work[SCRATCH:], bool(fresh) or terms > 0)
     variance = call(plan[FORWARD], (x[terms:split], path))
     # `slopes` holds the standardised shocks until the law has seen them.
     value = 0.0
@@ -142,7 +148,9 @@ def evaluate(
     work = workspace(days)
     for row in range(len(points)):
         scale = load(plan, series[row % len(series)], weights, work).scale
-        values[row] = objective(plan, work, days, points[row], gradients[row], row >= 0)[0] if scale else 0.0
+        values[row] = (
+            objective(plan, work, days, points[row], gradients[row], np.bool_(True))[0] if scale else 0.0
+        )
         for t in range(days if len(paths) else 0):
             paths[row, 0, t] = scale / work[INVERSE_STD, t] if scale else 0.0
             paths[row, 1, t] = work[WEIGHTS, t]
@@ -157,7 +165,7 @@ def score_last(plan: Ints, standardised: Floats, count: int, x: Floats) -> float
     for t in range(days):
         work[RETURNS, t] = work[SHOCKS, t] = standardised[t]
         work[WEIGHTS, t] = 1.0 if t >= days - count else 0.0
-    return -objective(plan, work, days, x, np.empty(len(x)), days > 0)[0]
+    return -objective(plan, work, days, x, np.empty(len(x)), np.bool_(True))[0]
 
 
 @kernel()

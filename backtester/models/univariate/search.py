@@ -17,7 +17,9 @@ T = TypeVar("T")
 
 # On a grid, one portfolio in this many is searched from every start.
 STRETCH = 17
+# Unrelated series go to the threads this many at a time.
 BATCH = 8
+# On a large grid those starts first see only the days with at least this weight.
 SCOUTING_WEIGHT, SCOUTING_TOLERANCE = 0.005, 1e-4
 # Handing work to other threads pays from about this many days times series.
 WORTH_THREADS = 40_000
@@ -44,7 +46,7 @@ def separately(estimator: Estimator, panel: Panel, found: Floats, starts: Floats
     _for_each(solve, (slice(first, first + BATCH) for first in range(0, len(panel), BATCH)), threads)
 
 
-def widely(estimator: Estimator, series: Floats, weights: Floats, found: Floats) -> None:
+def _scout(estimator: Estimator, series: Floats, weights: Floats, found: Floats) -> None:
     """Solve one series in place, from its own point and from every start.
 
     Under decay the starts are followed on the days that carry nearly all of the weight, which is quicker.
@@ -79,7 +81,10 @@ def along_grid(estimator: Estimator, panel: Panel, old: Floats | None, threads: 
     def anchor(row: int) -> None:
         one = slice(row, row + 1)
         found[one] = estimator.starting_at(old[one])
-        widely(estimator, panel.series(one), weights, found[one])
+        if rows > STRETCH:
+            _scout(estimator, panel.series(one), weights, found[one])
+        else:
+            estimator.search(panel.series(one), weights, found[one], estimator.starts)
 
     _for_each(anchor, anchors, threads)
     stretches = [slice(first, last + 1) for first, last in itertools.pairwise(anchors)]

@@ -5,7 +5,7 @@ import math
 from backtester.models.compiled import inner, kernel
 from backtester.models.distributions.base import Law
 from backtester.models.univariate.coordinate import Coordinate
-from backtester.models.vector_math import exp
+from backtester.models.vector_math import exp_in_range
 from backtester.models.volatility.base import ALMOST_ONE, Path, Volatility
 from backtester.models.volatility.linear import mean_square
 from data_feeds.arrays import Floats
@@ -19,7 +19,7 @@ _REACH = 6.0
 def _next_log_std(x: Floats, log_std: float, inverse_std: float, shock: float) -> float:
     rest = 0.5 * (x[0] - x[1] * _MEAN_SIZE) + x[3] * log_std
     result = 0.5 * (x[1] * abs(shock) + x[2] * shock) * inverse_std + rest
-    return result if abs(result) < _REACH else math.copysign(_REACH, result)
+    return min(max(result, -_REACH), _REACH)
 
 
 class Egarch(Volatility):
@@ -52,7 +52,7 @@ class Egarch(Volatility):
     def forward(x: Floats, path: Path) -> float:
         log_std = 0.5 * (x[0] + x[3] * math.log(mean_square(path.shocks)))
         for t in range(len(path.shocks)):
-            inverse_std = exp(-log_std)
+            inverse_std = exp_in_range(-log_std)
             path.log_std[t], path.inverse_std[t] = log_std, inverse_std
             log_std = _next_log_std(x, log_std, inverse_std, path.shocks[t])
         return math.exp(2.0 * log_std)

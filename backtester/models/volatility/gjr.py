@@ -1,5 +1,7 @@
 """GJR-GARCH(1,1), after Glosten, Jagannathan and Runkle (1993)."""
 
+import math
+
 from backtester.models.compiled import inner, kernel
 from backtester.models.distributions.base import Law
 from backtester.models.univariate.coordinate import Coordinate
@@ -64,7 +66,8 @@ class Gjr(Volatility):
     def persistence(self, x: Floats, law: Law) -> float:
         params = self.params(x, 1.0)
         falls, rises = law.half_moments(2.0)
-        return params["alpha"] + params["gamma"] * falls / (falls + rises) + params["beta"]
+        share = falls / (falls + rises) if 0.0 < falls + rises < math.inf else 0.5
+        return params["alpha"] + params["gamma"] * share + params["beta"]
 
     def variance_line(self, x: Floats, law: Law) -> tuple[float, float]:
         return x[0], self.persistence(x, law)
