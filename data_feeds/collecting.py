@@ -23,6 +23,7 @@ def collect(bars: Iterable[Bar], name: str, end: datetime.date | None = None) ->
     closes: Prices = {}
     opens: Prices = {}
     faults: dict[str, str] = {}
+    named: dict[str, None] = {}
     for count, bar in enumerate(bars):
         check_shape(name, count, 1)
         if not isinstance(bar, Bar):
@@ -35,9 +36,10 @@ def collect(bars: Iterable[Bar], name: str, end: datetime.date | None = None) ->
             raise FeedError(f"{name}: a bar's date {error}") from None
         if end is None or day <= end:
             _add(closes, day, bar.close, name, faults)
+            named.update(dict.fromkeys(map(str, bar.close)))
             _add(opens, day, {} if bar.open is None else bar.open, name, faults)
     days = sorted(day for day, prices in closes.items() if prices)
-    symbols = tuple(dict.fromkeys([*(symbol for prices in closes.values() for symbol in prices), *faults]))
+    symbols = tuple(named)
     check_shape(name, len(days), len(symbols))
 
     def matrix(prices: Prices) -> Floats:

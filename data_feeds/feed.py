@@ -39,6 +39,10 @@ class PriceTable:
     """Why a symbol could not be read. This is an error only for whoever uses that symbol."""
     percent: frozenset[str] = frozenset()
     """Symbols whose cells carry a percent sign. "1.5%" is held as 1.5."""
+    complete_until: np.datetime64 | None = None
+    """Set while a later day is being written, which then has to wait for this source."""
+    origins: Mapping[str, str] = field(default_factory=dict)
+    """The file that each symbol came from, for messages."""
 
 
 class Feed(ABC):

@@ -11,6 +11,7 @@ from data_feeds.arrays import Bools, Floats
 from data_feeds.data_settings import DataSettings, SeriesSettings
 from data_feeds.errors import InputError, suggest
 from data_feeds.feed import PriceTable
+from data_feeds.files.options import ReadOptions
 from data_feeds.market import Market, Rate
 from data_feeds.series import as_fraction, bond_prices, check_prices, compounded, last_known
 from data_feeds.sources import LocalFeed, open_feeds, read_feeds
@@ -26,28 +27,31 @@ def load_market(
     base: Path,
     *,
     factors: Sequence[str] = (),
-    periods_per_year: float = 252,
+    periods_per_year: float | None = 252,
+    options: ReadOptions | None = None,
     refresh: bool = False,
     live: bool = False,
 ) -> Market:
     """Read the sources, whose paths start at `base`, and put the series that are used on one calendar.
 
     `factors` are series that models read. With `live`, files may be growing and downloads are renewed.
+    `options` apply to each file. Without `periods_per_year`, the spacing of the bars is not questioned.
     """
-    feeds = open_feeds(settings.source, base, live=live)
+    feeds = open_feeds(settings.source, base, options, live=live)
     rates = [name for name, series in settings.series.items() if series.kind == "rate"]
     exchange = [series.fx_series for series in settings.series.values() if series.fx_series]
     start = settings.start
     if start and (rates or exchange) and start.year > 1:
         start -= LEAD_IN
-    table = read_feeds(feeds, start, settings.end, refresh=refresh or live)
+    table = read_feeds(feeds, start, settings.end, refresh=refresh, live=live)
     if not table.symbols:
         raise InputError(f"there are no prices in the source ({'; '.join(table.notes)}). Check it.")
-    untraded = [name for feed in feeds if isinstance(feed, LocalFeed) for name in feed.untraded]
+    samples = [feed.sample for feed in feeds if isinstance(feed, LocalFeed) and feed.sample]
+    untraded = [name for sample in samples for name in sample.untraded]
     assets = _assets(settings, table, factors, {*rates, *exchange, *factors, *untraded})
     only_read = tuple(name for name in dict.fromkeys(factors) if name not in assets)
 
-    data = _Converter(table, settings, periods_per_year)
+    data = _Converter(table, settings, periods_per_year or 252)
     bars = data.calendar(assets)
     close = np.column_stack([data.closes(name, bars) for name in assets + only_read])
     opens = None
@@ -68,7 +72,10 @@ def load_market(
             *table.warnings,
             *dict.fromkeys(data.warnings),
             *quality.of_calendar(dates, periods_per_year),
-            *quality.of_prices(dates, assets + only_read, close),
+            *quality.of_prices(
+                dates, assets + only_read, close, [name for each in samples for name in each.odd]
+            ),
+            *quality.of_endings(dates, assets + only_read, close),
         ),
         from_files=all(isinstance(feed, LocalFeed) for feed in feeds),
     )
@@ -94,8 +101,11 @@ class _Converter:
     def __init__(self, table: PriceTable, settings: DataSettings, periods_per_year: float) -> None:
         self.table, self.settings, self.periods_per_year = table, settings, periods_per_year
         self.position = {symbol: column for column, symbol in enumerate(table.symbols)}
+        self.exchanges = {series.fx_series for series in settings.series.values()}
         self.started = table.dates >= np.datetime64(settings.start or datetime.date.min)
         self.unended = table.dates <= np.datetime64(settings.end or datetime.date.max)
+        if table.complete_until is not None:
+            self.unended &= table.dates <= table.complete_until
         self.warnings: list[str] = []
 
     def calendar(self, assets: tuple[str, ...]) -> Bools:
@@ -121,7 +131,7 @@ class _Converter:
         if kind == "rate":
             raise InputError(f"'{name}' is a rate and cannot be a factor. Use a price or a return.")
         if kind == "price":
-            check_prices(name, dates, values)
+            check_prices(name, dates, values, self.table.origins.get(name, ""))
             prices = values[bars]
         elif kind == "yield":
             yields = as_fraction(name, dates, values, series)[bars]
@@ -159,13 +169,24 @@ class _Converter:
         return rate
 
     def _kind(self, name: str) -> str:
-        return self.settings.series.get(name, PLAIN).kind or self.settings.kind
+        return self.settings.series.get(name, PLAIN).kind or (
+            "price" if name in self.exchanges else self.settings.kind
+        )
 
     def _values(self, name: str, *, earlier: bool = False) -> Floats:
         """The series from start to end; with `earlier`, also its last value before the start."""
         if name in self.table.faults:
             raise InputError(self.table.faults[name])
         values = self.table.close[:, self.position[name]]
+        if name in self.table.percent:
+            # A percent sign in the file says more about the unit than the settings can.
+            kind, unit = self._kind(name), self.settings.series.get(name, PLAIN).unit
+            if kind == "price":
+                raise InputError(
+                    f"{name} is written in percent, so it is no price. Say what it is: "
+                    'kind = "percent_return", "rate" or "yield".'
+                )
+            values = values / 100 if kind == "return" or unit == "fraction_per_year" else values
         used = self.started & self.unended
         if earlier:
             used[np.flatnonzero(~self.started & ~np.isnan(values))[-1:]] = True

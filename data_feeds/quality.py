@@ -10,17 +10,18 @@ from data_feeds.tables import some
 SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 UNCHANGED_BARS = 15
 GAP_DAYS = 14
+ENDED_BARS = 5
 CARRIED_DAYS = 45
 SHOWN = 5
 """Warnings of one kind. Further series are only named."""
 
 
-def of_prices(dates: Dates, symbols: Sequence[str], close: Floats) -> list[str]:
+def of_prices(dates: Dates, symbols: Sequence[str], close: Floats, excused: Sequence[str] = ()) -> list[str]:
     """Jumps, unchanged prices and gaps: the first of each kind in each series."""
     found: dict[str, dict[str, str]] = {"a jump": {}, "a run of unchanged prices": {}, "a gap": {}}
     for symbol, column in zip(symbols, close.T, strict=True):
         known = np.flatnonzero(column > 0)
-        if len(known) < 2 or (column < 0).any():
+        if len(known) < 2 or (column < 0).any() or symbol in excused:
             continue
         days, prices = dates[known], column[known]
         # A gap in the whole calendar is reported once, not for each series.
@@ -34,6 +35,20 @@ def of_prices(dates: Dates, symbols: Sequence[str], close: Floats) -> list[str]:
         if others := list(texts_by_symbol)[SHOWN:]:
             warnings.append(f"there is also {noun} in {some(others)}.")
     return warnings
+
+
+def of_endings(dates: Dates, symbols: Sequence[str], close: Floats) -> list[str]:
+    """Series that stop early, which may be a delisting or only an older file."""
+    known = ~np.isnan(close)
+    last = len(dates) - 1 - known[::-1].argmax(axis=0)
+    ended = np.flatnonzero(known.any(axis=0) & (last < len(dates) - 1 - ENDED_BARS))
+    if not len(ended):
+        return []
+    names = some([f"{symbols[at]} on {dates[last[at]]}" for at in ended], 4)
+    return [
+        f"the data goes on to {dates[-1]}, but prices end for {names}, which counts as a delisting. "
+        "If a source is only older than the others, renew it (--refresh) or set `end`."
+    ]
 
 
 def _jump(days: Dates, prices: Floats) -> str | None:

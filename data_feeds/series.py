@@ -18,13 +18,18 @@ def refuse(bad: Bools, name: str, dates: Dates, values: Floats, complaint: str) 
         raise InputError(f"{name} is {values[day]:.10g} on {dates[day]}, {complaint}")
 
 
-def check_prices(name: str, dates: Dates, prices: Floats) -> None:
+def check_prices(name: str, dates: Dates, prices: Floats, origin: str = "") -> None:
     bad = (prices <= 0) | np.isinf(prices)
     if bad.sum() > max(2, 0.1 * np.isfinite(prices).sum()):
         remedy = 'If it holds returns or a rate, say so: kind = "return", "percent_return" or "rate".'
     else:
         remedy = "Correct the value, or leave its cell empty."
-    refuse(bad, name, dates, prices, f"and a price must be positive. {remedy}")
+        remedy += " To read every 0 as no value, give the source missing = [0]." * bool(
+            origin and 0 in prices
+        )
+    refuse(
+        bad, f"{origin}: {name}" if origin else name, dates, prices, f"and a price must be positive. {remedy}"
+    )
 
 
 def compounded(name: str, dates: Dates, returns: Floats, *, percent: bool) -> Floats:

@@ -16,7 +16,7 @@ from data_feeds.errors import BacktesterError, FeedError, InputError, suggest
 from data_feeds.feed import Feed, PriceTable, TableFeed
 from data_feeds.files.options import ReadOptions
 from data_feeds.files.paths import local_path, matching_files
-from data_feeds.samples import SAMPLES, sample_path
+from data_feeds.samples import SAMPLES, Sample, sample_path
 from data_feeds.tables import merge
 from data_feeds.user_code import describe, find_class, split_reference
 
@@ -36,18 +36,26 @@ class LocalFeed(TableFeed):
     place: "Path | pd.DataFrame | pd.Series"
     options: ReadOptions
     live: bool = False
-    untraded: tuple[str, ...] = ()
+    sample: Sample | None = None
 
     def table(self, start: datetime.date | None = None, end: datetime.date | None = None) -> PriceTable:
+        from data_feeds.files.content import Incomplete
         from data_feeds.files.reader import read_file, read_frame
 
         if not isinstance(self.place, Path):
             return read_frame(self.place, self.name, self.options)
         files = matching_files(self.place)
         names = [self.name] if files == [self.place] else [file.name for file in files]
-        tables = [
-            read_file(file, name, self.options, self.live) for file, name in zip(files, names, strict=True)
-        ]
+        if len(set(names)) < len(names):
+            names = [f"{file.parent.name}/{file.name}" for file in files]
+        try:
+            tables = [
+                read_file(file, name, self.options, self.live)
+                for file, name in zip(files, names, strict=True)
+            ]
+        except Incomplete as error:
+            # To a live account this is a source caught while it is written, which may be whole next time.
+            raise (FeedError(str(error)) if self.live else error) from None
         return merge(tables, names.__getitem__)
 
 
@@ -76,7 +84,7 @@ def _open(source: Any, base: Path, options: ReadOptions, live: bool) -> Feed:
         return LocalFeed(local_path(source, base).name or source, local_path(source, base), options, live)
     prefix, rest = named.groups()
     if prefix == "sample":
-        return LocalFeed(source, sample_path(rest), options, untraded=SAMPLES[rest].untraded)
+        return LocalFeed(source, sample_path(rest), options, sample=SAMPLES[rest])
     if prefix == "samples":
         raise InputError(f"unknown source '{source}'. Did you mean 'sample:{rest}'?")
     if rest.startswith("//"):
@@ -113,13 +121,15 @@ def read_feeds(
     end: datetime.date | None = None,
     *,
     refresh: bool = False,
+    live: bool = False,
 ) -> PriceTable:
     """What the feeds hold, as one table. Symbols that could not be read are in its `faults`."""
     names = [feed.name if isinstance(feed, LocalFeed) else type(feed).__name__ for feed in feeds]
     tables = []
     for feed, name in zip(feeds, names, strict=True):
-        if refresh and hasattr(feed, "refresh") and not callable(feed.refresh):
-            feed.refresh = True
+        for switch, on in ("refresh", refresh or live), ("live", live):
+            if on and getattr(feed, switch, None) is False:
+                setattr(feed, switch, True)
         try:
             tables.append(feed.table(start, end))
         except BacktesterError:

@@ -54,7 +54,16 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
             opens[block] = np.where(np.isnan(opens[block]), table.open, opens[block])
     notes = tuple(note for table in tables for note in table.notes)
     warnings = tuple(warning for table in tables for warning in table.warnings)
-    return PriceTable(dates, symbols, close, opens, notes, warnings, faults)
+    percent = frozenset().union(*(table.percent for table in tables))
+    for table in tables:
+        for symbol in percent.intersection(table.symbols) - table.percent:
+            faults.setdefault(symbol, f"{symbol} has percent signs in only some files. Write it one way.")
+    origins: dict[str, str] = {}
+    for table in tables:
+        for symbol in table.symbols:
+            origins[symbol] = "" if symbol in origins else table.origins.get(symbol, "")
+    until = min((table.complete_until for table in tables if table.complete_until is not None), default=None)
+    return PriceTable(dates, symbols, close, opens, notes, warnings, faults, percent, until, origins)
 
 
 def some(names: Sequence[str], shown: int = 6) -> str:

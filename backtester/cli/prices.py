@@ -1,6 +1,7 @@
 """`backtester prices`: show what the reader makes of a source."""
 
 import csv
+import io
 import math
 import os
 import sys
@@ -34,6 +35,7 @@ def command(
     Example: backtester prices AAPL.csv MSFT.csv > prices.csv
     """
     from data_feeds import quality
+    from data_feeds.files.words import inert
     from data_feeds.sources import read_source
 
     table = read_source(sources, Path(), reader, refresh=refresh)
@@ -42,8 +44,12 @@ def command(
     doubts = quality.of_calendar(table.dates) + quality.of_prices(table.dates, table.symbols, table.close)
     for warning in (*table.warnings, *doubts):
         say(f"warning: {warning}")
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        csv.writer(sys.stdout, lineterminator="\n").writerow(["date", *map(_inert, table.symbols)])
+        csv.writer(sys.stdout, lineterminator="\n").writerow(
+            ["date", *(printable(inert(name)) for name in table.symbols)]
+        )
         for date, row in zip(table.dates.tolist(), table.close, strict=True):
             print(
                 date, ",".join(["" if math.isnan(value) else repr(value) for value in row.tolist()]), sep=","
@@ -52,8 +58,3 @@ def command(
     except BrokenPipeError:
         # A reader such as `head` has seen enough. Python would complain when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _inert(symbol: str) -> str:
-    """A name that a spreadsheet will not run as a formula. The reader takes the apostrophe off again."""
-    return printable("'" + symbol if symbol.startswith(("=", "+", "-", "@")) else symbol)

@@ -1,6 +1,8 @@
 """The options that override the reader's guesses."""
 
 import codecs
+import datetime
+import re
 import zoneinfo
 from collections.abc import Sequence
 from typing import Annotated, Literal
@@ -23,6 +25,7 @@ def _as_list(value: object) -> object:
 Name = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Names = Annotated[Sequence[Name], BeforeValidator(_as_list)]
 
+DAYS_SINCE = r"days since (\d{4}-\d\d-\d\d)"
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -42,10 +45,10 @@ class ReadOptions:
     """The column that names each row's symbol, by name or number."""
     wide: StrictBool = False
     """Take every column as a series of its own, even one called Close or LOW."""
-    header_line: Annotated[Whole, Field(ge=1)] | None = None
-    """The line that holds the column names. Lines above it are skipped."""
+    header_line: Annotated[Whole, Field(ge=0)] | None = None
+    """The line that holds the column names, or 0 if there are none. Lines above it are skipped."""
     sheet: Name | None = None
-    """The sheet of a workbook, by name or number."""
+    """The sheet of a workbook, by name or number, or "*" for all."""
     encoding: str | None = None
     """The text encoding, such as cp1250."""
     separator: str | None = None
@@ -54,10 +57,12 @@ class ReadOptions:
     """The decimal mark."""
     missing: Names = ()
     """Further cell texts that mean "no value"."""
+    keep_negatives: StrictBool = False
+    """Take -99.99, -999 and a negative PRC as they stand."""
     day_first: StrictBool | None = None
     """Whether 01/02/2024 is the first of February."""
     date_format: str | None = None
-    """A strptime pattern for the dates, such as %y%m%d."""
+    """A strptime pattern for the dates, such as %y%m%d, or "days since 1960-01-01"."""
     timezone: str | None = None
     """The exchange's time zone, such as Asia/Tokyo, for epochs and times written in another zone."""
     intraday: StrictBool = False
@@ -74,6 +79,15 @@ class ReadOptions:
                 "a".encode(self.encoding)
             except (LookupError, ValueError):
                 raise InputError(f"unknown encoding '{self.encoding}'. Try utf-8 or cp1252.") from None
+        if self.date_format is not None and not re.search("%[yY]", self.date_format):
+            since = re.fullmatch(DAYS_SINCE, self.date_format)
+            try:
+                datetime.date.fromisoformat(since[1] if since else "")
+            except ValueError:
+                raise InputError(
+                    f'date_format = "{self.date_format}" should be a pattern with a year, such as "%d.%m.%Y", '
+                    'or like "days since 1960-01-01".'
+                ) from None
         if self.timezone is not None:
             try:
                 zoneinfo.ZoneInfo(self.timezone)

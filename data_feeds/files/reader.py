@@ -1,45 +1,152 @@
-"""Read a price file or a DataFrame."""
+"""Run the reader's stages on a file or a DataFrame."""
 
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from data_feeds import clock
+from data_feeds.errors import InputError
 from data_feeds.feed import PriceTable
-from data_feeds.files.options import ReadOptions
-from data_feeds.tables import some, span
+from data_feeds.files.assembly import Assembly
+from data_feeds.files.body import find_tables, no_dates
+from data_feeds.files.content import Content, contents
+from data_feeds.files.dates import Moments, read_dates
+from data_feeds.files.delimited import split_text
+from data_feeds.files.grid import Grid, NoTable, Table
+from data_feeds.files.header import symbol_in_titles
+from data_feeds.files.layout import Layout, find_layout
+from data_feeds.files.numbers import NumberReader
+from data_feeds.files.options import ReadOptions, option
+from data_feeds.tables import merge, some
+
+WRITING_HOURS = 4
+"""For this long after a file last changed, its half-written line also holds back the other symbols."""
+
+Finder = Callable[[Grid, ReadOptions], list[Table]]
+
+
+@dataclass(frozen=True)
+class Found:
+    table: Table
+    unnamed: str
+    """What to call a series that has no name."""
+
+
+def tables_in(
+    content: Content, options: ReadOptions, find: Finder = find_tables, growing: bool = False
+) -> Iterator[Found]:
+    if content.form == "parquet":
+        from data_feeds.files.frames import frame_table, parquet_frame
+
+        yield Found(
+            frame_table(parquet_frame(content.data, content.name), content.name, options), content.stem
+        )
+        return
+    if content.form == "text":
+        found = [(content.stem, find(split_text(content.data, content.name, options, growing), options))]
+    else:
+        found = _in_sheets(content, options, find)
+    for unnamed, tables in found:
+        for table in tables:
+            place = f"{unnamed} {min(table.columns) + 1}" if len(tables) > 1 else unnamed
+            yield Found(table, symbol_in_titles(table, beside=len(tables) > 1) or place)
+
+
+def _in_sheets(content: Content, options: ReadOptions, find: Finder) -> list[tuple[str, list[Table]]]:
+    from data_feeds.files.workbooks import EVERY_SHEET, sheets, unsaved_formula
+
+    found, failures = [], []
+    for title, grid in sheets(content.data, content.name, options.sheet):
+        try:
+            found.append((title, find(grid, options)))
+        except NoTable as failure:
+            failures.append(failure)
+    unsaved = unsaved_formula(content.data)
+    advice = (
+        f"{content.name}: the formula in {unsaved} has no saved result. Open the workbook and save it again."
+    )
+    if not found:
+        raise (
+            InputError(advice) if unsaved else [*failures, NoTable(f"{content.name} is empty. Check it.")][0]
+        )
+    if unsaved:
+        found[0][1][0].warnings.append(advice)
+    if options.sheet == EVERY_SHEET:
+        return found
+    # A cover sheet may have a date and a number on it.
+    most = max(len(tables[0].lines) for _, tables in found)
+    found = [(title, tables) for title, tables in found if len(tables[0].lines) > 1 or most == 1]
+    if len(found) > 1:
+        raise InputError(
+            f"{content.name} has a table on several sheets ({some([title for title, _ in found])}). Name one in "
+            f"{option('sheet')}, or read them all with {option('sheet', EVERY_SHEET)}."
+        )
+    return [(content.stem, found[0][1])]
 
 
 def read_file(path: Path, name: str, options: ReadOptions, live: bool = False) -> PriceTable:
-    import pandas as pd
-
-    frame = (
-        pd.read_parquet(path)
-        if path.suffix == ".parquet"
-        else pd.read_csv(path, float_precision="round_trip")
-    )
-    return read_frame(frame, name, options)
+    """With `live`, another program may be adding to the file, and a line without its end is waited for."""
+    tables, names = [], []
+    for content in contents(path, name):
+        for found in tables_in(content, options, growing=live):
+            writing = live and clock.now().timestamp() - path.stat().st_mtime < WRITING_HOURS * 3600
+            tables.append(_prices(found.table, found.unnamed, options, live, writing))
+            names.append(found.table.origin.name)
+    return merge(tables, names.__getitem__)
 
 
 def read_frame(frame: Any, name: str, options: ReadOptions) -> PriceTable:
-    import pandas as pd
+    from data_feeds.files.frames import frame_table
 
-    frame = pd.DataFrame(frame)
-    if isinstance(frame.index, pd.RangeIndex):
-        frame = frame.set_index(frame.columns[0])
-    opens = None
-    if "symbol" in frame:
-        opens, frame = (
-            frame.pivot(columns="symbol", values=key)[frame.symbol.unique()] for key in ("open", "close")
+    return _prices(frame_table(frame, name, options), "price", options)
+
+
+def _prices(
+    table: Table, unnamed: str, options: ReadOptions, live: bool = False, writing: bool = False
+) -> PriceTable:
+    if table.date_column is None:
+        raise no_dates(
+            table.origin.name, "row 1", [column.cell(0) for column in list(table.columns.values())[:8]]
         )
-    dates = pd.to_datetime(frame.index).to_numpy().astype("datetime64[D]")
-    order = np.argsort(dates)
-    symbols = tuple(map(str, frame.columns))
-    note = f"{name}: {some(symbols)}; {span(dates[order])}"
-    return PriceTable(
-        dates[order],
-        symbols,
-        frame.to_numpy(float)[order],
-        None if opens is None else opens.to_numpy(float),
-        (note,),
+    pending = table.origin.open_line if live else None
+    if pending and table.lines[-1] == pending:
+        complete = table.take(np.arange(len(table.lines) - 1))
+        if len(table.lines) > 1 and not _last_line_matters(complete, options):
+            pending = None
+        else:
+            table = complete
+    if not len(table.lines):
+        raise NoTable(f"{table.origin.name} has no complete row yet. End its last line.")
+    moments, numbers, layout = _understood(table, options)
+    prices = Assembly(table, moments, layout, numbers, options).prices(unnamed)
+    if not pending or not len(prices.dates):
+        return prices
+    # The rest of the last day may be on its way too.
+    partial = (
+        layout.symbol_column is not None
+        and (np.isnan(prices.close[-1]) > np.isnan(prices.close[-2:][0])).any()
     )
+    warning = f"{table.origin.name}, line {pending} has no line end yet, and is not used until it has one."
+    return dataclasses.replace(
+        prices,
+        warnings=(*prices.warnings, warning),
+        complete_until=prices.dates[-1] - int(partial) if writing else None,
+    )
+
+
+def _understood(table: Table, options: ReadOptions) -> tuple[Moments, NumberReader, Layout]:
+    moments, numbers = read_dates(table, options), NumberReader(table, options)
+    return moments, numbers, find_layout(table, moments.days, numbers, options)
+
+
+def _last_line_matters(complete: Table, options: ReadOptions) -> bool:
+    """Whether a full-width line without an end could still change what is read from it."""
+    moments, _, layout = _understood(dataclasses.replace(complete, remarks=[], warnings=[]), options)
+    if len(moments.days) > 2 and (np.diff(moments.days).astype(int) < 0).all():
+        return False  # New days are added at the top.
+    used = {complete.date_column, layout.symbol_column, *(at for pick in layout.picks for at in pick.columns)}
+    return max(complete.columns) in used

@@ -11,10 +11,14 @@ class Sample:
     description: str
     untraded: tuple[str, ...] = ()
     """Series that are not among the default assets."""
+    odd: tuple[str, ...] = ()
+    """Series whose flaws CREDITS.md describes, so that no run needs to warn of them."""
 
 
 SAMPLES = {
-    "us_stocks": Sample("20 US stocks, adjusted, and the index SP500, 1990 to 2022", untraded=("SP500",)),
+    "us_stocks": Sample(
+        "20 US stocks, adjusted, and the index SP500, 1990 to 2022", untraded=("SP500",), odd=("RRC",)
+    ),
     "us_indices": Sample("the indices SP500 and NASDAQ, with opens, 1999 to 2018"),
 }
 

@@ -1,0 +1,276 @@
+"""Put a table's chosen columns on one calendar, and say what was read."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from data_feeds import limits
+from data_feeds.arrays import Floats, Ints
+from data_feeds.errors import InputError
+from data_feeds.feed import PriceTable
+from data_feeds.files.content import Incomplete
+from data_feeds.files.dates import Moments
+from data_feeds.files.grid import Table, distinct, shown
+from data_feeds.files.layout import Layout, Pick
+from data_feeds.files.numbers import NumberReader
+from data_feeds.files.options import ReadOptions, option
+from data_feeds.files.words import as_name, field_of
+from data_feeds.tables import SAME_PRICE, counted, place, some, span
+
+CODES = (-99.99, -999.0, -9999.0, -99999.0)
+"""What data libraries write for "no value"."""
+_FILLER_ROWS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Values:
+    """One pick's numbers, row by row."""
+
+    close: Floats
+    open: Floats | None
+
+
+class Assembly:
+    def __init__(
+        self, table: Table, moments: Moments, layout: Layout, numbers: NumberReader, options: ReadOptions
+    ) -> None:
+        self.table, self.moments, self.layout, self.numbers, self.options = (
+            table,
+            moments,
+            layout,
+            numbers,
+            options,
+        )
+        self.dates, self.slots = np.unique(moments.days, return_inverse=True)
+        self.faults: dict[str, str] = {}
+        self.coded = self.repeated = self.negative = 0
+        self.reduced = False
+
+    def prices(self, unnamed: str) -> PriceTable:
+        """`unnamed` is the symbol of a series that the table does not name."""
+        parts = list(self._parts(unnamed))
+        symbols = list(dict.fromkeys(symbol for symbol, _, _, _ in parts))
+        limits.check_shape(self.table.origin.name, len(self.dates), len(symbols))
+        position = {symbol: at for at, symbol in enumerate(symbols)}
+        close = np.full((len(symbols), len(self.dates)), np.nan)
+        opens = close.copy() if any(values.open is not None for _, _, values, _ in parts) else None
+        valued, first = np.zeros(len(self.slots), bool), {}
+        for symbol, pick, values, rows in parts:
+            self._find_bad_cells(symbol, pick, values, rows)
+            rows = rows[~np.isnan(values.close[rows])]
+            valued[rows] = True
+            if first.setdefault(symbol, pick) is not pick:
+                self._compare(symbol, first[symbol], pick, close[position[symbol]], values, rows)
+            self._place(
+                symbol,
+                values,
+                rows,
+                close[position[symbol]],
+                None if opens is None else opens[position[symbol]],
+            )
+        self._doubt_short_rows(valued)
+        known = ~np.isnan(close)
+        days = known.any(axis=0)
+        kept = known.any(axis=1) | np.array([symbol in self.faults for symbol in symbols], bool)
+        names = tuple(symbol for symbol, keep in zip(symbols, kept, strict=True) if keep)
+        empty = [symbol for symbol, keep in zip(symbols, kept, strict=True) if not keep and symbol]
+        percent = frozenset(symbol for symbol, pick, _, _ in parts if self.numbers.read(pick.close).percent)
+        if not (kept.all() and days.all()):
+            close, opens = close[np.ix_(kept, days)], None if opens is None else opens[np.ix_(kept, days)]
+        if self.table.origin.code_page and (
+            odd := [name for name in names if not name.isascii() and name != unnamed]
+        ):
+            self.table.warnings.append(
+                f"{self.table.origin.name} is not UTF-8, and is read as {self.table.origin.code_page}. If "
+                f"{shown(odd[0])} looks wrong, set {option('encoding')}."
+            )
+        note = self._note(names, span(self.dates[days]), int((~valued).sum()), empty, bool(percent))
+        return PriceTable(
+            self.dates[days],
+            names,
+            close.T,
+            None if opens is None else opens.T,
+            (note,),
+            tuple(self.table.warnings),
+            self.faults,
+            percent,
+            origins=dict.fromkeys(names, self.table.origin.name),
+        )
+
+    def _parts(self, unnamed: str) -> Iterator[tuple[str, Pick, _Values, Ints]]:
+        """Each symbol with its columns and its rows."""
+        picks, every, renamed = self.layout.picks, np.arange(len(self.slots)), self.options.symbol
+        if self.layout.symbol_column is None or not picks:
+            if renamed and len(names := {pick.symbol for pick in picks}) > 1:
+                raise InputError(
+                    f"{self.table.origin.name} has {len(names)} series, so {option('symbol')} cannot name it. "
+                    f"Choose one with {option('column')}."
+                )
+            yield from (
+                (renamed or pick.symbol or unnamed, pick, self._values(pick), every) for pick in picks
+            )
+            return
+        values = self._values(picks[0])
+        cells, which = distinct(self.table.columns[self.layout.symbol_column].text)
+        limits.check_count(self.table.origin.name, len(cells), limits.COLUMNS, "symbols")
+        if "" in cells and (nameless := (which == cells.index("")) & ~np.isnan(values.close)).any():
+            raise InputError(
+                f"{self.table.at(nameless.argmax())}: this row has a price and no symbol. Add it."
+            )
+        if renamed:
+            yield renamed, picks[0], values, every
+            return
+        groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+        yield from ((as_name(cell), picks[0], values, rows) for cell, rows in zip(cells, groups, strict=True))
+
+    def _values(self, pick: Pick) -> _Values:
+        close = self._column(pick, pick.close)
+        self._check_last_cell(pick.close, close)
+        opens = None if pick.open is None else self._column(pick, pick.open)
+        if opens is not None and pick.raw_close is not None:
+            raw = self._column(pick, pick.raw_close)
+            with np.errstate(all="ignore"):
+                opens = opens * (close / raw)
+            if (lost := np.isnan(close) & (raw > 0)).any():
+                self.table.warnings.append(
+                    f"{self.table.at(lost.argmax())} has a close but no adjusted close, so it has no price "
+                    f"({counted(int(lost.sum()), 'such row')})."
+                )
+        if pick.volume is not None and len(self.layout.picks) == 1:
+            self._doubt_fillers(pick.volume, close)
+        return _Values(close, opens)
+
+    def _column(self, pick: Pick, at: int) -> Floats:
+        values = self.numbers.read(at).values
+        if self.options.keep_negatives or not (values <= 0).any():
+            return values
+        if field_of(pick.label) == "quote":
+            self.negative += int((values < 0).sum()) * (at == pick.close)
+            return np.where(values == 0, np.nan, np.abs(values))
+        coded = np.isin(values, CODES)
+        self.coded += int(coded.sum()) * (at == pick.close)
+        return np.where(coded, np.nan, values)
+
+    def _find_bad_cells(self, symbol: str, pick: Pick, values: _Values, rows: Ints) -> None:
+        for at in pick.columns:
+            # Dividends and splits are announced in the open's cell, on rows without a close.
+            bad = self.numbers.read(at).bad[rows]
+            if bad.any() and (bad := bad & ((at == pick.close) | ~np.isnan(values.close[rows]))).any():
+                self.faults.setdefault(symbol, self.numbers.complaint(at, int(rows[bad.argmax()])))
+
+    def _compare(
+        self, symbol: str, earlier: Pick, pick: Pick, known: Floats, values: _Values, rows: Ints
+    ) -> None:
+        differs = np.abs(known[self.slots[rows]] - values.close[rows]) > SAME_PRICE * np.abs(
+            values.close[rows]
+        )
+        if differs.any():
+            self.faults.setdefault(
+                symbol,
+                f"{self.table.at(rows[differs.argmax()])}: columns {earlier.close + 1} and {pick.close + 1} are "
+                f"both {shown(pick.label or symbol)}, and differ. Rename one, or give the number of the right one "
+                f"in {option('column')}.",
+            )
+
+    def _place(self, symbol: str, values: _Values, rows: Ints, close: Floats, opens: Floats | None) -> None:
+        slots, seconds = self.slots[rows], self.moments.seconds
+        first = last = rows
+        if len(self.dates) < len(self.slots) and (repeats := len(rows) - len(np.unique(slots))):
+            if self.options.intraday:
+                forward = rows if slots[0] <= slots[-1] else rows[::-1]
+                ordered = forward[np.lexsort((seconds[forward], self.slots[forward]))]
+                starts = np.flatnonzero(np.diff(self.slots[ordered], prepend=-1))
+                first, last = ordered[starts], ordered[np.append(starts[1:], len(ordered)) - 1]
+                self.reduced = True
+            elif clash := place(close, slots, values.close[rows]):
+                one, other = rows[list(clash)]
+                day, at = self.dates[self.slots[one]], self.table.at(other)
+                if seconds[one] != seconds[other]:
+                    raise InputError(
+                        f"{at}: {day} has rows at several times of day, and a backtest takes one bar a day. "
+                        f"To use each day's first open and last close, set {option('intraday', 'true')}."
+                    )
+                hint = f", or name the column of symbols in {option('symbol_column')}" * (
+                    2 * repeats >= len(rows) > 8
+                )
+                self.faults.setdefault(
+                    symbol,
+                    f"{at}: {symbol} on {day} is {values.close[other]:.10g}, but {values.close[one]:.10g} in "
+                    f"{self.table.origin.unit} {self.table.lines[one]}. Delete the wrong row{hint}.",
+                )
+            else:
+                self.repeated = repeats + self.repeated * (self.layout.symbol_column is not None)
+        close[self.slots[last]] = values.close[last]
+        if opens is not None and values.open is not None:
+            opens[self.slots[first]] = values.open[first]
+
+    def _check_last_cell(self, at: int, values: Floats) -> None:
+        """A file without a final line end may have been cut inside its last number."""
+        table = self.table
+        if table.lines[-1] != table.origin.open_line or at != max(table.columns) or len(values) < 3:
+            return
+        cells = [table.columns[at].cell(row) for row in range(max(len(values) - 21, 0), len(values))]
+        *before, last = (len(found[1]) if (found := re.search(r"[.,](\d*)$", cell)) else -1 for cell in cells)
+        # In a long table the row before may be another symbol's.
+        least = np.nanmin(values[-21:-1], initial=np.inf)
+        if last == 0 < min(before) or (last < 0 < max(before) and 0 < values[-1] < least / 5 < np.inf):
+            raise Incomplete(
+                f"{table.at(-1)}: the file seems cut short inside {shown(cells[-1])}. Get it again, or end the "
+                "line if it is complete."
+            )
+        if cells[-1] and len(before) > 4 and last < min(before) == max(before):
+            table.warnings.append(
+                f"{table.at(-1)}: {shown(cells[-1])} has fewer decimals than the rows above and no line end. "
+                "Check that the file is not cut short."
+            )
+
+    def _doubt_fillers(self, volume: int, close: Floats) -> None:
+        try:
+            volumes = self.numbers.read(volume).values
+        except InputError:
+            return
+        fillers = np.flatnonzero((volumes[1:] == 0) & (close[1:] == close[:-1])) + 1
+        if len(fillers) >= _FILLER_ROWS and (volumes > 0).any() and not self.options.intraday:
+            self.table.warnings.append(
+                f"{self.table.origin.name} has {len(fillers):,} rows with no volume and an unchanged price, as on "
+                f"{self.moments.days[fillers[0]]}. They count as days without a move, which understates risk. "
+                "Delete them if the market was closed."
+            )
+
+    def _doubt_short_rows(self, valued: np.ndarray) -> None:
+        if (
+            self.table.short is not None
+            and len(self.layout.picks) > 1
+            and (short := self.table.short & valued).any()
+        ):
+            self.table.warnings.append(
+                f"{self.table.at(short.argmax())} has fewer cells than the header "
+                f"({counted(int(short.sum()), 'such line')}). The missing ones are taken to be the last."
+            )
+
+    def _note(
+        self, symbols: tuple[str, ...], days: str, unvalued: int, empty: list[str], percent: bool
+    ) -> str:
+        table, picks = self.table, self.layout.picks
+        labels = list(dict.fromkeys(pick.label for pick in picks if pick.label))
+        column = some([label if len(label) < 40 else label[:20] + "..." for label in labels], 2)
+        by = self.layout.symbol_column
+        parts = [
+            (some(symbols) or "no values")
+            + (f" from {column}" if column else "")
+            + (f" by {table.called(by)}" if by is not None else "")
+            + (", with opens" if any(pick.open is not None for pick in picks) else ""),
+            days,
+            table.other_dates and table.header and f"dates from {table.called(table.date_column or 0)}",
+            *table.remarks,
+            percent and "in percent",
+            self.reduced and "reduced to one bar a day",
+            unvalued and f"{counted(unvalued, 'row')} without a value left out",
+            self.repeated and f"{counted(self.repeated, 'repeated row')} left out",
+            self.coded and f"{counted(self.coded, 'code')} such as -99.99 read as no value",
+            self.negative and f"{counted(self.negative, 'negative quote')} read as bid-ask midpoints",
+            (ignored := self.layout.ignored + empty) and f"not used: {some(ignored, 3)}",
+        ]
+        return f"{table.origin.name}: {'; '.join(str(part) for part in parts if part)}"
