@@ -105,8 +105,8 @@ class Assembly:
         if self.layout.symbol_column is None or not picks:
             if renamed and len(names := {pick.symbol for pick in picks}) > 1:
                 raise InputError(
-                    f"{self.table.origin.name} has {len(names)} series, so {option('symbol')} cannot name it. "
-                    f"Choose one with {option('column')}."
+                    f"{self.table.origin.name} has {len(names)} series, so {option('symbol')} cannot name "
+                    f"it. Choose one with {option('column')}."
                 )
             yield from (
                 (renamed or pick.symbol or unnamed, pick, self._values(pick), every) for pick in picks
@@ -169,9 +169,9 @@ class Assembly:
         if differs.any():
             self.faults.setdefault(
                 symbol,
-                f"{self.table.at(rows[differs.argmax()])}: columns {earlier.close + 1} and {pick.close + 1} are "
-                f"both {shown(pick.label or symbol)}, and differ. Rename one, or give the number of the right one "
-                f"in {option('column')}.",
+                f"{self.table.at(rows[differs.argmax()])}: columns {earlier.close + 1} and {pick.close + 1} "
+                f"are both {shown(pick.label or symbol)}, and differ. Rename one, or give the number of the "
+                f"right one in {option('column')}.",
             )
 
     def _place(self, symbol: str, values: _Values, rows: Ints, close: Floats, opens: Floats | None) -> None:
@@ -217,8 +217,8 @@ class Assembly:
         least = np.nanmin(values[-21:-1], initial=np.inf)
         if last == 0 < min(before) or (last < 0 < max(before) and 0 < values[-1] < least / 5 < np.inf):
             raise Incomplete(
-                f"{table.at(-1)}: the file seems cut short inside {shown(cells[-1])}. Get it again, or end the "
-                "line if it is complete."
+                f"{table.at(-1)}: the file seems cut short inside {shown(cells[-1])}. Get it again, or end "
+                "the line if it is complete."
             )
         if cells[-1] and len(before) > 4 and last < min(before) == max(before):
             table.warnings.append(
@@ -234,9 +234,9 @@ class Assembly:
         fillers = np.flatnonzero((volumes[1:] == 0) & (close[1:] == close[:-1])) + 1
         if len(fillers) >= _FILLER_ROWS and (volumes > 0).any() and not self.options.intraday:
             self.table.warnings.append(
-                f"{self.table.origin.name} has {len(fillers):,} rows with no volume and an unchanged price, as on "
-                f"{self.moments.days[fillers[0]]}. They count as days without a move, which understates risk. "
-                "Delete them if the market was closed."
+                f"{self.table.origin.name} has {len(fillers):,} rows with no volume and an unchanged price, "
+                f"as on {self.moments.days[fillers[0]]}. They count as days without a move, which "
+                "understates risk. Delete them if the market was closed."
             )
 
     def _doubt_short_rows(self, valued: np.ndarray) -> None:

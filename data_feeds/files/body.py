@@ -228,8 +228,8 @@ class _Body:
         if not cell:
             return InputError(f"{self.at(row)}: this row has values and no date. Add it, or delete the row.")
         return InputError(
-            f"{self.at(row)}: {shown(cell)} is not a date. Correct or delete the row, or give the form of the "
-            f"dates in {option('date_format')}."
+            f"{self.at(row)}: {shown(cell)} is not a date. Correct or delete the row, or give the form of "
+            f"the dates in {option('date_format')}."
         )
 
     def table(self, other_dates: tuple[int, ...], beside: bool = False) -> Table:

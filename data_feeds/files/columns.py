@@ -143,7 +143,8 @@ def _one_a_day(table: Table, days: Dates, values: Floats) -> Ints:
     if differs.any():
         row = int(differs.argmax())
         raise InputError(
-            f"{table.at(row)}: {days[row]} is also in {table.origin.unit} {table.lines[first[slots[row]]]}, with "
-            f"other values. Keep one row a day, for one portfolio and level, or set {option('date_column')}."
+            f"{table.at(row)}: {days[row]} is also in {table.origin.unit} {table.lines[first[slots[row]]]}, "
+            "with other values. Keep one row a day, for one portfolio and level, or set "
+            f"{option('date_column')}."
         )
     return first

@@ -137,8 +137,8 @@ class _DateColumn:
                 rare, usual = sorted([one, other], key=np.sum)
                 raise self._error(
                     places[rare.argmax()],
-                    f"has its day and month in another order than {shown(self.cells[places[usual.argmax()]])}. "
-                    "Write all dates one way.",
+                    "has its day and month in another order than "
+                    f"{shown(self.cells[places[usual.argmax()]])}. Write all dates one way.",
                 )
             return int(np.argmin([wrong.sum() for wrong in invalid]))
         if len(possible) == 1 or (day_first == month_first).all():
@@ -210,7 +210,7 @@ class _DateColumn:
         self.table.remarks.append("dates as epochs")
 
     def _check_half_swapped(self) -> None:
-        """A spreadsheet with the other date order turns 1 February into 2 January, and leaves the 13th alone."""
+        """A spreadsheet with the other date order makes 1 February 2 January, but leaves the 13th."""
         if not (disorder := _disorder(self.days)):
             return
         parts = _parts(self.days)
@@ -220,8 +220,9 @@ class _DateColumn:
             at = (swapped != self.days).argmax()
             raise self._error(
                 at,
-                f"reads as {self.days[at]}, but the rows around it suggest {swapped[at]}: a spreadsheet seems to "
-                "have swapped day and month in some dates. Use the original file, or sort it if it is right.",
+                f"reads as {self.days[at]}, but the rows around it suggest {swapped[at]}: a spreadsheet "
+                "seems to have swapped day and month in some dates. Use the original file, or sort it if it "
+                "is right.",
             )
 
 

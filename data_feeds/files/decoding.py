@@ -72,8 +72,8 @@ def _refuse_other_things(data: bytes, name: str) -> None:
         title = re.search(rb"<title>([^<]{1,80})", data[:20_000], re.I)
         said = f" ('{title[1].decode(errors='replace').strip()}')" if title else ""
         raise InputError(
-            f"{name}, line 1: this is an HTML or XML page{said}, not a table. If a download failed, repeat it. "
-            "If a spreadsheet opens the file, save it from there as CSV."
+            f"{name}, line 1: this is an HTML or XML page{said}, not a table. If a download failed, repeat "
+            "it. If a spreadsheet opens the file, save it from there as CSV."
         )
     if re.match(rb'\s*(\{|\[\s*[\[{])\s*["\d]', data):
         start = " ".join(data[:70].decode(errors="replace").split())

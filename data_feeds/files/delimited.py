@@ -76,7 +76,7 @@ def _width(line: bytes, separator: str) -> int:
 
 
 def _fit(sample: list[str], separator: str) -> tuple[float, int]:
-    """How cleanly a separator cuts the lines into dates and numbers, and then how many lines it cuts at all."""
+    """How cleanly a separator cuts lines into dates and numbers, and how many lines it cuts at all."""
     score, cut = 0.0, 0
     for line in sample:
         if separator not in line or len(cells := _cells(line, separator)) < 2:

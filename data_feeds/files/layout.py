@@ -81,8 +81,8 @@ def find_layout(table: Table, days: Dates, numbers: NumberReader, options: ReadO
     if symbol_column is not None and len(layout.picks) > 1:
         names = some([table.called(pick.close) for pick in layout.picks])
         raise InputError(
-            f"{table.origin.name} has a row for each symbol and date, and several columns of numbers ({names}). "
-            f"Name the one with the prices in {option('column')}."
+            f"{table.origin.name} has a row for each symbol and date, and several columns of numbers "
+            f"({names}). Name the one with the prices in {option('column')}."
         )
     layout.symbol_column = symbol_column
     return layout
@@ -130,8 +130,8 @@ def _symbol_column(
             if repeats or len(cells) == 1:
                 return at
             table.warnings.append(
-                f"{table.origin.name}: {table.called(at)} holds {some(cells, 3)}, on different dates. They are read "
-                f"as separate series; if they are one, name it in {option('symbol')}."
+                f"{table.origin.name}: {table.called(at)} holds {some(cells, 3)}, on different dates. They "
+                f"are read as separate series; if they are one, name it in {option('symbol')}."
             )
             return at
     for at in (
@@ -206,8 +206,9 @@ def _wide(
             layout.picks.append(Pick(name, at))
     if not options.wide and 4 <= len(columns) <= 7 and len(table.lines) > 9 and _is_bar(columns, numbers):
         table.warnings.append(
-            f"{table.origin.name}: {some([table.called(at) for at in columns])} are read as separate series, but "
-            f"look like one symbol's open, high, low and close. If so, name the close in {option('column')}."
+            f"{table.origin.name}: {some([table.called(at) for at in columns])} are read as separate series, "
+            "but look like one symbol's open, high, low and close. If so, name the close in "
+            f"{option('column')}."
         )
     return layout
 
@@ -244,8 +245,8 @@ def _without_header(
         return [Pick(f"column {at + 1}", at) for at in columns]
     if not _is_bar(columns[:4], numbers):
         raise InputError(
-            f"{table.origin.name} has no header, so its {len(columns)} columns of numbers have no names. Add one, "
-            f"or give the number of the column with the prices in {option('column')}."
+            f"{table.origin.name} has no header, so its {len(columns)} columns of numbers have no names. Add "
+            f"one, or give the number of the column with the prices in {option('column')}."
         )
     first, close = columns[0], columns[3]
     for at in columns[4:6]:

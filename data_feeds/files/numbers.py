@@ -16,7 +16,7 @@ from data_feeds.files.words import CURRENCIES, field_of
 
 # These patterns serve both Python and Arrow, so they keep to the syntax that the two share.
 _SPACES = " \u00a0\u202f\u2009"
-_CURRENCY = rf"(?i:[a-z]{{0,2}}\$|[€£¥₹₩₽₺₪]|zł|zl|kr\.?|kč|fr\.|{'|'.join(CURRENCIES)})"
+_CURRENCY = rf"(?i:[a-z]{{0,2}}\$|[€£¥₹₩₽₺₪]|zł|zl|kr\.?|kč|fr\.|{CURRENCIES})"
 _MISSING = (
     r"(?i)^(?:[-–—−.?]{1,3}|null|none|nil|missing|nan|nat|<na>|\\n|n[./]? ?[acdv]\.?|k\. ?a\.|b[./]d\.?|brak"
     r"|#n/?[abdv]\b.*|#n/d!|@na)$"

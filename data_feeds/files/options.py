@@ -85,8 +85,8 @@ class ReadOptions:
                 datetime.date.fromisoformat(since[1] if since else "")
             except ValueError:
                 raise InputError(
-                    f'date_format = "{self.date_format}" should be a pattern with a year, such as "%d.%m.%Y", '
-                    'or like "days since 1960-01-01".'
+                    f'date_format = "{self.date_format}" should be a pattern with a year, such as '
+                    '"%d.%m.%Y", or like "days since 1960-01-01".'
                 ) from None
         if self.timezone is not None:
             try:

@@ -82,8 +82,8 @@ def _in_sheets(content: Content, options: ReadOptions, find: Finder) -> list[tup
     found = [(title, tables) for title, tables in found if len(tables[0].lines) > 1 or most == 1]
     if len(found) > 1:
         raise InputError(
-            f"{content.name} has a table on several sheets ({some([title for title, _ in found])}). Name one in "
-            f"{option('sheet')}, or read them all with {option('sheet', EVERY_SHEET)}."
+            f"{content.name} has a table on several sheets ({some([title for title, _ in found])}). Name one "
+            f"in {option('sheet')}, or read them all with {option('sheet', EVERY_SHEET)}."
         )
     return [(content.stem, found[0][1])]
 

@@ -40,16 +40,17 @@ def on_exchange_days(
     evening = (seconds >= 13 * HOUR) & ((seconds % HOUR == 0) | (seconds == 18.5 * HOUR))
     if _a_day_early(days[evening]):
         table.warnings.append(
-            f"{table.origin.name} has Sundays and no Fridays, at times that are midnight further east, so each "
-            f"bar is put on the next day. If that is wrong, name the exchange's zone in {option('timezone')}."
+            f"{table.origin.name} has Sundays and no Fridays, at times that are midnight further east, so "
+            "each bar is put on the next day. If that is wrong, name the exchange's zone in "
+            f"{option('timezone')}."
         )
         return days + evening.astype(np.int64), np.where(evening, instants - DAY, instants)
     # Exchanges that do trade from Sunday to Thursday write their own offset.
     if a_day_late or _a_day_early(days[(seconds >= 10 * HOUR) & (offsets <= 0)]):
         pattern = "Saturdays and no Mondays" if a_day_late else "Sundays and no Fridays"
         raise InputError(
-            f"{table.origin.name} has {pattern}, so its times seem to be in another zone than the exchange's. "
-            f"Name the exchange's, as in {option('timezone', 'America/New_York')}."
+            f"{table.origin.name} has {pattern}, so its times seem to be in another zone than the "
+            f"exchange's. Name the exchange's, as in {option('timezone', 'America/New_York')}."
         )
     return days, instants
 

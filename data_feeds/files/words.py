@@ -66,9 +66,7 @@ DATES = ("date", "foreign date", "time")
 NAMES = ("key", "symbol", "label")
 """What can tell the symbols of a long table apart, best first."""
 
-CURRENCIES = (
-    "usd eur gbp gbx chf jpy cad aud nzd sek nok dkk pln czk huf brl mxn cny hkd sgd inr krw zar".split()
-)  # noqa: SIM905
+CURRENCIES = "usd|eur|gbp|gbx|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|brl|mxn|cny|hkd|sgd|inr|krw|zar"
 
 _MONTHS = """
     january januar janner jaenner janvier enero gennaio janeiro januari styczen stycznia
@@ -120,7 +118,7 @@ def field_of(label: str) -> str | None:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
     for text in label, spaced, re.sub(r"[(\[].*?[)\]]", "", spaced):
         words = re.findall(r"[^\W_]+", plain(text))
-        if len(words) > 1 and words[-1] in CURRENCIES:
+        if len(words) > 1 and words[-1] in CURRENCIES.split("|"):
             words = words[: -2 if words[-2] in ("in", "en", "em", "w") else -1]
         if field := _FIELDS.get(" ".join(words)):
             # "Price %" is a change.
