@@ -35,6 +35,8 @@ class Optimiser:
         self._lower, self._upper = lower, upper
         self._steps = None if step is None else steps_in_one(step)
         self._last: Floats | None = None
+        self._searches = 0
+        self._lattice: tuple[bytes, Floats | None] = b"", None
         self._conic: ConicSolver | None = None
         if step is not None:
             self._build_grid(np.ones(len(lower), dtype=bool))
@@ -124,9 +126,13 @@ class Optimiser:
                 positions = None
             if positions is not None:
                 return Choice(region.weights(region.tidy(positions)))
-        from strategies.solvers.search import Search
+        from strategies.solvers.search import Search, lattice
 
-        return Choice(*Search(goal, forecast, region, means).run(start, warm=self._last is not None))
+        lower, upper = region.weights(region.lower), region.weights(region.upper)
+        if self._lattice[0] != (key := lower.tobytes() + upper.tobytes()):
+            self._lattice = key, lattice(lower, upper)
+        self._searches += 1
+        return Choice(*Search(goal, forecast, region, means, self._searches - 1).run(start, self._lattice[1]))
 
     def _exactly(
         self, goal: Goal, forecast: Forecast, region: Region, means: Floats, start: Floats

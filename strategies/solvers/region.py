@@ -38,10 +38,15 @@ class Region:
         """A weight for every asset of the run, for one portfolio or one in each row."""
         return positions @ self._to_assets
 
+    def positions(self, weights: Floats) -> Floats:
+        """The reverse of `weights`, clipped to the bounds."""
+        return np.clip(weights[..., self.assets], self.lower, self.upper)
+
     def start(self, weights: Floats | None = None) -> Floats:
         """The positions nearest to these weights, or to equal ones."""
-        wanted = np.full(len(self), 1 / len(self)) if weights is None else weights[self.assets]
-        return self.nearest(np.clip(wanted, self.lower, self.upper))
+        if weights is None:
+            weights = np.full(self._to_assets.shape[1], 1 / len(set(self.assets)))
+        return self.nearest(self.positions(weights))
 
     def nearest(self, positions: Floats) -> Floats:
         """The Euclidean projection of one portfolio or of each row: shift all positions alike, and clip."""

@@ -1,7 +1,7 @@
 """A risk that has no formula in the weights, such as historical VaR or a GARCH model of each candidate.
 
-The search tries several starts, descends from the best, and then breeds the best portfolios found, which gets
-it over the small peaks of a rough risk. It promises a good portfolio, not the best one.
+The search tries many starts, descends from the best, and then samples around the best portfolios found, which
+gets it over the small peaks of a rough risk. It promises a good portfolio, not the best one.
 """
 
 import math
@@ -10,80 +10,102 @@ from typing import NamedTuple
 import numpy as np
 
 from backtester.models.forecast import Forecast, PortfolioForecast, Portfolios
-from data_feeds.arrays import Floats
+from data_feeds.arrays import Floats, Ints
 from strategies.solvers.goals import Goal, LeastRisk
+from strategies.solvers.grid import weight_grid
 from strategies.solvers.region import Region
 from strategies.solvers.smooth import descend
 from strategies.solvers.surrogate import Surrogate
 
 
 class Effort(NamedTuple):
-    spread: int
-    """Starts all over the region."""
     steps: int
     """Steps of descent. Each costs one portfolio for each asset."""
     broods: int
     brood: int
 
 
-CHEAP = Effort(spread=120, steps=4, broods=8, brood=60)
-FITTED = Effort(spread=24, steps=3, broods=4, brood=12)
+CHEAP = Effort(steps=2, broods=6, brood=64)
+FITTED = Effort(steps=1, broods=4, brood=20)
 # In many dimensions a few portfolios at random find nothing, so the fits are spent on descent alone.
-FITTED_MANY = Effort(spread=0, steps=2, broods=0, brood=0)
-FEW_ASSETS = 5
+FITTED_MANY = Effort(steps=2, broods=0, brood=0)
 COLD_STEPS = 8
-PARENTS = 10
+FEW_ASSETS = 5
+LATTICE_STEPS = (100, 50, 40, 25, 20, 16, 10, 8, 5, 4, 2)
+MOST_ON_LATTICE = 1400
+# How far the first and the last brood fall from their parents, in weight.
+WIDE, NARROW = 0.02, 0.004
 # Wide enough to step over the kinks of a sample quantile and the rounding of a fit.
 PROBE = 0.02
 ENOUGH = 2e-3
 
 
+def lattice(lower: Floats, upper: Floats) -> Floats | None:
+    """Starts all over the region, if it has few assets. A model fits them only when it refits."""
+    if np.count_nonzero(upper > lower) > FEW_ASSETS:
+        return None
+    grids = (weight_grid(lower, upper, steps, MOST_ON_LATTICE) for steps in LATTICE_STEPS)
+    return next((grid for grid in grids if grid is not None and len(grid)), None)
+
+
 class Search:
-    def __init__(self, goal: Goal, forecast: Forecast, region: Region, means: Floats | None) -> None:
-        """`means` are those of the positions, if a portfolio's mean is their weighted sum."""
+    def __init__(
+        self, goal: Goal, forecast: Forecast, region: Region, means: Floats | None, earlier: int
+    ) -> None:
+        """`means` are the positions', if means are linear. `earlier` counts past searches, for the seed."""
         self._goal, self._forecast, self._region, self._means = goal, forecast, region, means
         self._positions = np.empty((0, len(region)))
         self._mean = self._risk = np.empty(0)
-        self._sources: list[tuple[Portfolios, int]] = []
-        # The same draws every day, so that a decision depends on the data alone.
-        self._random = np.random.default_rng(0)
+        self._batches: list[Portfolios] = []
+        self._warm = earlier > 0
+        self._random = np.random.default_rng(earlier)
 
-    def run(self, start: Floats, warm: bool) -> tuple[Floats, PortfolioForecast]:
-        """The best weights found, and their forecast. `warm` says that `start` was the last answer."""
+    def run(self, start: Floats, starts: Floats | None) -> tuple[Floats, PortfolioForecast]:
+        """The best weights found, and their forecast. `starts` is a lattice of weights."""
         region = self._region
         few = np.count_nonzero(region.upper > region.lower) <= FEW_ASSETS
         effort = CHEAP if not self._forecast.refits_candidates else FITTED if few else FITTED_MANY
         self._try(np.array([start, region.start()]))
         surrogate = Surrogate(self._goal, self._forecast, region, self._means)
-        best = self._ranking()[0]
-        if surrogate.match(self._positions[best], self._mean[best], self._risk[best]):
-            self._try(self._aim(surrogate, best)[np.newaxis])
-        self._try(self._spread(effort.spread))
-        for _ in range(effort.steps if warm else COLD_STEPS):
+        if starts is not None:
+            self._try(region.positions(starts), self._forecast.track(starts))
+        else:
+            best = self._ranking()[0]
+            if surrogate.match(self._positions[best], self._mean[best], self._risk[best]):
+                self._try(self._aim(surrogate, best)[np.newaxis])
+        for _ in range(effort.steps if self._warm else COLD_STEPS):
             if not self._step(surrogate):
                 break
-        for _ in range(effort.broods):
-            self._try(self._brood(effort.brood))
+        for reach in np.geomspace(WIDE, NARROW, effort.broods):
+            self._try(self._brood(effort.brood, reach))
+        return self._best()
+
+    def _best(self) -> tuple[Floats, PortfolioForecast]:
         best = self._ranking()[0]
         if self._goal.misses(self._mean[best], self._risk[best]):
             best = self._goal.best(self._mean, self._risk)
-        portfolios, index = self._sources[best]
-        return region.weights(self._positions[best]), portfolios[index]
+        weights = self._region.weights(self._positions[best])
+        for portfolios in self._batches:
+            if best < len(portfolios.mean):
+                break
+            best -= len(portfolios.mean)
+        return weights, portfolios[int(best)]
 
-    def _value(self, positions: Floats) -> tuple[Portfolios, Floats, Floats]:
-        portfolios = self._forecast.evaluate(self._region.weights(positions))
+    def _figures(self, positions: Floats, portfolios: Portfolios) -> tuple[Floats, Floats]:
+        """The means and the risks, after the fee on shorts."""
         fees = positions @ self._region.fee
-        risk = portfolios.risk(self._goal.measure, self._goal.confidence)
-        return portfolios, portfolios.mean + fees, risk - fees
+        return portfolios.mean + fees, portfolios.risk(self._goal.measure, self._goal.confidence) - fees
 
-    def _try(self, positions: Floats) -> None:
-        if len(positions):
-            portfolios, mean, risk = self._value(positions)
-            self._positions = np.concatenate([self._positions, positions])
-            self._mean, self._risk = np.append(self._mean, mean), np.append(self._risk, risk)
-            self._sources += [(portfolios, index) for index in range(len(positions))]
+    def _evaluate(self, positions: Floats) -> Portfolios:
+        return self._forecast.evaluate(self._region.weights(positions))
 
-    def _ranking(self) -> np.ndarray:
+    def _try(self, positions: Floats, portfolios: Portfolios | None = None) -> None:
+        self._batches.append(portfolios or self._evaluate(positions))
+        mean, risk = self._figures(positions, self._batches[-1])
+        self._positions = np.concatenate([self._positions, positions])
+        self._mean, self._risk = np.append(self._mean, mean), np.append(self._risk, risk)
+
+    def _ranking(self) -> Ints:
         """What has been tried: the acceptable by score, then the others by how near they come."""
         with np.errstate(invalid="ignore"):
             score = self._goal.score(self._mean, self._risk)
@@ -110,9 +132,9 @@ class Search:
         if not surrogate.match(here, mean, risk):
             return False
         probes = here + PROBE * (np.eye(len(here)) - here)
-        surrogate.learn_slopes(here, PROBE, probes, *self._value(probes)[1:])
+        surrogate.learn_slopes(here, PROBE, probes, *self._figures(probes, self._evaluate(probes)))
         target = self._aim(surrogate, best)
-        self._try(np.array([(here + target) / 2, target]))
+        self._try(here + np.outer([0.2, 0.5, 1.0], target - here))
         for _ in range(3):
             # A binding limit is overshot by the surrogate's error. Aim again, allowing for that error.
             if not 0 < self._goal.misses(self._mean[-1], self._risk[-1]) < math.inf:
@@ -125,20 +147,28 @@ class Search:
         score = self._goal.score(mean, risk)
         return self._goal.score(self._mean[after], self._risk[after]) > score + ENOUGH * abs(score)
 
-    def _spread(self, count: int) -> Floats:
-        """Mixtures of the region's corners, many of them near an edge, where optima tend to lie."""
-        if not count:
-            return self._positions[:0]
-        region, size = self._region, len(self._region)
-        orders = self._random.random((size, size)) + np.eye(size)
-        corners = np.array([region.highest(order) for order in orders])
-        mixtures = self._random.dirichlet(np.full(size, 0.7), count) @ corners
-        return np.concatenate([corners, region.nearest(mixtures)])
+    def _brood(self, count: int, reach: float) -> Floats:
+        """At random near the best few that lie apart, and near better ones that only just miss a limit."""
+        ranking = self._ranking()
+        parents = self._apart(ranking, count // 8, reach)
+        with np.errstate(invalid="ignore"):
+            score = self._goal.score(self._mean, self._risk)
+        parents += self._apart(ranking[score[ranking] > score[ranking[0]]], count // 8, reach)
+        base = self._positions[np.resize([parents[0], *parents], count)]
+        # Only some of many assets move, and mostly those that are off their bounds.
+        inside = (base > self._region.lower) & (base < self._region.upper)
+        odds = np.where(inside, 4.0, 0.3) / inside.sum(axis=1, keepdims=True).clip(1)
+        moving = self._random.random(base.shape) < odds
+        moves = self._random.normal(0.0, reach, base.shape) * moving
+        takers = moving & inside
+        moves -= takers * moves.sum(axis=1, keepdims=True) / takers.sum(axis=1, keepdims=True).clip(1)
+        return self._region.nearest(base + moves)
 
-    def _brood(self, count: int) -> Floats:
-        """Good portfolios moved by the difference between two others, as in differential evolution."""
-        ranked = self._positions[self._ranking()[: 3 * PARENTS]]
-        base = ranked[self._random.integers(min(PARENTS, len(ranked)), size=count) // 2]
-        one, other = ranked[self._random.integers(len(ranked), size=(2, count))]
-        moves = (one - other) * self._random.uniform(0.1, 0.9, (count, 1))
-        return self._region.nearest(base + moves + self._random.normal(0, 0.003, base.shape) * (base != 0))
+    def _apart(self, ranked: Ints, count: int, distance: float) -> list[int]:
+        chosen: list[int] = []
+        ranked = ranked[: 40 * count]
+        while len(ranked) and len(chosen) < count:
+            chosen.append(int(ranked[0]))
+            gaps = np.abs(self._positions[ranked] - self._positions[ranked[0]]).max(axis=1)
+            ranked = ranked[gaps > 1.5 * distance]
+        return chosen
