@@ -65,8 +65,8 @@ class Sample:
         return self._latest[1]
 
     def ordered_row(self, index: int) -> tuple[Floats, Floats]:
-        if self._latest is None or not self._latest[0].start <= index < self._latest[0].stop:
-            self.ordered(slice(index, index + 1))
-        assert self._latest is not None
-        rows, (values, weights) = self._latest
+        # Which rows are made together depends on the index alone, as it can change the last digit.
+        rows = next(self.blocks)
+        rows = rows if rows.stop == self.series else slice(index, index + 1)
+        values, weights = self.ordered(rows)
         return values[index - rows.start], weights[index - rows.start]

@@ -24,7 +24,7 @@ from backtester.models.distributions.student_t import (
 )
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.vector_math import log
-from data_feeds.arrays import Floats
+from data_feeds.arrays import Bools, Floats
 
 
 @kernel(fastmath=SUMS)
@@ -75,13 +75,13 @@ class SkewedT(Law):
         return cls(1.0 / shape[:, 0], shape[:, 1])
 
     def quantile(self, probability: float | Floats) -> Floats:
-        stretch, u = self._unstretched(probability)
+        _, stretch, u = self._unstretched(probability)
         return (stretch * u - self._shift) / self._spread
 
     def tail_mean(self, probability: float) -> Floats:
-        stretch, u = self._unstretched(probability)
+        right, stretch, u = self._unstretched(probability)
         # Right of the mode, it is the whole mean less the part above the quantile.
-        partial = stretch**2 * t_partial_mean(self.nu, u) + np.where(u > 0.0, self._shift, 0.0)
+        partial = stretch**2 * t_partial_mean(self.nu, u) + right * self._shift
         return (partial / probability - self._shift) / self._spread
 
     def cdf(self, index: int, z: float) -> float:
@@ -97,9 +97,9 @@ class SkewedT(Law):
     def half_moments(self, power: float) -> tuple[float, float]:
         return super().half_moments(power) if power < self.nu[0] else (math.inf, math.inf)
 
-    def _unstretched(self, probability: float | Floats) -> tuple[Floats, Floats]:
-        """The stretch on the quantile's side of the mode, and the quantile of the t before it."""
-        side = np.where(2.0 * probability <= 1.0 - self.skew, -1.0, 1.0)
+    def _unstretched(self, probability: float | Floats) -> tuple[Bools, Floats, Floats]:
+        """Whether the quantile is right of the mode, the stretch there, and the t's quantile before it."""
+        right = 2.0 * probability > 1.0 - self.skew
+        side = 2.0 * right - 1.0
         stretch = 1.0 + side * self.skew
-        beyond = np.where(side < 0.0, probability, 1.0 - probability) / stretch
-        return stretch, -side * t_quantile(self.nu, beyond)
+        return right, stretch, -side * t_quantile(self.nu, np.abs(right - probability) / stretch)

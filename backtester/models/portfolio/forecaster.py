@@ -46,6 +46,8 @@ class Followed:
     portfolios: FittedPortfolios
     searched: Floats
     """The weights at which the last wide search was made."""
+    turn: int
+    """How many wide searches went before that one."""
 
     @property
     def solutions(self) -> Floats:
@@ -74,7 +76,7 @@ class PortfolioForecaster(Forecaster):
             self._settled = bool(usable.all())
             if due or period is None or (usable != period.usable).any():
                 usable.setflags(write=False)
-                key = (model, usable.tobytes())
+                key = (model, history.day, usable.tobytes())
                 period = self._period = self._context.share(key, lambda: Period(model, history, usable))
         assert period is not None
         return PortfolioModelForecast(self, period, history.day)
@@ -100,16 +102,17 @@ class PortfolioForecaster(Forecaster):
         def follow() -> Followed:
             if old is not None and old.window is window:
                 return self._advanced(old, day)
-            panel = window.panel(candidates)
-            found = search.along_grid(
-                self.estimator, panel, None if old is None else old.solutions, self._context.threads
+            panel, turn = window.panel(candidates), 0 if old is None else old.turn + 1
+            before = None if old is None else old.solutions
+            found = search.along_grid(self.estimator, panel, before, self._context.threads, turn)
+            return Followed(
+                weights, window, day, self._solved(window, panel, found, day), candidates[0], turn
             )
-            return Followed(weights, window, day, self._solved(window, panel, found, day), candidates[0])
 
-        fresh = old is not None and old.day == day
-        new = (
-            old if old is not None and fresh else self._context.share(("grid", old, window, weights), follow)
-        )
+        if old is not None and old.day == day:
+            new = old
+        else:
+            new = self._context.share(("grid", old, window, day, weights), follow)
         self._grids = [new, *self._grids[: MOST_GRIDS - 1]]
         if old is None or old.window is not window:
             self._report(new.portfolios, day)
@@ -133,7 +136,7 @@ class PortfolioForecaster(Forecaster):
         pilot = self._pilot
         if pilot is None or pilot.day != day or pilot.window is not window:
             first = candidates[:1].copy()
-            key = ("pilot", pilot, window, first.tobytes())
+            key = ("pilot", pilot, window, day, first.tobytes())
             pilot = self._pilot = self._context.share(key, lambda: self._next_pilot(window, day, first))
         if len(candidates) == 1 and candidates.tobytes() == pilot.weights:
             return pilot.portfolios
@@ -156,16 +159,13 @@ class PortfolioForecaster(Forecaster):
             return self._advanced(old, day)
         panel = window.panel(portfolio)
         found = estimator.unsolved(1) if old is None else estimator.starting_at(old.solutions)
-        starts, searched = estimator.starts, portfolio[0]
-        if (
-            old is not None
-            and old.window is window
-            and old.portfolios.std[0]
-            and np.abs(searched - old.searched).sum() <= NEAR
-        ):
-            starts, searched = starts[:0], old.searched
-        estimator.search(panel.series(slice(None)), panel.weights, found, starts)
-        return Followed(weights, window, day, self._solved(window, panel, found, day), searched)
+        starts, searched, turn, near = estimator.starts, portfolio[0], 0, False
+        if old is not None and old.portfolios.std[0]:
+            turn, near = old.turn + 1, np.abs(searched - old.searched).sum() <= NEAR
+            if near and old.window is window:
+                starts, searched, turn = starts[:0], old.searched, old.turn
+        estimator.search(panel.series(slice(None)), panel.weights, found, starts, turn=turn if near else -1)
+        return Followed(weights, window, day, self._solved(window, panel, found, day), searched, turn)
 
     def _solved(self, window: Window, panel: Panel, found: Floats, day: int) -> FittedPortfolios:
         bank = Bank.of(Estimates(self.estimator, panel, found))
@@ -175,9 +175,8 @@ class PortfolioForecaster(Forecaster):
 
     def _advanced(self, old: Followed, day: int) -> Followed:
         bank = old.portfolios.bank.advance(old.window.rows(old.day, day))
-        return Followed(
-            old.weights, old.window, day, FittedPortfolios(bank, old.portfolios.log_returns), old.searched
-        )
+        portfolios = FittedPortfolios(bank, old.portfolios.log_returns)
+        return Followed(old.weights, old.window, day, portfolios, old.searched, old.turn)
 
     def _report(self, portfolios: FittedPortfolios, day: int) -> None:
         """Record a failure once for each refit, and a note when a spell of refits with it begins."""

@@ -20,8 +20,6 @@ from data_feeds.arrays import Floats, Ints
 # The rows of a state. The standardised residuals of the days that were last taken in follow them.
 MEAN, STD, LATEST = range(3)
 _NO_DAYS = np.empty((0, 0))
-# With this much weight in the likelihood its peaks move slowly, and each refit tries only one more start.
-WELL_DETERMINED = 1000
 
 
 class Bank:
@@ -55,7 +53,7 @@ class Bank:
         estimator = estimator_of(specification)
         panel = Panel(np.array(returns.T, dtype=float, order="C"), decay, window)
         names = tuple(names) or tuple(f"series {column}" for column in range(len(panel)))
-        found, starts = estimator.unsolved(len(panel)), estimator.starts
+        found = estimator.unsolved(len(panel))
         turn = 0 if previous is None else previous.estimates.turn + 1
         if previous is not None:
             earlier = {name: row for row, name in enumerate(previous.estimates.names)}
@@ -63,9 +61,7 @@ class Bank:
             found[known] = estimator.starting_at(
                 previous.estimates.solutions[[earlier[names[row]] for row in known]]
             )
-            if len(known) == len(names) and panel.weights.sum() >= WELL_DETERMINED:
-                starts = starts[turn % len(starts)][np.newaxis]
-        search.separately(estimator, panel, found, starts, threads)
+        search.separately(estimator, panel, found, estimator.starts, threads, turn)
         return cls.of(Estimates(estimator, panel, found, names, turn))
 
     def advance(self, returns: Floats) -> Self:

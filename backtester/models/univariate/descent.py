@@ -21,8 +21,10 @@ CENTRE, SCALE, STALE_DAYS, ZERO_DAYS, LOPSIDED, FIGURE_COUNT = range(5, 11)
 LOWER, UPPER, SPREAD = range(3)
 
 MOST_STEPS = 400
+# With this many days' weight, a likelihood's peaks rise and fall slowly.
+WELL_DETERMINED = 1000
 # The rest are in units of log-likelihood. Points this near, by the curvature, are on the same peak.
-SAME_PEAK = 0.03
+SAME_PEAK, HARDLY_MOVED = 0.03, 0.1
 # A search from afar pauses at this predicted gain, and goes on only if it is within reach of the best.
 ROUGH, REACH = 1e-3, 0.3
 # No step helps at a kink, or where rounding hides the gain. That is a peak if less than this was promised.
@@ -129,22 +131,37 @@ def _total(values: Floats) -> float:
 
 @kernel()
 def search_each(
-    plan: Ints, box: Floats, tolerance: float, series: Floats, weights: Floats, starts: Floats, found: Floats
+    plan: Ints,
+    box: Floats,
+    tolerance: float,
+    series: Floats,
+    weights: Floats,
+    starts: Floats,
+    turn: int,
+    found: Floats,
 ) -> None:
-    """Fit each row of `series` from the point in its row of `found`, unless NaN, and from every start."""
+    """Fit each row of `series` from the point in its row of `found`, unless NaN, and from every start.
+
+    Unless `turn` is negative, a well-determined fit that hardly moves gets only the start whose turn it is.
+    """
     size, days = box.shape[1], len(weights)
-    work, trial = workspace(days), np.empty(found.shape[1:])
+    work, trial, before = workspace(days), np.zeros(found.shape[1:]), np.empty(found.shape[1:])
     for row in range(len(series)):
-        best = found[row]
+        best, settled = found[row], False
         if not _begin(plan, series[row], weights, work, best):
             continue
-        _copy(best, trial)
-        for start in range(0 if math.isnan(best[POINT, 0]) else -1, len(starts)):
-            if start >= 0:
+        if not math.isnan(best[POINT, 0]):
+            _copy(best, trial)
+            _copy(best, before)
+            _improve(plan, box, work, days, tolerance, trial, best)
+            settled = turn >= 0 and best[FIGURES, TOTAL_WEIGHT] >= WELL_DETERMINED
+            settled = settled and _distance(before, best[POINT], size) < HARDLY_MOVED
+        for start in range(len(starts)):
+            if not settled or start == turn % len(starts) or best[FIGURES, VALUE] == math.inf:
                 for i in range(size):
                     trial[POINT, i] = starts[start, i]
                 _forget_curvature(box, best[FIGURES, TOTAL_WEIGHT], trial)
-            _improve(plan, box, work, days, tolerance, trial, best)
+                _improve(plan, box, work, days, tolerance, trial, best)
 
 
 @kernel()
@@ -156,7 +173,7 @@ def search_along(
     `old` has the last refit's solutions, or NaN. A row that is solved already can only improve.
     """
     size, days, rows = box.shape[1], len(weights), len(series)
-    work, trial = workspace(days), np.empty(found.shape[1:])
+    work, trial = workspace(days), np.zeros(found.shape[1:])
     for visit in range(1, 2 * rows - 1):
         row = visit if visit < rows else 2 * rows - 2 - visit
         source = row - 1 if visit < rows else row + 1

@@ -86,10 +86,16 @@ class Estimator:
         return np.where(np.isnan(points), self.starts[0], points)
 
     def search(
-        self, series: Floats, weights: Floats, found: Floats, starts: Floats, tolerance: float = TOLERANCE
+        self,
+        series: Floats,
+        weights: Floats,
+        found: Floats,
+        starts: Floats,
+        tolerance: float = TOLERANCE,
+        turn: int = -1,
     ) -> None:
         """Solve `found` in place: each row from its own point, if it has one, and from each of `starts`."""
-        descent.search_each(self.plan, self.box, tolerance, series, weights, starts, found)
+        descent.search_each(self.plan, self.box, tolerance, series, weights, starts, turn, found)
 
     def evaluate(self, series: Floats, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         """Minus the standardised series' log-likelihood at each point, and its gradients."""

@@ -35,26 +35,21 @@ def _for_each(work: Callable[[T], None], pieces: Iterable[T], threads: int) -> N
             work(piece)
 
 
-def separately(estimator: Estimator, panel: Panel, found: Floats, starts: Floats, threads: int = 1) -> None:
+def separately(
+    estimator: Estimator, panel: Panel, found: Floats, starts: Floats, threads: int = 1, turn: int = -1
+) -> None:
     """Solve each row of `found` in place, from its own point and from each of `starts`."""
     weights = panel.weights
     threads = threads if len(panel) * len(weights) >= WORTH_THREADS else 1
 
     def solve(rows: slice) -> None:
-        estimator.search(panel.series(rows), weights, found[rows], starts)
+        estimator.search(panel.series(rows), weights, found[rows], starts, turn=turn)
 
     _for_each(solve, (slice(first, first + BATCH) for first in range(0, len(panel), BATCH)), threads)
 
 
-def _scout(estimator: Estimator, series: Floats, weights: Floats, found: Floats) -> None:
-    """Solve one series in place, from its own point and from every start.
-
-    Under decay the starts are followed on the days that carry nearly all of the weight, which is quicker.
-    """
-    recent = weights[weights.searchsorted(SCOUTING_WEIGHT) :]
-    if math.isnan(found[0, POINT, 0]) or 3 * len(recent) > 2 * len(weights):
-        estimator.search(series, weights, found, estimator.starts)
-        return
+def _scout(estimator: Estimator, series: Floats, weights: Floats, recent: Floats, found: Floats) -> None:
+    """Solve one series from its own point and, on the days of the `recent` weights, from every start."""
     estimator.search(series, weights, found, estimator.starts[:0])
     scout = estimator.starting_at(found)
     estimator.search(series, recent, scout, estimator.starts, SCOUTING_TOLERANCE)
@@ -64,7 +59,9 @@ def _scout(estimator: Estimator, series: Floats, weights: Floats, found: Floats)
         found[:] = rival
 
 
-def along_grid(estimator: Estimator, panel: Panel, old: Floats | None, threads: int = 1) -> Floats:
+def along_grid(
+    estimator: Estimator, panel: Panel, old: Floats | None, threads: int = 1, turn: int = -1
+) -> Floats:
     """Solve portfolios of which each resembles the next, given the last refit's solutions if there are any.
 
     A weighted likelihood often has several peaks. A few anchors look for them from every start, and each
@@ -78,13 +75,17 @@ def along_grid(estimator: Estimator, panel: Panel, old: Floats | None, threads: 
         np.linspace(0, rows - 1, min(rows, max(3, math.ceil((rows - 1) / STRETCH) + 1))).astype(int).tolist()
     )
 
+    recent = weights[weights.searchsorted(SCOUTING_WEIGHT) :]
+    scouting = rows > STRETCH and len(estimator.starts) > 1 and 3 * len(recent) < 2 * len(weights)
+
     def anchor(row: int) -> None:
         one = slice(row, row + 1)
         found[one] = estimator.starting_at(old[one])
-        if rows > STRETCH:
-            _scout(estimator, panel.series(one), weights, found[one])
+        if scouting and not math.isnan(found[row, POINT, 0]):
+            _scout(estimator, panel.series(one), weights, recent, found[one])
         else:
-            estimator.search(panel.series(one), weights, found[one], estimator.starts)
+            own_turn = turn if turn < 0 else turn + anchors.index(row)
+            estimator.search(panel.series(one), weights, found[one], estimator.starts, turn=own_turn)
 
     _for_each(anchor, anchors, threads)
     stretches = [slice(first, last + 1) for first, last in itertools.pairwise(anchors)]
