@@ -29,15 +29,34 @@ status = main(sys.argv[1:])
 print(spent)
 sys.exit(status)
 """
-# 90% VaR has the most violations, and every one of them is drawn.
+# A cheap rule that fills every chart: moving weights, borrowing, eight parameters, and the many violations
+# of a 90% VaR, each of which is drawn. Two hundred real models would take minutes and give no larger a page.
+RULE = """
+from statistics import NormalDist
+from types import SimpleNamespace
+from backtester import Decision, Strategy
+from backtester.models.forecast import FitRecord
+
+class Cheap(Strategy):
+    def __init__(self, decay):
+        self.decay, self.variances = decay, 4e-4
+
+    def decide(self, view):
+        self.variances = self.decay * self.variances + (1 - self.decay) * (view.returns[-1] ** 2 + 1e-6)
+        if len(view.returns) % 10 == 0 or not hasattr(self, "fits"):
+            self.fits = (FitRecord("portfolio", dict(zip("abcdefgh", self.variances)), 0.0, True),)
+        inverse = self.variances**-0.5
+        std = 0.55 * len(inverse) / inverse.sum()
+        var = lambda confidence: std * NormalDist().inv_cdf(confidence)
+        forecast = SimpleNamespace(var=var, es=lambda confidence: 1.3 * var(confidence), fits=self.fits)
+        return Decision(inverse / inverse.sum(), 0.008 / std - 1, forecast)
+"""
 LARGE_SWEEP = f"""
 data.source = "sample:us_stocks"
 backtest = {{ start = 1992-12-28, var_levels = [0.8, 0.85, 0.9] }}
 [[strategy]]
-type = "fixed"
-rebalance_every = 21
-model = {{ volatility = "aparch", innovations = "skewed_t", window = 500, refit_every = 21 }}
-sweep.borrow = {[step / 200 for step in range(200)]}
+type = "rule.py:Cheap"
+sweep.decay = {[(790 + step) / 1000 for step in range(200)]}
 """
 
 
@@ -64,6 +83,7 @@ def _added_time(data: Path, folder: Path) -> Row:
 
 
 def _size(folder: Path) -> Row:
+    (folder / "rule.py").write_text(RULE, encoding="utf-8")
     (folder / "sweep.toml").write_text(LARGE_SWEEP, encoding="utf-8")
     whole_process(["-m", "backtester", "run", folder / "sweep.toml", "--jobs", 1, "--out", folder / "sweep"])
     megabytes = (folder / "sweep" / "report.html").stat().st_size / 1e6

@@ -148,7 +148,7 @@ def read_source(
     table = read_feeds(open_feeds(source, base, options), refresh=refresh)
     for fault in table.faults.values():
         raise InputError(fault)
-    if not np.isfinite(table.close).any():
+    if np.isnan(table.close).all():
         raise InputError(f"there are no values in the source ({'; '.join(table.notes)}). Check it.")
     return table
 
@@ -168,6 +168,6 @@ def read_prices(source: Any, **options: Any) -> "pd.DataFrame":
     for warning in table.warnings:
         warnings.warn(warning, stacklevel=2)
     dates = pd.DatetimeIndex(table.dates.astype("datetime64[us]"), name="date")
-    frame = pd.DataFrame(table.close, index=dates, columns=list(table.symbols))
+    frame = pd.DataFrame(table.close, index=dates, columns=list(table.symbols), copy=False)
     frame.attrs["notes"] = list(table.notes)
     return frame

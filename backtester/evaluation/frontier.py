@@ -48,17 +48,14 @@ class Point:
 class Frontier:
     """The portfolios of least risk for each mean, safest first. It is empty if the model has none."""
 
-    strategies: list[str]
+    name: str
     model: str
     risk: Measure
     confidence: float | None
     bounds: Any
     grid: float | None
+    strategies: list[str] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
-
-    @property
-    def name(self) -> str:
-        return self.strategies[0]
 
     @property
     def risk_name(self) -> str:
@@ -69,7 +66,6 @@ class Frontier:
 @dataclass
 class FittedModel:
     name: str
-    """That of the first strategy that uses it."""
     model: Model
     settings: dict[str, Any]
     fit: list[dict[str, object]] = field(default_factory=list)
@@ -130,7 +126,7 @@ class _Desk:
         boldest = safest and self._solve("max_return", frontier, risk_limit=NO_LIMIT)
         if safest is None or boldest is None or boldest.mean <= safest.mean + 1e-6 * abs(safest.mean):
             return [safest] if safest else []
-        targets = np.linspace(safest.mean, boldest.mean, count)[1:-1]
+        targets = np.linspace(safest.mean, boldest.mean, count)[1:-1] - SLACK * abs(boldest.mean)
         between = [self._solve("min_risk", frontier, target_return=float(target)) for target in targets]
         return _undominated([point for point in (safest, *between, boldest) if point])
 

@@ -6,14 +6,15 @@ from typing import Any
 
 from backtester.evaluation.coverage.assessment import FINITE_SAMPLE_KEYS, best_p
 from backtester.evaluation.coverage.basel import plus_factor
+from backtester.report.phrases import level, p_value
 from backtester.report.text import MISSING, figure, print_table, printable
 
 LEVEL = 0.05
 # Each test's name, and what a rejection says.
 VAR_TESTS = {
     "kupiec": ("Kupiec", "wrong rate"),
-    "independence": ("Independence", "clustered"),
-    "conditional": ("Conditional coverage", "rate or clusters"),
+    "independence": ("Independence", "not independent"),
+    "conditional": ("Conditional coverage", "rate or timing"),
     "duration": ("Duration", "wrong spacing"),
     "dq": ("Dynamic quantile", "predictable"),
 }
@@ -29,10 +30,6 @@ NO_VERDICT = (
 )
 
 
-def p_value(p: float | None) -> str:
-    return "<0.001" if p is not None and p < 0.001 else figure(p, ".3f")
-
-
 def print_paragraph(text: str) -> None:
     print(textwrap.fill(printable(text), 80, break_on_hyphens=False))
 
@@ -41,7 +38,7 @@ def print_coverage(record: Mapping[str, Any], *, with_es: bool, with_pit: bool, 
     """Forecasts that are `in_doubt` get their figures, but no verdict."""
     confidence, days = record["confidence"], record["days"]
     print_paragraph(
-        f"{100 * confidence:.6g}% VaR was violated on {record['violations']:,} of {days:,} days "
+        f"{level(confidence)} VaR was violated on {record['violations']:,} of {days:,} days "
         f"({record['rate']:.2%}), against {days * (1 - confidence):,.1f} expected."
     )
     print_paragraph(NO_VERDICT if in_doubt else _traffic_light(record))

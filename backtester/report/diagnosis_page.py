@@ -17,7 +17,6 @@ from backtester.evaluation.diagnostics.diagnosis import Diagnosis
 from backtester.evaluation.diagnostics.ranking import CONFIDENCE, SHOCKS
 from backtester.evaluation.diagnostics.statistics import FEWEST_IN_TAIL, TAIL, autocorrelations, hill_indices
 from backtester.report.charts import ALARM, GREY, INK, Trace, axis, line, plot, points
-from backtester.report.coverage_text import p_value
 from backtester.report.diagnosis_text import RANKING_NOTE, description, estimates, extent, findings
 from backtester.report.page import (
     Answer,
@@ -31,6 +30,7 @@ from backtester.report.page import (
     number,
     write_page,
 )
+from backtester.report.phrases import p_value
 from data_feeds.arrays import Floats
 
 LAGS_DRAWN = 40

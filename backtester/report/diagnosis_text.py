@@ -6,7 +6,8 @@ from typing import NamedTuple
 from backtester.evaluation.diagnostics.diagnosis import Diagnosis
 from backtester.evaluation.diagnostics.ranking import CONFIDENCE
 from backtester.evaluation.diagnostics.statistics import FEWEST_IN_TAIL, LAGS, TAIL
-from backtester.report.coverage_text import LEVEL, p_value, print_paragraph
+from backtester.report.coverage_text import LEVEL, print_paragraph
+from backtester.report.phrases import p_value
 from backtester.report.text import figure, print_table
 
 MOST_IN_FULL = 3

@@ -22,6 +22,7 @@ def digest(study: Frontiers) -> dict[str, Any]:
         ],
         "frontiers": [
             {
+                "name": frontier.name,
                 "strategies": frontier.strategies,
                 "model": frontier.model,
                 "risk": frontier.risk,
@@ -48,8 +49,7 @@ def print_frontiers(study: Frontiers) -> None:
 
 
 def title_of(frontier: Frontier) -> str:
-    others = len(frontier.strategies) - 1
-    return f"{frontier.name}{f' and {others} more' if others else ''}: least {frontier.risk_name}"
+    return f"{frontier.name}: the frontier of {frontier.risk_name}"
 
 
 def largest_holdings(frontier: Frontier, assets: tuple[str, ...], most: int) -> tuple[list[str], np.ndarray]:
@@ -71,9 +71,9 @@ def fit_tables(study: Frontiers) -> list[tuple[str, list[dict[str, object]]]]:
     """Titles and rows. Models that differ only in their law give the same table, which is shown once."""
     names: dict[str, tuple[list[str], list[dict[str, object]]]] = {}
     for model in study.models:
-        if model.fit:
-            shown = repr([[fit_cell(key, value) for key, value in row.items()] for row in model.fit])
-            names.setdefault(shown, ([], model.fit))[0].append(model.name)
+        if rows := [{key: value for key, value in row.items() if key != "chosen"} for row in model.fit]:
+            shown = repr([[fit_cell(key, value) for key, value in row.items()] for row in rows])
+            names.setdefault(shown, ([], rows))[0].append(model.name)
     return [(f"How well each law fits: {', '.join(users)}", rows) for users, rows in names.values()]
 
 

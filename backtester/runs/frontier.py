@@ -14,11 +14,13 @@ from backtester.models.history import History
 from backtester.runs.entries import RULES, Entry, within
 from backtester.runs.plan import Plan, checked, read_market
 from backtester.runs.scenario import Scenario
+from backtester.runs.sweep import name_after
 from data_feeds.errors import InputError
 from data_feeds.user_code import find_class
 
 # Every frontier is valued under every model, so the work grows with the product of their numbers.
 MOST_PAIRS = 500
+FRONTIER_KEYS = ("model", "type", "risk", "confidence", "bounds", "grid")
 
 
 def frontiers_wanted(scenario: Scenario) -> tuple[list[FittedModel], list[Frontier]]:
@@ -27,9 +29,14 @@ def frontiers_wanted(scenario: Scenario) -> tuple[list[FittedModel], list[Fronti
     frontiers: dict[str, Frontier] = {}
     for entry in scenario.entries:
         if (model := entry.strategy.model) is not None:
-            fitted = models.setdefault(model, FittedModel(entry.name, model, entry.settings["model"]))
-            problem = (fitted.name, *_problem(entry))
-            frontiers.setdefault(repr(problem), Frontier([], *problem)).strategies.append(entry.name)
+            if model not in models:
+                name = _name(entry, ("model",), [fitted.name for fitted in models.values()])
+                models[model] = FittedModel(name, model, entry.settings["model"])
+            problem = (models[model].name, *_problem(entry))
+            if repr(problem) not in frontiers:
+                name = _name(entry, FRONTIER_KEYS, [frontier.name for frontier in frontiers.values()])
+                frontiers[repr(problem)] = Frontier(name, *problem)
+            frontiers[repr(problem)].strategies.append(entry.name)
     if not models:
         raise InputError(
             f"{scenario.origin}: no strategy has a model, so there is no frontier. "
@@ -70,6 +77,15 @@ def efficient_frontiers(plan: Plan, points: int, progress: Callable[[int], None]
         for _ in trace(study, history, _make_rule, points, scenario.heading.seed):
             progress(1)
     return study
+
+
+def _name(entry: Entry, keys: tuple[str, ...], taken: list[str]) -> str:
+    """The strategy's name, without the swept values that make no difference here."""
+    chosen = {key: value for key, value in entry.sweep.items() if key.partition(".")[0] in keys}
+    name = name_after(entry.family, chosen) if entry.family else entry.name
+    while name in taken:
+        name += "'"
+    return name
 
 
 def _problem(entry: Entry) -> tuple[Measure, float | None, Any, float | None]:

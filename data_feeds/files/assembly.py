@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_feeds import limits
-from data_feeds.arrays import Floats, Ints
+from data_feeds.arrays import Bools, Floats, Ints
 from data_feeds.errors import InputError
 from data_feeds.feed import PriceTable
 from data_feeds.files.content import Incomplete
@@ -32,6 +32,11 @@ class _Values:
     open: Floats | None
 
 
+def _with_value(rows: Ints, values: Floats) -> Ints:
+    empty = np.isnan(values if len(rows) == len(values) else values[rows])
+    return rows[~empty] if empty.any() else rows
+
+
 class Assembly:
     def __init__(
         self, table: Table, moments: Moments, layout: Layout, numbers: NumberReader, options: ReadOptions
@@ -47,6 +52,8 @@ class Assembly:
         self.faults: dict[str, str] = {}
         self.coded = self.repeated = self.negative = 0
         self.reduced = False
+        self.damaged = {at for pick in layout.picks for at in pick.columns if numbers.read(at).bad.any()}
+        self.in_order = np.array_equal(self.dates, moments.days)
 
     def prices(self, unnamed: str) -> PriceTable:
         """`unnamed` is the symbol of a series that the table does not name."""
@@ -59,7 +66,7 @@ class Assembly:
         valued, first = np.zeros(len(self.slots), bool), {}
         for symbol, pick, values, rows in parts:
             self._find_bad_cells(symbol, pick, values, rows)
-            rows = rows[~np.isnan(values.close[rows])]
+            rows = _with_value(rows, values.close)
             valued[rows] = True
             if first.setdefault(symbol, pick) is not pick:
                 self._compare(symbol, first[symbol], pick, close[position[symbol]], values, rows)
@@ -156,8 +163,8 @@ class Assembly:
     def _find_bad_cells(self, symbol: str, pick: Pick, values: _Values, rows: Ints) -> None:
         for at in pick.columns:
             # Dividends and splits are announced in the open's cell, on rows without a close.
-            bad = self.numbers.read(at).bad[rows]
-            if bad.any() and (bad := bad & ((at == pick.close) | ~np.isnan(values.close[rows]))).any():
+            bad = self.numbers.read(at).bad
+            if at in self.damaged and (bad := bad[rows] & ((at == pick.close) | ~np.isnan(values.close[rows]))).any():
                 self.faults.setdefault(symbol, self.numbers.complaint(at, int(rows[bad.argmax()])))
 
     def _compare(
@@ -175,9 +182,12 @@ class Assembly:
             )
 
     def _place(self, symbol: str, values: _Values, rows: Ints, close: Floats, opens: Floats | None) -> None:
+        if self.in_order and len(rows) == len(close) and values.open is None:
+            close[:] = values.close
+            return
         slots, seconds = self.slots[rows], self.moments.seconds
         first = last = rows
-        if len(self.dates) < len(self.slots) and (repeats := len(rows) - len(np.unique(slots))):
+        if len(self.dates) < len(self.slots) and (repeats := len(rows) - np.count_nonzero(np.bincount(slots))):
             if self.options.intraday:
                 forward = rows if slots[0] <= slots[-1] else rows[::-1]
                 ordered = forward[np.lexsort((seconds[forward], self.slots[forward]))]
@@ -239,7 +249,7 @@ class Assembly:
                 "understates risk. Delete them if the market was closed."
             )
 
-    def _doubt_short_rows(self, valued: np.ndarray) -> None:
+    def _doubt_short_rows(self, valued: Bools) -> None:
         if (
             self.table.short is not None
             and len(self.layout.picks) > 1

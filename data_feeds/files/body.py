@@ -66,6 +66,8 @@ def date_columns(tops: Mapping[int, list[str]], options: ReadOptions) -> list[in
     """The columns that hold dates, the likeliest first. Plain numbers count only if labelled or in order."""
     ranks = {}
     for at, cells in tops.items():
+        if all("." in cell and is_number(cell) and not is_count(cell) for cell in cells[-20:]) and len(cells) > 99:
+            continue
         written = [cell for cell in cells if _is_date(cell, options, counts=False)]
         counts = [cell for cell in cells if is_count(cell)]
         dates = written if len(written) >= len(counts) else counts
@@ -74,7 +76,7 @@ def date_columns(tops: Mapping[int, list[str]], options: ReadOptions) -> list[in
         above = cells[: cells.index(dates[0])]
         labels = {field_of(cell) for cell in above[-4:]}
         named = bool(labels & set(DATES)) or "calendar" in labels
-        if dates is counts and "time" in labels and max(map(len, counts)) <= 6 and ranks:
+        if dates is counts and "time" in labels and max(map(len, counts)) <= 6 and (ranks or "000000" in counts):
             continue
         others = sum(map(is_number, cells[len(above) :])) - len(counts)
         if others > len(dates) or (dates is counts and not named and not _are_days(counts, labels)):
@@ -204,11 +206,10 @@ class _Body:
         top, found = self.first, False
         for row in range(self.first - 1, max(self.first - 12, -1), -1):
             labels, lead = self._is_labels(row), self.cells(row)[self.key]
-            if found and (not labels or self.rows[row + 1] - self.rows[row] > 1):
-                # Blank lines between all rows mean nothing.
-                spaced = self.first + 1 < len(self.rows) and np.diff(self.rows[self.first :][:4]).min() > 1
-                if not (labels and spaced):
-                    break
+            # Across a blank line the header goes on only with a row that is as full as the one below.
+            parted = self.rows[row + 1] - self.rows[row] > 1
+            if found and (not labels or (parted and len(self._values(row)) < max(len(self._values(top)), 2))):
+                break
             if labels and not found:
                 self._refuse_undated(row, lead)
             top, found = (row if labels else top), found or bool(labels and self._values(row))
@@ -216,7 +217,7 @@ class _Body:
 
     def _refuse_undated(self, row: int, lead: str) -> None:
         """A first row of data whose date is damaged must not pass for the header."""
-        if field_of(lead) in (*DATES, *NAMES) or lead.startswith("#") != (lead.startswith("##")):
+        if field_of(lead) in (*DATES, *NAMES) or re.match("#[^#]", lead):
             return
         numbers = [cell for cell in self._values(row) if is_number(cell)]
         below_header = row and field_of(self.cells(row - 1)[self.key]) in DATES
@@ -236,9 +237,10 @@ class _Body:
         kept, skipped = self._data_rows()
         rows = self.rows[kept]
         short = None if beside or self.grid.origin.separator is None else self._check_widths(kept)
+        plain = self.grid.origin.without_commas and self.options.decimal != "," and not beside
         return Table(
             self.grid.origin,
-            {at: self.grid.column(at, rows) for at in self.columns},
+            self.grid.columns(self.columns, rows, self.date_column, plain),
             self.grid.lines[rows],
             [dict(zip(self.columns, row, strict=True)) for row in self.header],
             self.date_column,

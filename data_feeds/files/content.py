@@ -57,7 +57,9 @@ class Content:
 def contents(path: Path, name: str) -> Iterator[Content]:
     try:
         limits.check_bytes(name, path.stat().st_size)
-        if path.is_file():
+        if path.is_file() and path.stat().st_size < _SMALL:
+            data = path.read_bytes()
+        elif path.is_file():
             data = _bounded(functools.partial(path.open, "rb"), name, 0)
         else:
             with path.open("rb") as pipe:

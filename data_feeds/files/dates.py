@@ -56,7 +56,7 @@ class _DateColumn:
         self.seconds, self.offsets = np.zeros(len(cells)), np.full(len(cells), np.nan)
         if options.date_format and "%" in options.date_format:
             self._by_pattern(options.date_format)
-        else:
+        elif not self._iso():
             counts = np.array([is_count(cell) for cell in cells])
             if not counts.all():
                 self._written(np.flatnonzero(~counts))
@@ -74,6 +74,16 @@ class _DateColumn:
     def _error(self, cell: int | np.integer, complaint: str) -> InputError:
         row = int((self.rows == cell).argmax())
         return InputError(f"{self.table.at(row)}: {shown(self.cells[cell])} {complaint}")
+
+    def _iso(self) -> bool:
+        """The quick way, for the commonest spelling."""
+        if not re.fullmatch(r"(?:\d{4}-\d\d-\d\d)+", "".join(self.cells)):
+            return False
+        try:
+            self.days = np.array(self.cells, "datetime64[D]")
+        except ValueError:
+            return False
+        return True
 
     def _by_pattern(self, pattern: str) -> None:
         for at, cell in enumerate(self.cells):

@@ -5,6 +5,7 @@ import dataclasses
 import io
 import itertools
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +24,7 @@ from data_feeds.files.spellings import is_written_date, time_of
 _SEPARATORS = "\t;|, "
 _UNIT = "\x1f"
 """Stands between cells once their quotes are gone."""
-_PIECE = 2**22
+_PIECE = 2**18
 
 
 def split_text(data: bytes, name: str, options: ReadOptions, growing: bool = False) -> Grid:
@@ -104,13 +105,16 @@ def _unwrapped(data: bytes) -> bytes:
     return b"\n".join(map(inner, data.split(b"\n")))
 
 
-def _positions(data: bytes, marks: bytes) -> Ints:
+def _pieces(data: bytes, marks: bytes) -> Iterator[tuple[int, np.ndarray, Ints]]:
+    """Where each piece of the data starts, its bytes, and the places of one or two marks in it."""
     buffer = np.frombuffer(data, np.uint8)
-    found = []
     for start in range(0, len(buffer), _PIECE):
         piece = buffer[start : start + _PIECE]
-        found.append((np.flatnonzero((piece == marks[0]) | (piece == marks[-1])) + start).astype(np.int32))
-    return np.concatenate(found)
+        yield start, piece, np.flatnonzero((piece == marks[0]) | (piece == marks[-1]))
+
+
+def _positions(data: bytes, marks: bytes) -> Ints:
+    return np.concatenate([start + places for start, _, places in _pieces(data, marks)])
 
 
 def _quotes_are_idle(data: bytes, separator: str) -> bool:
@@ -154,13 +158,16 @@ def _is_row(text: str, separator: str) -> bool:
 
 def _split(origin: Origin, data: bytes, separator: str) -> Grid:
     marks = separator.encode() + b"\n"
-    ends = _positions(data, marks)
-    widths = np.diff(np.flatnonzero(np.frombuffer(data, np.uint8)[ends] == marks[1]), prepend=-1)
-    limits.check_shape(origin.name, len(widths), int(widths.max()))
-    offsets = np.zeros(len(ends) + 1, np.int32)
-    np.subtract(ends, np.arange(len(ends), dtype=np.int32), out=offsets[1:])
     packed = data.translate(None, marks)
-    cells = pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(packed))
+    offsets, row_ends, count = np.zeros(len(data) - len(packed) + 1, np.int32), [], 0
+    for start, piece, ends in _pieces(data, marks):
+        row_ends.append(np.flatnonzero(piece[ends] == marks[1]) + count)
+        # A cell ends earlier in the packed text by the number of marks before it.
+        offsets[count + 1 : count + 1 + len(ends)] = ends - np.arange(count - start, count - start + len(ends))
+        count += len(ends)
+    widths = np.diff(np.concatenate(row_ends), prepend=-1)
+    limits.check_shape(origin.name, len(widths), int(widths.max()))
+    cells = pa.StringArray.from_buffers(count, pa.py_buffer(offsets), pa.py_buffer(packed))
     if not packed.isascii():
         cells = pc.utf8_trim_whitespace(cells)
     elif b" " in packed or b"\t" in packed:

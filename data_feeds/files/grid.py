@@ -29,6 +29,11 @@ class Origin:
     open_line: int | None = None
     """The last line, if it has no line end."""
 
+    @property
+    def without_commas(self) -> bool:
+        """Whether no cell can hold a comma."""
+        return self.separator == "," and not self.quoted
+
 
 class Column:
     """One column of a table's rows. Its text is made only when it is asked for."""
@@ -95,6 +100,34 @@ class Grid:
             return Column(text)
         places, filled = self._places(column, rows)
         return Column(text, np.where(filled, self.typed[places], np.nan))
+
+    def columns(self, columns: range, rows: Ints, date_column: int, plain: bool) -> dict[int, Column]:
+        """With `plain`, bare numbers are beyond doubt, and a table of nothing else is converted in one go."""
+        found = {at: self.column(at, rows) for at in columns}
+        if plain and (numbers := self._all_numbers(rows, date_column)) is not None:
+            for at in set(columns[: len(numbers) - columns.start]) - {date_column}:
+                found[at].typed, found[at].pure = numbers[at], True
+        return found
+
+    def _all_numbers(self, rows: Ints, date_column: int) -> Floats | None:
+        """Columns by rows. Taking the cells in the order of the file is twice as fast as by column."""
+        width = int(self.widths[rows[0]])
+        if rows[-1] - rows[0] >= len(rows) or (self.widths[rows] != width).any() or date_column >= width:
+            return None
+        numbers, step = np.empty((width, len(rows))), 2**16 // width + 1
+        _, offsets, data = self.cells.buffers()
+        for top in range(0, len(rows), step):
+            start, size = int(self.starts[rows[top]]), width * min(step, len(rows) - top)
+            wanted = self.filled[start : start + size].copy()
+            wanted[date_column::width] = False
+            validity = pa.py_buffer(np.packbits(wanted, bitorder="little"))
+            piece = pa.StringArray.from_buffers(size, offsets.slice(4 * start), data, validity)
+            try:
+                values = piece.cast(pa.float64()).to_numpy(zero_copy_only=False)
+            except pa.ArrowInvalid:
+                return None
+            numbers[:, top : top + step] = values.reshape(-1, width).T
+        return numbers
 
     def _places(self, column: int, rows: Ints) -> tuple[Ints, Bools]:
         present = column < self.widths[rows]

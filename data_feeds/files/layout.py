@@ -238,7 +238,7 @@ def _is_bar(columns: list[int], numbers: NumberReader) -> bool:
 def _without_header(
     table: Table, columns: list[int], numbers: NumberReader, options: ReadOptions
 ) -> list[Pick]:
-    columns = [at for at in columns if _has_values(at, numbers)]
+    columns = [at for at in columns if not all(map(is_missing, table.columns[at].sample(200)))]
     if len(columns) <= 1:
         return [Pick(None, at) for at in columns]
     if options.wide:
@@ -250,6 +250,8 @@ def _without_header(
         )
     first, close = columns[0], columns[3]
     for at in columns[4:6]:
+        if all(re.fullmatch(r"\d+(,\d{3})*", cell) for cell in table.columns[at].sample()):
+            continue  # A volume.
         with np.errstate(all="ignore"):
             factor = np.log(numbers.read(at).values / numbers.read(close).values)
         steps = np.abs(np.diff(factor[np.isfinite(factor)]))

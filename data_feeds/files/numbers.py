@@ -68,15 +68,18 @@ class NumberReader:
     def __init__(self, table: Table, options: ReadOptions, infinite: bool = False) -> None:
         """With `infinite`, "inf" is a value and not a bad cell."""
         self.table, self.options, self.infinite = table, options, infinite
-        # Without quotes, no cell of a comma-separated file can hold a comma.
-        commas_impossible = table.origin.separator == "," and not table.origin.quoted
-        self.mark = options.decimal or ("." if commas_impossible else None)
+        self.mark = options.decimal or ("." if table.origin.without_commas else None)
         self.codes = [
             float(code.replace(",", "."))
             for code in options.missing
             if re.fullmatch(r"-?\d+([.,]\d+)?", code)
         ]
-        self.read = functools.cache(self._read)
+        self._known: dict[int, Numbers] = {}
+
+    def read(self, column: int) -> Numbers:
+        if column not in self._known:
+            self._known[column] = self._read(column)
+        return self._known[column]
 
     def complaint(self, column: int, row: int) -> str:
         cell = self.table.columns[column].cell(row)
@@ -98,7 +101,7 @@ class NumberReader:
             numbers = self._of_text(at)
         values = (
             numbers.values
-            if column.typed is None
+            if column.typed is None or column.pure
             else np.where(np.isnan(column.typed), numbers.values, column.typed)
         )
         infinite = np.isinf(values) & (not self.infinite)

@@ -3,6 +3,7 @@
 import difflib
 import glob
 import os
+import unicodedata
 from pathlib import Path, PurePath
 
 from data_feeds.errors import InputError
@@ -45,7 +46,7 @@ def stem(name: str) -> str:
     for endings in ARCHIVES, TABLES:
         if name.lower().endswith(endings):
             name = name.rpartition(".")[0] or name
-    return name
+    return unicodedata.normalize("NFC", name)
 
 
 def matching_files(path: Path) -> list[Path]:

@@ -28,6 +28,8 @@ def is_count(cell: str) -> bool:
 
 def is_written_date(cell: str) -> bool:
     """Whether a cell has the shape of a date, even an impossible one, and is not a plain number."""
+    if _ISO.fullmatch(cell):
+        return True
     return 6 <= len(cell) <= 80 and not cell.isdecimal() and readings(split_time(cell)[0]) is not None
 
 

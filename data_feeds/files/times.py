@@ -38,6 +38,10 @@ def on_exchange_days(
         return days, instants
     # Midnight in Frankfurt, Mumbai or Tokyo is the evening before in UTC, so Monday's bar falls on a Sunday.
     evening = (seconds >= 13 * HOUR) & ((seconds % HOUR == 0) | (seconds == 18.5 * HOUR))
+    # Where only some rows are at 23:00 and the rest at midnight, a change of daylight time has moved them.
+    if np.array_equal(np.unique(seconds), [0, 23 * HOUR]) and known.all():
+        table.remarks.append("23:00 read as the next midnight")
+        return days + evening.astype(np.int64), np.zeros(len(days))
     if _a_day_early(days[evening]):
         table.warnings.append(
             f"{table.origin.name} has Sundays and no Fridays, at times that are midnight further east, so "

@@ -149,7 +149,9 @@ def inert(name: str) -> str:
 
 def as_name(label: str) -> str:
     """A symbol as it was before `inert`, or before a spreadsheet was told to keep it as text."""
+    label = " ".join(unicodedata.normalize("NFC", label).split())
     name = re.sub(r"""(^|;)'(?=['"\s]*[=+@-])""", r"\1", label)
     if name == label and label.startswith("'") and not label.endswith("'"):
         return label[1:]
-    return " ".join(name.splitlines())
+    # A column of numeric keys gains ".0" on its way through a table of floats.
+    return name.removesuffix(".0") if name[:-2].isdecimal() else name

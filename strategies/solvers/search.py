@@ -25,11 +25,11 @@ class Effort(NamedTuple):
     brood: int
 
 
-CHEAP = Effort(steps=2, broods=6, brood=64)
+CHEAP = Effort(steps=4, broods=6, brood=64)
 FITTED = Effort(steps=1, broods=4, brood=20)
 # In many dimensions a few portfolios at random find nothing, so the fits are spent on descent alone.
-FITTED_MANY = Effort(steps=2, broods=0, brood=0)
-COLD_STEPS = 8
+FITTED_MANY = Effort(steps=6, broods=0, brood=0)
+COLD_STEPS = 12
 FEW_ASSETS = 5
 LATTICE_STEPS = (100, 50, 40, 25, 20, 16, 10, 8, 5, 4, 2)
 MOST_ON_LATTICE = 1400
@@ -37,7 +37,7 @@ MOST_ON_LATTICE = 1400
 WIDE, NARROW = 0.02, 0.004
 # Wide enough to step over the kinks of a sample quantile and the rounding of a fit.
 PROBE = 0.02
-ENOUGH = 2e-3
+ENOUGH = 1e-3
 
 
 def lattice(lower: Floats, upper: Floats) -> Floats | None:

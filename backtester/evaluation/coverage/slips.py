@@ -130,10 +130,20 @@ def reaction_lag(realised: Floats, var: Floats) -> int | None:
 
 
 def _level(series: Mapping[str, Floats], names: Mapping[str, str], confidence: float) -> Iterator[Slip]:
-    """A column such as var_95 under another --confidence, where the violations side with the name."""
-    numbers = re.findall(r"\d+(?![\dd])", names["var"].lower().replace("97.5", "975"))
-    named = next((LEVELS_IN_NAMES[number] for number in numbers if number in LEVELS_IN_NAMES), confidence)
-    rate = np.mean(series["realised"] < -series["var"])
+    named, rate = _level_in(names["var"]) or confidence, np.mean(series["realised"] < -series["var"])
     if abs(rate - (1 - named)) < abs(rate - (1 - confidence)):
         message = f"{names['var']} is named and violated like a {100 * named:g}% VaR. Check --confidence."
         yield Slip(message, False)
+    if "es" not in series or not (exists := np.isfinite(series["es"])).any():
+        return
+    # Banks report a 97.5% ES beside a 99% VaR, and it is only just the larger. A normal's own is 15% larger.
+    close = confidence <= 0.995 and np.median(series["es"][exists] - 1.06 * series["var"][exists]) < 0
+    if close or _level_in(names["es"]) not in (None, named):
+        remedy = "Its tests need the VaR at its own level: give that, or leave --es out."
+        yield Slip(f"{names['es']} seems to be at another level than {names['var']}. {remedy}", False)
+
+
+def _level_in(name: str) -> float | None:
+    """The confidence in a name such as var_95, but not var_95d."""
+    numbers = re.findall(r"\d+(?![\dd])", re.sub("97[._,]5", "975", name.lower()))
+    return next((LEVELS_IN_NAMES[number] for number in numbers if number in LEVELS_IN_NAMES), None)

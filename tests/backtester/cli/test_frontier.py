@@ -117,3 +117,12 @@ def test_equal_means_give_a_frontier_of_one_point(frontier):
 def test_bad_input_gets_a_short_message(frontier, text, arguments, words):
     done = frontier(DATA + text, *arguments)
     assert done.status == 2 and words in done.err and not done.out
+
+
+def test_names_keep_only_the_swept_values_that_matter(frontier):
+    sweep = 'sweep = { "model.window" = [300, 600], confidence = [0.95], var_limit = [0.01, 0.02] }\n'
+    text = DATA + strategy("a", static(300), 'type = "var_constrained"\ngrid = 0.1') + sweep
+    found = json.loads(frontier(text, "--json").out)
+    assert [model["name"] for model in found["models"]] == ["a window=300", "a window=600"]
+    assert found["frontiers"][0]["name"] == "a window=300 confidence=0.95"
+    assert len(found["frontiers"][0]["strategies"]) == 2

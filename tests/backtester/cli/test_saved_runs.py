@@ -73,6 +73,21 @@ def test_export_keeps_text_as_text_and_numbers_as_numbers(cli, run):
         assert [float(row[header.index(column)]) for row in rows] == getattr(result, name)[column].tolist()
 
 
+def test_a_run_of_one_day_or_with_a_crash_is_exported_and_compared(cli, saved, tmp_path):
+    crashing = '[[strategy]]\ntype = "rules.py:Stated"\ncrash_on = 180\n[[strategy]]\ntype = "fixed"'
+    for warmup in (179, 180):
+        scenario = write_scenario(tmp_path, random_prices(180), f"backtest.warmup = {warmup}\n{crashing}")
+        assert cli("run", scenario, "--out", tmp_path / "odd").status == 1
+        assert cli("export", tmp_path / "odd").status == 0
+        assert [row[1] for row in rows_of(tmp_path / "odd" / "summary.csv")] == [
+            "status",
+            "crashed",
+            "finished",
+        ]
+        compared = cli("compare", tmp_path / "odd", saved / "first", "--out", tmp_path / "both.html")
+        assert (compared.status, "crashed before the end" in compared.out) == (0, True)
+
+
 def test_export_replaces_only_an_earlier_export(cli, saved, tmp_path):
     assert [cli("export", saved / "second", "--out", tmp_path / "tables").status for _ in range(2)] == [0, 0]
     assert (tmp_path / "tables" / "risk.csv").read_text("utf-8-sig").startswith('"strategy","date","conf')

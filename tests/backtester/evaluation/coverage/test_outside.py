@@ -98,6 +98,8 @@ def test_a_clear_slip_is_refused_unless_forced(changes, message):
         ({"var": np.roll(VAR, 1)}, "one day late"),
         ({"realised": REALISED[::-1], "var": VAR[::-1]}, "newest first"),
         ({"names": {"var": "VaR_99"}, "confidence": 0.95}, "like a 99% VaR"),
+        ({"es": t_forecast(REALISED, STD, 0.975)["es"]}, "another level"),
+        ({"es": ES, "names": {"es": "ES 97.5"}}, "another level"),
     ],
 )
 def test_a_likely_slip_is_a_doubt(changes, message):
