@@ -27,11 +27,17 @@ def _column(meaning: str) -> Any:
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with one row a day.")],
     returns: Annotated[str, _column("The day's return, or its profit and loss.")],
-    var: Annotated[str, _column("The VaR that was forecast for that day, in the same units, of either sign.")],
+    var: Annotated[
+        str, _column("The VaR that was forecast for that day, in the same units, of either sign.")
+    ],
     confidence: Annotated[float, typer.Option(metavar="C", help="The VaR's level, such as 0.99.")],
     es: Annotated[str | None, _column("The expected shortfall at that level.")] = None,
-    pit: Annotated[str | None, _column("The forecast's probability of a return no higher than that day's.")] = None,
-    std: Annotated[str | None, _column("The forecast's standard deviation, for McNeil and Frey's test.")] = None,
+    pit: Annotated[
+        str | None, _column("The forecast's probability of a return no higher than that day's.")
+    ] = None,
+    std: Annotated[
+        str | None, _column("The forecast's standard deviation, for McNeil and Frey's test.")
+    ] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Use only these rows. May be repeated.")
     ] = None,
@@ -54,7 +60,9 @@ def command(
     _check_confidence(confidence)
     filters = _filters(where or [])
     if re.fullmatch(r"0?\.[5-9]\d*", level := filters.get("confidence", "")) and float(level) != confidence:
-        raise InputError(f"--where confidence={level} is not --confidence {confidence:g}. Make them the same.")
+        raise InputError(
+            f"--where confidence={level} is not --confidence {confidence:g}. Make them the same."
+        )
 
     from backtester.evaluation.coverage import assess
     from backtester.evaluation.coverage.outside import Column, interpret
@@ -83,7 +91,9 @@ def command(
         say(line)
     record = assess(**forecasts.series, confidence=confidence, seed=seed)
     if as_json:
-        print_json(record | {"var_sign": forecasts.var_sign, "warnings": [*table.warnings, *forecasts.doubts]})
+        print_json(
+            record | {"var_sign": forecasts.var_sign, "warnings": [*table.warnings, *forecasts.doubts]}
+        )
     else:
         in_doubt = bool(forecasts.doubts) and not force
         print_coverage(record, with_es="es" in names, with_pit="pit" in names, in_doubt=in_doubt)
@@ -93,7 +103,9 @@ def _check_confidence(confidence: float) -> None:
     if 0.5 <= confidence <= 0.999999:
         return
     meant = confidence / 100 if 50 <= confidence < 100 else 1 - confidence if 0 < confidence < 0.5 else 0.99
-    raise InputError(f"--confidence {confidence:.9g} should be from 0.5 to 0.999999. Write it like {meant:g}.")
+    raise InputError(
+        f"--confidence {confidence:.9g} should be from 0.5 to 0.999999. Write it like {meant:g}."
+    )
 
 
 def _filters(conditions: list[str]) -> dict[str, str]:

@@ -49,7 +49,9 @@ def test_the_files_form_does_not_change_the_result(coverage, table):
     clean = coverage(table).out
     assert coverage(table[::-1]).out == clean
     assert coverage(table, index=False).out == clean
-    assert coverage(table.assign(note="none", hit=False), sep=";", decimal=",", encoding="utf-16").out == clean
+    assert (
+        coverage(table.assign(note="none", hit=False), sep=";", decimal=",", encoding="utf-16").out == clean
+    )
     assert coverage(table.assign(realised=-table["realised"]), "--losses").out == clean
 
 
@@ -71,7 +73,9 @@ def test_the_table_is_plain_and_fits_80_columns(coverage, table):
     assert "red over all days" in result.out
 
 
-@pytest.mark.parametrize(("realised", "violations", "statistic"), [(0.001, 0, 5.025168), (-0.5, 250, 2302.585093)])
+@pytest.mark.parametrize(
+    ("realised", "violations", "statistic"), [(0.001, 0, 5.025168), (-0.5, 250, 2302.585093)]
+)
 def test_no_violation_or_nothing_else_never_gives_nan(coverage, table, realised, violations, statistic):
     edge = table[:250].assign(realised=realised, var=0.02, es=0.03)
     record = json.loads(coverage(edge, "--es", "es", "--json").out, parse_constant=pytest.fail)
