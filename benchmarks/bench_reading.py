@@ -2,7 +2,6 @@
 
 import gzip
 import json
-
 import tempfile
 import zipfile
 from collections.abc import Iterator
@@ -47,7 +46,9 @@ print(json.dumps([seconds if refusal else min(seconds, read()[0], read()[0]), me
 def _prices(days: int, assets: int) -> pd.DataFrame:
     moves = np.random.default_rng(0).normal(0, 0.003, (days, assets))
     dates = pd.Index(np.busday_offset("1780-01-03", np.arange(days)).astype(str), name="date")
-    return pd.DataFrame(100 * np.exp(moves.cumsum(axis=0)), dates, [f"S{at}" for at in range(assets)]).round(4)
+    return pd.DataFrame(100 * np.exp(moves.cumsum(axis=0)), dates, [f"S{at}" for at in range(assets)]).round(
+        4
+    )
 
 
 def _alone(path: Path) -> tuple[float, float, str]:

@@ -112,7 +112,7 @@ class _Converter:
         """Which of the table's dates are bars."""
         dates = self.table.dates
         priced = np.array([~np.isnan(self._values(name) * self._exchange(name)) for name in assets])
-        bars = priced.any(axis=0) if self.settings.dates == "any" else priced.all(axis=0)
+        bars = priced.sum(axis=0) >= (1 if self.settings.dates == "any" else len(assets))
         unpriced = [name for name, days in zip(assets, priced, strict=True) if not days.any()]
         if unpriced and not bars.any():
             raise InputError(
@@ -146,7 +146,7 @@ class _Converter:
             needed = bars & ~np.isnan(values)
             self.warnings += quality.of_carried(series.fx_series, dates, quotes, needed)
             self.warnings += quality.of_conversion(name, series.fx_series, dates, values, quotes)
-            prices = prices * self._exchange(name)[bars]
+            prices = prices * np.asarray(self._exchange(name))[bars]
         return prices
 
     def opens(self, name: str) -> Floats:

@@ -44,7 +44,7 @@ def of_endings(dates: Dates, symbols: Sequence[str], close: Floats) -> list[str]
     ended = np.flatnonzero(known.any(axis=0) & (last < len(dates) - 1 - ENDED_BARS))
     if not len(ended):
         return []
-    names = some([f"{symbols[at]} on {dates[last[at]]}" for at in ended], 4)
+    names = some([f"{symbols[at]} on {dates[last[at]]}" for at in ended.tolist()], 4)
     return [
         f"the data goes on to {dates[-1]}, but prices end for {names}, which counts as a delisting. "
         "If a source is only older than the others, renew it (--refresh) or set `end`."

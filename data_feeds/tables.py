@@ -37,7 +37,8 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
     faults: dict[str, str] = {}
     for number, table in enumerate(tables):
         faults = {**table.faults, **faults}
-        block = np.ix_(np.searchsorted(dates, table.dates), [position[symbol] for symbol in table.symbols])
+        columns = np.array([position[symbol] for symbol in table.symbols], int)
+        block = np.ix_(np.searchsorted(dates, table.dates), columns)
         before = close[block]
         clashes = np.abs(before - table.close) > SAME_PRICE * np.abs(before)
         for column in np.flatnonzero(clashes.any(axis=0)):

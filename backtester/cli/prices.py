@@ -36,13 +36,19 @@ def command(
     """
     from data_feeds import quality
     from data_feeds.files.words import inert
+    from data_feeds.samples import SAMPLES
     from data_feeds.sources import read_source
 
     table = read_source(sources, Path(), reader, refresh=refresh)
     for note in table.notes:
         say(note)
-    doubts = quality.of_calendar(table.dates) + quality.of_prices(table.dates, table.symbols, table.close)
-    for warning in (*table.warnings, *doubts):
+    excused = [name for key, sample in SAMPLES.items() if f"sample:{key}" in sources for name in sample.odd]
+    for warning in (
+        *table.warnings,
+        *quality.of_calendar(table.dates),
+        *quality.of_prices(table.dates, table.symbols, table.close, excused),
+        *quality.of_endings(table.dates, table.symbols, table.close),
+    ):
         say(f"warning: {warning}")
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -63,7 +63,8 @@ class Assembly:
         position = {symbol: at for at, symbol in enumerate(symbols)}
         close = np.full((len(symbols), len(self.dates)), np.nan)
         opens = close.copy() if any(values.open is not None for _, _, values, _ in parts) else None
-        valued, first = np.zeros(len(self.slots), bool), {}
+        valued = np.zeros(len(self.slots), bool)
+        first: dict[str, Pick] = {}
         for symbol, pick, values, rows in parts:
             self._find_bad_cells(symbol, pick, values, rows)
             rows = _with_value(rows, values.close)
@@ -164,7 +165,10 @@ class Assembly:
         for at in pick.columns:
             # Dividends and splits are announced in the open's cell, on rows without a close.
             bad = self.numbers.read(at).bad
-            if at in self.damaged and (bad := bad[rows] & ((at == pick.close) | ~np.isnan(values.close[rows]))).any():
+            if (
+                at in self.damaged
+                and (bad := bad[rows] & ((at == pick.close) | ~np.isnan(values.close[rows]))).any()
+            ):
                 self.faults.setdefault(symbol, self.numbers.complaint(at, int(rows[bad.argmax()])))
 
     def _compare(
@@ -187,7 +191,9 @@ class Assembly:
             return
         slots, seconds = self.slots[rows], self.moments.seconds
         first = last = rows
-        if len(self.dates) < len(self.slots) and (repeats := len(rows) - np.count_nonzero(np.bincount(slots))):
+        if len(self.dates) < len(self.slots) and (
+            repeats := len(rows) - int(np.count_nonzero(np.bincount(slots)))
+        ):
             if self.options.intraday:
                 forward = rows if slots[0] <= slots[-1] else rows[::-1]
                 ordered = forward[np.lexsort((seconds[forward], self.slots[forward]))]

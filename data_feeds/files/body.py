@@ -1,5 +1,6 @@
 """Find the table among a file's cells: its dates, its header, and the titles and footers around it."""
 
+import dataclasses
 import itertools
 import re
 from collections.abc import Mapping, Sequence
@@ -64,9 +65,12 @@ def _tops(grid: Grid, rows: Ints, width: int) -> dict[int, list[str]]:
 
 def date_columns(tops: Mapping[int, list[str]], options: ReadOptions) -> list[int]:
     """The columns that hold dates, the likeliest first. Plain numbers count only if labelled or in order."""
-    ranks = {}
+    ranks: dict[int, tuple[int, tuple[bool, ...]]] = {}
     for at, cells in tops.items():
-        if all("." in cell and is_number(cell) and not is_count(cell) for cell in cells[-20:]) and len(cells) > 99:
+        if (
+            all("." in cell and is_number(cell) and not is_count(cell) for cell in cells[-20:])
+            and len(cells) > 99
+        ):
             continue
         written = [cell for cell in cells if _is_date(cell, options, counts=False)]
         counts = [cell for cell in cells if is_count(cell)]
@@ -76,7 +80,12 @@ def date_columns(tops: Mapping[int, list[str]], options: ReadOptions) -> list[in
         above = cells[: cells.index(dates[0])]
         labels = {field_of(cell) for cell in above[-4:]}
         named = bool(labels & set(DATES)) or "calendar" in labels
-        if dates is counts and "time" in labels and max(map(len, counts)) <= 6 and (ranks or "000000" in counts):
+        if (
+            dates is counts
+            and "time" in labels
+            and max(map(len, counts)) <= 6
+            and (ranks or "000000" in counts)
+        ):
             continue
         others = sum(map(is_number, cells[len(above) :])) - len(counts)
         if others > len(dates) or (dates is counts and not named and not _are_days(counts, labels)):
@@ -130,7 +139,7 @@ def _turned(grid: Grid, rows: Ints, width: int) -> Grid:
     typed = None
     if grid.typed is not None:
         typed = np.concatenate([grid.column(at, rows).typed for at in range(width)])
-    origin = type(grid.origin)(**vars(grid.origin) | {"unit": "column", "open_line": None})
+    origin = dataclasses.replace(grid.origin, unit="column", open_line=None)
     return grid_of(origin, list(zip(*(grid.row(row, range(width)) for row in rows), strict=True)), typed)
 
 

@@ -52,7 +52,7 @@ class _DateColumn:
 
     def __init__(self, table: Table, options: ReadOptions, cells: list[str], rows: Ints) -> None:
         self.table, self.options, self.cells, self.rows = table, options, cells, rows
-        self.days = np.full(len(cells), NO_DATE)
+        self.days: Dates = np.full(len(cells), NO_DATE)
         self.seconds, self.offsets = np.zeros(len(cells)), np.full(len(cells), np.nan)
         if options.date_format and "%" in options.date_format:
             self._by_pattern(options.date_format)

@@ -163,7 +163,9 @@ def _split(origin: Origin, data: bytes, separator: str) -> Grid:
     for start, piece, ends in _pieces(data, marks):
         row_ends.append(np.flatnonzero(piece[ends] == marks[1]) + count)
         # A cell ends earlier in the packed text by the number of marks before it.
-        offsets[count + 1 : count + 1 + len(ends)] = ends - np.arange(count - start, count - start + len(ends))
+        offsets[count + 1 : count + 1 + len(ends)] = ends - np.arange(
+            count - start, count - start + len(ends)
+        )
         count += len(ends)
     widths = np.diff(np.concatenate(row_ends), prepend=-1)
     limits.check_shape(origin.name, len(widths), int(widths.max()))
@@ -174,4 +176,4 @@ def _split(origin: Origin, data: bytes, separator: str) -> Grid:
         cells = pc.ascii_trim_whitespace(cells)
     if b'="' in packed:
         cells = pc.replace_substring_regex(cells, r'^="(.*)"$', r"\1")
-    return Grid(origin, cells, widths, np.arange(len(widths)) + 1)
+    return Grid(origin, cells, widths.astype(np.int64), np.arange(len(widths)) + 1)

@@ -158,7 +158,7 @@ class Table:
     """For the line that says what was read."""
     warnings: list[str] = field(default_factory=list)
 
-    def at(self, row: int) -> str:
+    def at(self, row: int | np.integer) -> str:
         return f"{self.origin.name}, {self.origin.unit} {self.lines[row]}"
 
     def labels(self, column: int) -> list[str]:

@@ -68,7 +68,7 @@ class NumberReader:
     def __init__(self, table: Table, options: ReadOptions, infinite: bool = False) -> None:
         """With `infinite`, "inf" is a value and not a bad cell."""
         self.table, self.options, self.infinite = table, options, infinite
-        self.mark = options.decimal or ("." if table.origin.without_commas else None)
+        self.mark: str | None = options.decimal or ("." if table.origin.without_commas else None)
         self.codes = [
             float(code.replace(",", "."))
             for code in options.missing

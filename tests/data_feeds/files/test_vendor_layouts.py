@@ -1,18 +1,25 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+import pytest
 
 from data_feeds.sources import read_source
 
+LAYOUTS = Path(__file__).with_name("layouts")
+SAMPLES = sorted(path for path in LAYOUTS.iterdir() if not path.name.endswith((".expected.csv", ".md")))
+UNNAMED = ("yahoo", "yfinance_history", "stooq_en", "stooq_pl", "nasdaq", "investing", "meta", "binance")
 
-def test_every_vendor_sample_reads_as_expected_without_options(shared):
-    answers = sorted((shared / "vendors" / "layouts").rglob("*.expected.csv"))
-    assert len(answers) >= 26
-    for answer in answers:
-        stem = answer.name.removesuffix(".expected.csv")
-        (sample,) = (path for path in answer.parent.glob(f"{stem}.*") if path != answer)
-        expected = pd.read_csv(answer, index_col=0, dtype=str).astype(float)
-        table = read_source(sample)
-        assert table.symbols in (tuple(expected.columns), (stem,)), stem
-        assert table.dates.astype(str).tolist() == list(expected.index), stem
-        np.testing.assert_array_equal(table.close, expected.to_numpy(), stem)
-        assert bool(table.warnings) == ("two_tables" in stem), (stem, table.warnings)
+
+def test_the_samples_are_all_there():
+    assert len(SAMPLES) == 26
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_a_vendors_file_reads_as_expected_without_options(sample):
+    expected = pd.read_csv(sample.with_suffix(".expected.csv"), index_col=0, dtype=str).astype(float)
+    table = read_source(sample)
+    assert table.symbols == ((sample.stem,) if sample.stem.startswith(UNNAMED) else tuple(expected.columns))
+    assert table.dates.astype(str).tolist() == list(expected.index)
+    np.testing.assert_array_equal(table.close, expected.to_numpy())
+    assert bool(table.warnings) == ("two_tables" in sample.stem), table.warnings
