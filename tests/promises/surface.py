@@ -30,6 +30,9 @@ from tests.examples import scenario, simulated
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 PACKAGES = ("backtester", "backtester.models", "backtester.evaluation.coverage", "strategies", "data_feeds")
+# What the engine and the solvers ask of a model. The manual does not offer these.
+INTERNAL = {"fewest_returns", "refuses", "series_needed", "skewed", "specification", "start", "usable"}
+INTERNAL |= {"describe", "refits_candidates", "risk_form", "risk_gradient", "track"}
 STRATEGIES = """
 [[strategy]]
 type = "fixed"
@@ -54,7 +57,7 @@ def arguments(name, function):
 def members(name, cls):
     ours = [parent for parent in cls.__mro__ if parent.__module__.split(".")[0] in PACKAGES]
     names = {key for parent in ours for key in (*vars(parent), *inspect.get_annotations(parent))}
-    for key in sorted(key for key in names if not key.startswith("_")):
+    for key in sorted(key for key in names if not key.startswith("_") and key not in INTERNAL):
         yield f"{name}.{key}"
         if inspect.isfunction(member := getattr(cls, key, None)):
             yield from arguments(f"{name}.{key}", member)
