@@ -33,6 +33,8 @@ class Valuation:
     risk: float = math.nan
     extra_risk: float = math.nan
     """Its risk over the least that this model needs for the same mean, less one."""
+    lost_mean: float = math.nan
+    """The highest mean that this model offers at the same risk, less its own (Hu and Kercheval, 2008)."""
 
 
 @dataclass
@@ -141,12 +143,18 @@ class _Desk:
         if self._fitted.model.refuses(frontier.risk):
             return Valuation(mean)
         risk = float(portfolios.risk(frontier.risk, frontier.confidence or 0.99)[0])
-        self._quiet = True
-        best = self._solve("min_risk", frontier, target_return=mean - SLACK * abs(mean))
-        self._quiet = False
-        if best is None or best.risk <= 0:
+        if not math.isfinite(mean + risk):
             return Valuation(mean, risk)
-        return Valuation(mean, risk, max(risk / best.risk - 1, 0.0))
+        self._quiet = True
+        safer = self._solve("min_risk", frontier, target_return=mean - SLACK * abs(mean))
+        richer = self._solve("max_return", frontier, risk_limit=risk + SLACK * abs(risk))
+        self._quiet = False
+        return Valuation(
+            mean,
+            risk,
+            max(risk / safer.risk - 1, 0.0) if safer and safer.risk > 0 else math.nan,
+            max(richer.mean - mean, 0.0) if richer else math.nan,
+        )
 
     def _solve(self, kind: str, frontier: Frontier, **goal: float | None) -> Point | None:
         # A rule is kept and given new keys, so that its grid is fitted and its problem compiled only once.
@@ -154,8 +162,10 @@ class _Desk:
         keys = {"risk": frontier.risk, "confidence": confidence, **goal}
         memo = repr((kind, frontier.bounds, frontier.grid))
         if memo not in self._rules:
+            # A portfolio's own risk may be one that no scenario could give as a limit, such as zero.
+            first = keys | dict.fromkeys(goal, NO_LIMIT)
             self._rules[memo] = self._make_rule(
-                kind, model=self._fitted.model, bounds=frontier.bounds, grid=frontier.grid, **keys
+                kind, model=self._fitted.model, bounds=frontier.bounds, grid=frontier.grid, **first
             )
             self._rules[memo].check(view.assets)
         vars(self._rules[memo]).update(keys)

@@ -4,10 +4,13 @@ import math
 import os
 from collections.abc import Iterator
 
-from backtester.evaluation.frontier import Frontier, Frontiers
-from backtester.report.charts import COLOURS, SYMBOLS, Figure, axis, label, line, plot
+from backtester.evaluation.frontier import Frontier, Frontiers, Point
+from backtester.report.charts import COLOURS, SYMBOLS, Figure, Trace, axis, label, line, plot
+from backtester.report.charts import points as markers
 from backtester.report.frontier_text import (
     EXTRA_RISK,
+    LOST_MEAN,
+    SCALES,
     fit_cell,
     fit_header,
     fit_tables,
@@ -41,21 +44,24 @@ def _together(frontiers: list[Frontier]) -> Iterator[Block]:
             for index, frontier in enumerate(f for f in frontiers if f.risk_name == measure)
         ]
         figure = plot(curves, axis(_capital(measure), ".3~%"), _mean_axis(), showlegend=True)
-        note = "Each frontier is drawn as its own model sees it." if len(curves) > 1 else ""
-        yield Chart(f"Mean against {measure}", figure, note, "full" if len(measures) == 1 else "half")
+        note = "Each frontier is drawn as its own model sees it." + f" {SCALES}" * (measure == "scale")
+        size = "full" if len(measures) == 1 else "half"
+        yield Chart(f"Mean against {measure}", figure, note if len(curves) > 1 else "", size)
 
 
 def _details(frontier: Frontier, study: Frontiers) -> Iterator[Block]:
-    points, others = frontier.points, list(frontier.points[0].under)
-    yield Chart("Weights", _weights(frontier, study.assets), size="half" if others else "full")
+    points = frontier.points
+    others = [name for name in points[0].under if any(math.isfinite(p.under[name].risk) for p in points)]
+    rivals = _rivals(frontier, study)
+    yield Chart("Weights", _weights(frontier, study.assets), size="half" if rivals else "full")
+    if rivals:
+        own = _curve([p.risk for p in points], [p.mean for p in points], frontier.name, 0)
+        figure = plot([own, *rivals], axis(_capital(frontier.risk_name), ".3~%"), _mean_axis())
+        note = "The other frontiers' portfolios, as this frontier's model sees them."
+        yield Chart("If this model is right", figure, note, "half")
     if others:
-        means = [point.mean for point in points]
-        curves = [
-            _curve(means, [point.under[name].extra_risk for point in points], name, index)
-            for index, name in enumerate(others)
-        ]
-        figure = plot(curves, _mean_axis(), axis("Extra risk", ".3~%", rangemode="tozero"), showlegend=True)
-        yield Chart("What it costs if another model is right", figure, EXTRA_RISK, "half")
+        yield _cost(points, others, "extra_risk", EXTRA_RISK)
+        yield _cost(points, others, "lost_mean", LOST_MEAN)
     names, weights = largest_holdings(frontier, study.assets, 30)
     rows = (
         [number(point.mean, ".4%"), number(point.risk, ".3%"), *(number(weight, "z.1%") for weight in row)]
@@ -69,6 +75,29 @@ def _details(frontier: Frontier, study: Frontiers) -> Iterator[Block]:
         )
         title = f"Their {frontier.risk_name} under each model"
         yield Table(["Mean", frontier.model, *others], rows, labels=0, title=title)
+
+
+def _rivals(frontier: Frontier, study: Frontiers) -> list[Trace]:
+    """Other models' answers to the same problem (Hu and Kercheval, 2008, exhibits 11 to 13)."""
+    traces: list[Trace] = []
+    for other in study.frontiers:
+        if other.model != frontier.model and other.risk_name == frontier.risk_name:
+            seen = [point.under[frontier.model] for point in other.points]
+            if seen := [valuation for valuation in seen if math.isfinite(valuation.risk)]:
+                risks, means = [v.risk for v in seen], [v.mean for v in seen]
+                traces.append(markers(risks, means, other.name, len(traces) + 1))
+    return traces
+
+
+def _cost(points: list[Point], models: list[str], key: str, note: str) -> Chart:
+    means, title = [point.mean for point in points], _capital(key.replace("_", " "))
+    curves = [
+        _curve(means, [getattr(point.under[name], key) for point in points], name, index)
+        for index, name in enumerate(models)
+    ]
+    cost = axis(title, ".4~%", hoverformat=".4%", rangemode="tozero")
+    figure = plot(curves, _mean_axis(), cost, showlegend=True)
+    return Chart(f"{title} if another model is right", figure, note, "half")
 
 
 def _weights(frontier: Frontier, assets: tuple[str, ...]) -> Figure:
@@ -99,7 +128,7 @@ def _models(study: Frontiers) -> Iterator[Block]:
         yield Table(header, cells, labels=labels, title=title)
 
 
-def _curve(x: list[float], y: list[float], name: str, index: int) -> dict:
+def _curve(x: list[float], y: list[float], name: str, index: int) -> Trace:
     trace = line(x, y, name, index)
     marker = {"symbol": SYMBOLS[index % len(SYMBOLS)], "size": 6, "color": trace["line"]["color"]}
     return trace | {"mode": "lines+markers", "marker": marker}
@@ -114,6 +143,8 @@ def _order(value: object) -> float | None:
 
 
 def _plain(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
     return " and ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 

@@ -10,7 +10,10 @@ from backtester.report.text import MISSING, figure, print_table
 
 MOST_COLUMNS = 7
 WEIGHTS_WIDTH = 62
-EXTRA_RISK = "Extra: how much riskier it is than that model's own portfolio of the same mean."
+EXTRA_RISK = "Extra risk: how much riskier it is than that model's choice for the same mean."
+LOST_MEAN = "Lost mean: how much more that model's choice expects at the same risk."
+SCALES = 'Scales under different laws cannot be compared. For that, set risk = "var".'
+OTHERS = "The smallest holdings are added up as others. --json lists them all."
 
 
 def digest(study: Frontiers) -> dict[str, Any]:
@@ -36,12 +39,12 @@ def digest(study: Frontiers) -> dict[str, Any]:
 
 def print_frontiers(study: Frontiers) -> None:
     print(f"Efficient frontiers on {study.date}. Means and risks are for one bar.\n")
+    notes: dict[str, None] = {}
     for frontier in study.frontiers:
         if frontier.points:
-            _print_points(frontier, study.assets)
-            _print_valuations(frontier)
-    if len(study.models) > 1:
-        print(EXTRA_RISK, end="\n\n")
+            notes |= dict.fromkeys(_print_points(frontier, study.assets) + _print_valuations(frontier))
+    if notes:
+        print(*notes, sep="\n", end="\n\n")
     for title, rows in fit_tables(study):
         header, labels = fit_header(rows)
         cells = [[fit_cell(key, row.get(key)) for key in rows[0]] for row in rows]
@@ -57,11 +60,11 @@ def largest_holdings(frontier: Frontier, assets: tuple[str, ...], most: int) -> 
     weights = np.array([point.weights for point in frontier.points])
     if len(assets) <= min(most, MOST_COLUMNS):
         return list(assets), weights
-    peaks = np.abs(weights).max(axis=0)
-    held = np.flatnonzero(peaks > 0)
+    sizes = np.abs(weights).mean(axis=0)
+    held = np.flatnonzero(sizes > 0)
     if len(held) <= most:
         return [assets[asset] for asset in held], weights[:, held]
-    shown = np.sort(np.argsort(-peaks, kind="stable")[: most - 1])
+    shown = np.sort(np.argsort(-sizes, kind="stable")[: most - 1])
     rest = np.delete(weights, shown, axis=1).sum(axis=1)
     names = [*(assets[asset] for asset in shown), f"{len(held) - len(shown)} others"]
     return names, np.column_stack([weights[:, shown], rest])
@@ -101,7 +104,8 @@ def _point(point: Point, assets: tuple[str, ...]) -> dict[str, Any]:
     }
 
 
-def _print_points(frontier: Frontier, assets: tuple[str, ...]) -> None:
+def _print_points(frontier: Frontier, assets: tuple[str, ...]) -> list[str]:
+    """Returns the notes that the table needs."""
     for most in range(MOST_COLUMNS, 2, -1):
         names, weights = largest_holdings(frontier, assets, most)
         if sum(max(len(name), 6) + 2 for name in names) <= WEIGHTS_WIDTH:
@@ -111,18 +115,30 @@ def _print_points(frontier: Frontier, assets: tuple[str, ...]) -> None:
         for point, row in zip(frontier.points, weights, strict=True)
     ]
     print_table(title_of(frontier), ["Mean", "Risk", *names], rows, labels=0)
+    return [] if names[-1] in assets else [OTHERS]
 
 
-def _print_valuations(frontier: Frontier) -> None:
-    """The safest portfolio and two further along. The boldest says little, since all models agree on it."""
+def _print_valuations(frontier: Frontier) -> list[str]:
+    """The safest portfolio and two further along. The boldest says little, since only its bounds shape it."""
     count = len(frontier.points)
     chosen = [frontier.points[index] for index in sorted({0, count // 3, 2 * count // 3})]
     known = [name for name in chosen[0].under if any(point.under[name].risk > -np.inf for point in chosen)]
-    rows = [[name, *(cell for point in chosen for cell in _cells(point.under[name]))] for name in known]
-    if rows:
-        header = [name for point in chosen for name in (f"Risk at\n{point.mean:.4%}", "\nExtra")]
-        print_table(f"{frontier.name}: its portfolios under the other models", ["\nModel", *header], rows)
+    rows = [
+        [name if point is chosen[0] else "", figure(point.mean, ".4%"), *_cells(point.under[name])]
+        for name in known
+        for point in chosen
+    ]
+    if not rows:
+        return []
+    header = ["If this model\nis right", "Mean\nabove", "\nMean", "\nRisk", "Extra\nrisk", "Lost\nmean"]
+    print_table(f"{frontier.name}: its portfolios under the other models", header, rows)
+    return [EXTRA_RISK, LOST_MEAN, *[SCALES] * (frontier.risk == "scale")]
 
 
-def _cells(valuation: Valuation) -> tuple[str, str]:
-    return figure(valuation.risk, ".3%"), figure(valuation.extra_risk, "+.2%")
+def _cells(valuation: Valuation) -> list[str]:
+    return [
+        figure(valuation.mean, ".4%"),
+        figure(valuation.risk, ".3%"),
+        figure(valuation.extra_risk, "+.2%"),
+        figure(valuation.lost_mean, ".4%"),
+    ]

@@ -54,6 +54,9 @@ def test_frontiers_and_the_cost_of_a_wrong_model_match_markowitz(frontier):
         risk = np.sqrt(weights @ other[1] @ weights)
         assert (under["mean"], under["risk"]) == pytest.approx((other[0] @ weights, risk), rel=2e-3)
         assert under["extra_risk"] == pytest.approx(risk / markowitz(*other, under["mean"]) - 1, abs=1e-5)
+        # The other model's best mean at this risk is the one for which it needs all of that risk.
+        best = under["mean"] + under["lost_mean"]
+        assert under["lost_mean"] > 1e-6 and markowitz(*other, best) == pytest.approx(risk, rel=1e-5)
 
 
 def test_later_prices_do_not_change_a_frontier(frontier):
@@ -96,6 +99,25 @@ def test_many_assets_fit_the_terminal_and_names_stay_text_in_the_page(frontier, 
     assert max(map(len, done.out.splitlines())) <= 80
     page = (tmp_path / "pages" / "frontier.html").read_text(encoding="utf-8")
     assert "<img src=x>" not in page and "&lt;img src=x&gt;" in page and "日本" in page
+
+
+def test_the_terminal_names_the_holdings_that_are_largest_on_average(frontier):
+    keys = 'type = "min_risk"\nbounds = [0, 0.2]'
+    text = '[data]\nsource = "sample:us_stocks"\n' + strategy("a", static(750), keys)
+    points = json.loads(frontier(text, "--json").out)["frontiers"][0]["points"]
+    totals = {asset: sum(point["weights"][asset] for point in points) for asset in points[0]["weights"]}
+    table = frontier(text).out
+    header = next(line for line in table.splitlines() if "others" in line).split()[2:-2]
+    assert set(header) == set(sorted(totals, key=totals.get)[-len(header) :]) and "--json" in table
+
+
+def test_a_model_that_agrees_costs_nothing_and_scales_come_with_a_warning(frontier):
+    keys = 'type = "min_risk"\nrisk = "scale"'
+    text = DATA + strategy("a", static(300), keys) + strategy("b", static(300) + ", refit_every = 7", keys)
+    for point in json.loads(frontier(text, "--json").out)["frontiers"][0]["points"]:
+        costs = point["under"]["b"]["extra_risk"], point["under"]["b"]["lost_mean"]
+        assert costs == pytest.approx((0, 0), abs=1e-6)
+    assert "cannot be compared" in frontier(text).out
 
 
 def test_equal_means_give_a_frontier_of_one_point(frontier):
