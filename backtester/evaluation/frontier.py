@@ -46,7 +46,7 @@ class Point:
     """By the other models' names."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Frontier:
     """The portfolios of least risk for each mean, safest first. It is empty if the model has none."""
 

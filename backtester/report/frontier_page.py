@@ -9,6 +9,7 @@ from backtester.report.charts import COLOURS, SYMBOLS, Figure, Trace, axis, labe
 from backtester.report.charts import points as markers
 from backtester.report.frontier_text import (
     EXTRA_RISK,
+    FITS,
     LOST_MEAN,
     SCALES,
     fit_cell,
@@ -25,7 +26,7 @@ PATTERNS = ["", "/", ".", "\\", "x", "-", "|", "+"]
 def write_frontiers(study: Frontiers, path: str | os.PathLike[str]) -> None:
     drawn = [frontier for frontier in study.frontiers if frontier.points]
     notices = [Notice(f"{model.name}: {event}") for model in study.models for event in model.events]
-    sections = [Section("The frontiers", [*notices, *_together(drawn)])]
+    sections = [Section("The frontiers", [*notices, *_together(study)])]
     if drawn:
         panels = (_details(frontier, study) for frontier in drawn)
         choice = Choice("Frontier", [title_of(frontier) for frontier in drawn], panels)
@@ -35,14 +36,12 @@ def write_frontiers(study: Frontiers, path: str | os.PathLike[str]) -> None:
     write_page(path, study.name, subtitle, sections)
 
 
-def _together(frontiers: list[Frontier]) -> Iterator[Block]:
+def _together(study: Frontiers) -> Iterator[Block]:
     """One chart for each risk measure, since different ones cannot share an axis."""
+    frontiers = [frontier for frontier in study.frontiers if frontier.points]
     measures = dict.fromkeys(frontier.risk_name for frontier in frontiers)
     for measure in measures:
-        curves = [
-            _curve([p.risk for p in frontier.points], [p.mean for p in frontier.points], frontier.name, index)
-            for index, frontier in enumerate(f for f in frontiers if f.risk_name == measure)
-        ]
+        curves = [_outline(frontier, study) for frontier in frontiers if frontier.risk_name == measure]
         figure = plot(curves, axis(_capital(measure), ".3~%"), _mean_axis(), showlegend=True)
         note = "Each frontier is drawn as its own model sees it." + f" {SCALES}" * (measure == "scale")
         size = "full" if len(measures) == 1 else "half"
@@ -55,13 +54,14 @@ def _details(frontier: Frontier, study: Frontiers) -> Iterator[Block]:
     rivals = _rivals(frontier, study)
     yield Chart("Weights", _weights(frontier, study.assets), size="half" if rivals else "full")
     if rivals:
-        own = _curve([p.risk for p in points], [p.mean for p in points], frontier.name, 0)
-        figure = plot([own, *rivals], axis(_capital(frontier.risk_name), ".3~%"), _mean_axis())
-        note = "The other frontiers' portfolios, as this frontier's model sees them."
+        traces = [_outline(frontier, study), *rivals]
+        figure = plot(traces, axis(_capital(frontier.risk_name), ".3~%"), _mean_axis())
+        note = "The other frontiers' portfolios, as this model sees them. The line cuts the curve's corners."
         yield Chart("If this model is right", figure, note, "half")
     if others:
-        yield _cost(points, others, "extra_risk", EXTRA_RISK)
-        yield _cost(points, others, "lost_mean", LOST_MEAN)
+        looks = {name: _look(name, study) for name in others}
+        yield _cost(points, looks, "extra_risk", EXTRA_RISK)
+        yield _cost(points, looks, "lost_mean", LOST_MEAN)
     names, weights = largest_holdings(frontier, study.assets, 30)
     rows = (
         [number(point.mean, ".4%"), number(point.risk, ".3%"), *(number(weight, "z.1%") for weight in row)]
@@ -77,6 +77,16 @@ def _details(frontier: Frontier, study: Frontiers) -> Iterator[Block]:
         yield Table(["Mean", frontier.model, *others], rows, labels=0, title=title)
 
 
+def _outline(frontier: Frontier, study: Frontiers) -> Trace:
+    risks, means = [p.risk for p in frontier.points], [p.mean for p in frontier.points]
+    return _curve(risks, means, frontier.name, study.frontiers.index(frontier))
+
+
+def _look(model: str, study: Frontiers) -> int:
+    """A model is drawn like its first frontier, so that a colour means the same in every chart."""
+    return [frontier.model for frontier in study.frontiers].index(model)
+
+
 def _rivals(frontier: Frontier, study: Frontiers) -> list[Trace]:
     """Other models' answers to the same problem (Hu and Kercheval, 2008, exhibits 11 to 13)."""
     traces: list[Trace] = []
@@ -85,15 +95,15 @@ def _rivals(frontier: Frontier, study: Frontiers) -> list[Trace]:
             seen = [point.under[frontier.model] for point in other.points]
             if seen := [valuation for valuation in seen if math.isfinite(valuation.risk)]:
                 risks, means = [v.risk for v in seen], [v.mean for v in seen]
-                traces.append(markers(risks, means, other.name, len(traces) + 1))
+                traces.append(markers(risks, means, other.name, study.frontiers.index(other)))
     return traces
 
 
-def _cost(points: list[Point], models: list[str], key: str, note: str) -> Chart:
+def _cost(points: list[Point], looks: dict[str, int], key: str, note: str) -> Chart:
     means, title = [point.mean for point in points], _capital(key.replace("_", " "))
     curves = [
         _curve(means, [getattr(point.under[name], key) for point in points], name, index)
-        for index, name in enumerate(models)
+        for name, index in looks.items()
     ]
     cost = axis(title, ".4~%", hoverformat=".4%", rangemode="tozero")
     figure = plot(curves, _mean_axis(), cost, showlegend=True)
@@ -122,10 +132,13 @@ def _models(study: Frontiers) -> Iterator[Block]:
         for model in study.models
     )
     yield Table(["Model", "Settings"], rows, labels=2)
-    for title, fits in fit_tables(study):
+    tables = fit_tables(study)
+    for title, fits in tables:
         header, labels = fit_header(fits)
         cells = [[Cell(fit_cell(key, row.get(key)), _order(row.get(key))) for key in fits[0]] for row in fits]
         yield Table(header, cells, labels=labels, title=title)
+    if len(tables) > 1:
+        yield FITS
 
 
 def _curve(x: list[float], y: list[float], name: str, index: int) -> Trace:

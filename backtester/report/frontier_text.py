@@ -13,6 +13,7 @@ WEIGHTS_WIDTH = 62
 EXTRA_RISK = "Extra risk: how much riskier it is than that model's choice for the same mean."
 LOST_MEAN = "Lost mean: how much more that model's choice expects at the same risk."
 SCALES = 'Scales under different laws cannot be compared. For that, set risk = "var".'
+FITS = "Compare fits only within a table: each is of its own days or filtered returns."
 OTHERS = "The smallest holdings are added up as others. --json lists them all."
 
 
@@ -45,10 +46,13 @@ def print_frontiers(study: Frontiers) -> None:
             notes |= dict.fromkeys(_print_points(frontier, study.assets) + _print_valuations(frontier))
     if notes:
         print(*notes, sep="\n", end="\n\n")
-    for title, rows in fit_tables(study):
+    tables = fit_tables(study)
+    for title, rows in tables:
         header, labels = fit_header(rows)
         cells = [[fit_cell(key, row.get(key)) for key in rows[0]] for row in rows]
         print_table(title, [name.replace(" ", "\n", 1) for name in header], cells, labels=labels)
+    if len(tables) > 1:
+        print(FITS)
 
 
 def title_of(frontier: Frontier) -> str:

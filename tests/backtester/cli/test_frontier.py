@@ -86,7 +86,14 @@ def test_laws_are_ranked_and_a_risk_without_meaning_is_null(frontier):
     assert next(row for row in factor if row["law"] == "stable")["likelihood_ratio"] > 10
     assert found["frontiers"][0]["points"][0]["under"]["stable"]["risk"] is None
     table = frontier(text, "--points", 3).out
+    assert "only within a table" in table
     assert "AIC" in table and "Likelihood" in table and max(map(len, table.splitlines())) <= 80
+
+
+def test_models_that_differ_only_in_their_law_share_one_ranking(frontier):
+    sweep = 'sweep = { "model.distribution" = ["normal", "t", "nig"] }\n'
+    table = frontier(DATA + strategy("a", 'type = "joint", window = 500') + sweep, "--points", 2).out
+    assert table.count("AIC") == 1 and "only within a table" not in table
 
 
 def test_many_assets_fit_the_terminal_and_names_stay_text_in_the_page(frontier, tmp_path):
