@@ -64,13 +64,17 @@ def _details(frontier: Frontier, study: Frontiers) -> Iterator[Block]:
         yield _cost(points, looks, "lost_mean", LOST_MEAN)
     names, weights = largest_holdings(frontier, study.assets, 30)
     rows = (
-        [number(point.mean, ".4%"), number(point.risk, ".3%"), *(number(weight, "z.1%") for weight in row)]
+        [number(point.mean, "z.4%"), number(point.risk, "z.3%"), *(number(weight, "z.1%") for weight in row)]
         for point, row in zip(points, weights, strict=True)
     )
     yield Table(["Mean", _capital(frontier.risk_name), *names], rows, labels=0, title="The portfolios")
     if others:
         rows = (
-            [number(p.mean, ".4%"), number(p.risk, ".3%"), *(number(p.under[o].risk, ".3%") for o in others)]
+            [
+                number(p.mean, "z.4%"),
+                number(p.risk, "z.3%"),
+                *(number(p.under[o].risk, "z.3%") for o in others),
+            ]
             for p in points
         )
         title = f"Their {frontier.risk_name} under each model"

@@ -115,7 +115,7 @@ def _print_points(frontier: Frontier, assets: tuple[str, ...]) -> list[str]:
         if sum(max(len(name), 6) + 2 for name in names) <= WEIGHTS_WIDTH:
             break
     rows = [
-        [figure(point.mean, ".4%"), figure(point.risk, ".3%"), *(figure(weight, "z.1%") for weight in row)]
+        [figure(point.mean, "z.4%"), figure(point.risk, "z.3%"), *(figure(weight, "z.1%") for weight in row)]
         for point, row in zip(frontier.points, weights, strict=True)
     ]
     print_table(title_of(frontier), ["Mean", "Risk", *names], rows, labels=0)
@@ -128,7 +128,7 @@ def _print_valuations(frontier: Frontier) -> list[str]:
     chosen = [frontier.points[index] for index in sorted({0, count // 3, 2 * count // 3})]
     known = [name for name in chosen[0].under if any(point.under[name].risk > -np.inf for point in chosen)]
     rows = [
-        [name if point is chosen[0] else "", figure(point.mean, ".4%"), *_cells(point.under[name])]
+        [name if point is chosen[0] else "", figure(point.mean, "z.4%"), *_cells(point.under[name])]
         for name in known
         for point in chosen
     ]
@@ -141,8 +141,8 @@ def _print_valuations(frontier: Frontier) -> list[str]:
 
 def _cells(valuation: Valuation) -> list[str]:
     return [
-        figure(valuation.mean, ".4%"),
-        figure(valuation.risk, ".3%"),
+        figure(valuation.mean, "z.4%"),
+        figure(valuation.risk, "z.3%"),
         figure(valuation.extra_risk, "+.2%"),
-        figure(valuation.lost_mean, ".4%"),
+        figure(valuation.lost_mean, "z.4%"),
     ]
