@@ -23,15 +23,17 @@ _CONFIG = pydantic.ConfigDict(extra="forbid", arbitrary_types_allowed=True)
 
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(dataclasses.field, Field))
-def settings(*, frozen: bool = True) -> Callable[[type[T]], type[T]]:
+def settings(*, frozen: bool = True, described: bool = False) -> Callable[[type[T]], type[T]]:
     """Make a keyword-only dataclass whose bad arguments raise a short `InputError`.
 
     A string under a field documents it in `backtester list` and in the JSON Schema.
+    With `described` it is also the field's `description`, at the cost of parsing the source on import.
     Checks across fields go in `__post_init__` and raise `InputError`.
     """
 
     def decorate(plain: type[T]) -> type[T]:
-        cls: Any = pydantic.dataclasses.dataclass(plain, kw_only=True, frozen=frozen, config=_CONFIG)
+        config = _CONFIG | pydantic.ConfigDict(use_attribute_docstrings=described)
+        cls: Any = pydantic.dataclasses.dataclass(plain, kw_only=True, frozen=frozen, config=config)
         validate = cls.__init__
 
         @functools.wraps(validate)

@@ -19,6 +19,15 @@ _TYPES: dict[str, Any] = {
 }
 PRICES_ONLY = ("symbol", "column", "open_column", "symbol_column", "wide", "intraday")
 """The options that mean nothing to a command that names its own columns."""
+_VALUES = {
+    **dict.fromkeys(("column", "open_column", "date_column", "symbol_column"), "COLUMN"),
+    **dict.fromkeys(("symbol", "sheet", "encoding"), "NAME"),
+    **dict.fromkeys(("separator", "decimal"), "MARK"),
+    "header_line": "N",
+    "missing": "TEXT",
+    "date_format": "PATTERN",
+    "timezone": "ZONE",
+}
 _FLAGS = {"day_first": "--day-first/--month-first"}
 
 
@@ -36,7 +45,8 @@ def reader_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[..., 
 
         def flag(key: str) -> inspect.Parameter:
             spelling = _FLAGS.get(key, "--" + key.replace("_", "-"))
-            option = typer.Option(spelling, help=fields[key].description, show_default=False)
+            meaning, value = fields[key].description, _VALUES.get(key)
+            option = typer.Option(spelling, help=meaning, metavar=value, show_default=False)
             annotation = Annotated[_TYPES.get(key, str) | None, option]  # type: ignore[valid-type]
             return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 

@@ -21,6 +21,10 @@ TOP = 300
 """Rows in which the table has to start, unless `header_line` says where."""
 
 
+class _OnlyAHeader(NoTable, Incomplete):
+    """The rows may be still to come."""
+
+
 def find_tables(grid: Grid, options: ReadOptions, turned: bool = False) -> list[Table]:
     """One table, or several side by side that each have their own dates."""
     rows = np.flatnonzero(grid.used() & (grid.lines >= (options.header_line or 0)))
@@ -33,7 +37,8 @@ def find_tables(grid: Grid, options: ReadOptions, turned: bool = False) -> list[
     elif not (found := date_columns(tops, options)):
         if not turned and any(sum(map(is_written_date, grid.row(row))) > 2 for row in rows[:10]):
             return find_tables(_turned(grid, rows, width), options, turned=True)
-        raise no_dates(grid.origin.name, f"{grid.origin.unit} {grid.lines[rows[0]]}", grid.row(rows[0]))
+        error = no_dates(grid.origin.name, f"{grid.origin.unit} {grid.lines[rows[0]]}", grid.row(rows[0]))
+        raise _OnlyAHeader(str(error)) if len(rows) == 1 else error
     whole = _Body(grid, rows, range(width), found[0], options)
     starts = _block_starts(whole, found, tops)
     if len(starts) == 1:

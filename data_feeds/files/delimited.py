@@ -19,7 +19,7 @@ from data_feeds.files.decoding import decode
 from data_feeds.files.grid import Grid, Origin
 from data_feeds.files.numbers import is_number
 from data_feeds.files.options import SEPARATOR_NAMES, ReadOptions
-from data_feeds.files.spellings import is_written_date, time_of
+from data_feeds.files.spellings import is_written_date, split_time, time_of
 
 _SEPARATORS = "\t;|, "
 _UNIT = "\x1f"
@@ -27,8 +27,10 @@ _UNIT = "\x1f"
 _PIECE = 2**18
 
 
-def split_text(data: bytes, name: str, options: ReadOptions, growing: bool = False) -> Grid:
-    """With `growing`, a last line that is plainly unfinished is left out."""
+def split_text(
+    data: bytes, name: str, options: ReadOptions, growing: bool = False, unfinished: bool = False
+) -> Grid:
+    """With `growing`, a last line without an end is left out if it is short, or known to be `unfinished`."""
     data, code_page = decode(data, name, options.encoding)
     separator = SEPARATOR_NAMES.get(options.separator or "", options.separator)
     if hint := re.match(rb'"?sep=([\t -~])"?[;,\t]*\n', data, re.I):
@@ -43,7 +45,9 @@ def split_text(data: bytes, name: str, options: ReadOptions, growing: bool = Fal
     if not data.endswith(b"\n"):
         open_line, end = count + 1, data.rfind(b"\n") + 1
         last, before = data[end:], data[data.rfind(b"\n", 0, max(end - 1, 0)) + 1 : end]
-        if growing and (last.count(b'"') % 2 or _width(last, separator) < _width(before, separator)):
+        if growing and (
+            unfinished or last.count(b'"') % 2 or _width(last, separator) < _width(before, separator)
+        ):
             data = data[:end]
         elif last.count(b'"') % 2 and re.search(rb'(^|[,;\t|])"[^"]*$', last):
             raise Incomplete(f"{name}, line {open_line}: the file is cut short inside a cell. Get it again.")
@@ -84,11 +88,16 @@ def _fit(sample: list[str], separator: str) -> tuple[float, int]:
             continue
         cut += separator != " "
         figures = [cell for cell in cells if re.search(r"\d", cell)]
-        clean = [bool(is_number(cell) or is_written_date(cell) or time_of(cell)) for cell in figures]
+        clean = [bool(is_number(cell) or _is_only_a_date(cell) or time_of(cell)) for cell in figures]
         if sum(clean) > 1:
             score += sum(len(cell) for cell in itertools.compress(figures, clean)) / sum(map(len, figures))
     # Spaces also stand inside dates and numbers, so they have to fit clearly better.
     return score * (0.6 if separator == " " else 1), cut
+
+
+def _is_only_a_date(cell: str) -> bool:
+    time = split_time(cell)[1]
+    return is_written_date(cell) and (not time or time_of(time) is not None)
 
 
 def _unwrapped(data: bytes) -> bytes:

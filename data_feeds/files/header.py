@@ -9,6 +9,7 @@ from data_feeds.files.words import CLOSES, DATES, MEASURES, NAMES, as_name, fiel
 
 Row = dict[int, str]
 
+_LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 _SECURITY = re.compile(r"[\w./-]+( \w+){0,2} (Equity|Index|Curncy|Comdty|Govt|Corp)")
 
 
@@ -29,6 +30,9 @@ def headings(table: Table, columns: list[int], wide: bool, chosen: bool) -> dict
     rows = [row for row in table.header if any(row[at] for at in columns)]
     if not rows:
         return {}
+    # In capitals, these letters are all tickers.
+    if not wide and {"o", "h", "l", "c"} <= {rows[-1][at] for at in columns}:
+        rows[-1].update({at: _LETTERS.get(rows[-1][at], rows[-1][at]) for at in columns})
     fields = None if wide else _field_row(rows, columns, chosen)
     if fields is not None:
         others = [row for row in rows if row is not fields and not _is_fields(row, columns)]

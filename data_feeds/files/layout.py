@@ -12,11 +12,15 @@ from data_feeds.files.grid import Table, distinct
 from data_feeds.files.header import Heading, headings
 from data_feeds.files.numbers import NumberReader, is_missing
 from data_feeds.files.options import ReadOptions, option
+from data_feeds.files.spellings import is_written_date
 from data_feeds.files.times import time_column
-from data_feeds.files.words import CLOSES, NAMES, field_of
+from data_feeds.files.words import CLOSES, NAMES, field_of, plain
 from data_feeds.tables import some
 
 _FIGURE = re.compile(r"\W*(\w{0,3} ?\W*)\d")
+_CODE = re.compile(r"[A-Za-z]+\d[A-Za-z\d]*")
+_BAR_ORDERS = ("ohlc", "ochl", "cohl", "chlo", "hloc", "lhoc")
+_MAYBE_ADJUSTED = re.compile(r"(?<!un)adj|ajust|aggiust|bereinigt|aangepast|skoryg|total.?return")
 _COUNTER = re.compile(
     r"(?i)|unnamed: 0(\.\d)?|index|level_0|row|id|obs|n[or]?\.?|#|x|\.\.\.1|__index_level_0__"
 )
@@ -56,11 +60,7 @@ def find_layout(table: Table, days: Dates, numbers: NumberReader, options: ReadO
         if not options.wide or options.symbol_column
         else None
     )
-    columns = (
-        sorted({*rest, *chosen} - {symbol_column, *texts})
-        if not chosen
-        else sorted(({*rest} - {symbol_column, *texts}) | {*chosen})
-    )
+    columns = sorted({at for at in rest if at != symbol_column and at not in texts} | {*chosen})
     if not columns:
         raise InputError(
             f"{table.origin.name} has dates but no column of numbers. Check it, or set {option('separator')}."
@@ -72,6 +72,11 @@ def find_layout(table: Table, days: Dates, numbers: NumberReader, options: ReadO
         layout = Layout(
             _by_field(table, known | {at: Heading(None) for at in chosen if at not in known}, chosen, numbers)
         )
+        if not chosen:
+            layout.ignored += dict.fromkeys(
+                each.label for each in known.values() if each.label and not each.field
+            )
+            _doubt_unadjusted(table, layout)
     else:
         layout = _wide(table, chosen or columns, known, numbers, options)
         layout.ignored += [table.called(at) for at in texts if at != symbol_column and not chosen]
@@ -92,12 +97,13 @@ def _is_text(table: Table, at: int) -> bool:
     column = table.columns[at]
     if column.pure or (column.typed is not None and np.isfinite(column.typed).mean() > 0.5):
         return False
+    if is_written_date(column.cell(0)) and all(map(is_written_date, column.sample())):
+        return not any(field_of(label) in CLOSES for label in table.labels(at))
     if column.cell(0)[:1].isdecimal() and column.cell(len(table.lines) - 1)[:1].isdecimal():
         return False
     cells = [cell for cell in column.sample() if not is_missing(cell)]
-    return 2 * sum(bool(_FIGURE.match(cell)) for cell in cells) < len(cells) and not any(
-        field_of(label) in CLOSES for label in table.labels(at)
-    )
+    figures = [cell for cell in cells if _FIGURE.match(cell) and not _CODE.fullmatch(cell)]
+    return 2 * len(figures) < len(cells) and not any(field_of(label) in CLOSES for label in table.labels(at))
 
 
 def _counts_rows(table: Table, at: int, numbers: NumberReader) -> bool:
@@ -189,6 +195,16 @@ def _by_field(
     return picks
 
 
+def _doubt_unadjusted(table: Table, layout: Layout) -> None:
+    """Warn if a column whose label is not understood may be the adjusted close."""
+    likely = [label for label in layout.ignored if _MAYBE_ADJUSTED.search(plain(label))]
+    if likely and (raw := [pick.label for pick in layout.picks if field_of(pick.label) != "adjusted"]):
+        table.warnings.append(
+            f"{table.origin.name}: prices are taken from {raw[0]}. If {likely[0]} holds the adjusted ones, "
+            f"name it in {option('column')}."
+        )
+
+
 def _wide(
     table: Table, columns: list[int], known: dict[int, Heading], numbers: NumberReader, options: ReadOptions
 ) -> Layout:
@@ -204,7 +220,8 @@ def _wide(
             layout.ignored.append(name)
         else:
             layout.picks.append(Pick(name, at))
-    if not options.wide and 4 <= len(columns) <= 7 and len(table.lines) > 9 and _is_bar(columns, numbers):
+    suspect = not options.wide and 4 <= len(columns) <= 12 and len(table.lines) > 9
+    if suspect and any(_is_bar(columns, numbers, order) for order in _BAR_ORDERS):
         table.warnings.append(
             f"{table.origin.name}: {some([table.called(at) for at in columns])} are read as separate series, "
             "but look like one symbol's open, high, low and close. If so, name the close in "
@@ -225,11 +242,11 @@ def _warn_of_numbers_in(table: Table, texts: list[int], numbers: NumberReader) -
             table.warnings.append(f"{numbers.complaint(at, int(read.bad.argmax()))} The column is left out.")
 
 
-def _is_bar(columns: list[int], numbers: NumberReader) -> bool:
-    """Whether four neighbouring columns behave as open, high, low and close."""
+def _is_bar(columns: list[int], numbers: NumberReader, order: str = "ohlc") -> bool:
+    """Whether four neighbouring columns behave as open, high, low and close, in this order."""
     for start in range(len(columns) - 3):
-        first, high, low, last = (numbers.read(at).values for at in columns[start : start + 4])
-        inside = (low <= np.minimum(first, last)) & (np.maximum(first, last) <= high) & (high < 2 * low)
+        first, high, low, last = (numbers.read(columns[start + order.index(part)]).values for part in "ohlc")
+        inside = (low <= np.minimum(first, last)) & (np.maximum(first, last) <= high) & (high < 1.5 * low)
         if inside.sum() > 0.9 * np.isfinite(first + high + low + last).sum():
             return True
     return False

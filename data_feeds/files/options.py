@@ -29,7 +29,7 @@ DAYS_SINCE = r"days since (\d{4}-\d\d-\d\d)"
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-@settings()
+@settings(described=True)
 class ReadOptions:
     """How to read a file. What is left out is worked out from the file."""
 

@@ -13,7 +13,7 @@ from data_feeds.errors import InputError
 from data_feeds.feed import PriceTable
 from data_feeds.files.assembly import Assembly
 from data_feeds.files.body import find_tables, no_dates
-from data_feeds.files.content import Content, contents
+from data_feeds.files.content import Content, Incomplete, contents
 from data_feeds.files.dates import Moments, read_dates
 from data_feeds.files.delimited import split_text
 from data_feeds.files.grid import Grid, NoTable, Table
@@ -47,13 +47,23 @@ def tables_in(
         )
         return
     if content.form == "text":
-        found = [(content.stem, find(split_text(content.data, content.name, options, growing), options))]
+        found = [(content.stem, _in_text(content, options, find, growing))]
     else:
         found = _in_sheets(content, options, find)
     for unnamed, tables in found:
         for table in tables:
             place = f"{unnamed} {min(table.columns) + 1}" if len(tables) > 1 else unnamed
             yield Found(table, symbol_in_titles(table, beside=len(tables) > 1) or place)
+
+
+def _in_text(content: Content, options: ReadOptions, find: Finder, growing: bool) -> list[Table]:
+    grid = split_text(content.data, content.name, options, growing)
+    try:
+        return find(grid, options)
+    except InputError:
+        if not growing or (grid.origin.open_line or 0) < 2:
+            raise
+    return find(split_text(content.data, content.name, options, growing, unfinished=True), options)
 
 
 def _in_sheets(content: Content, options: ReadOptions, find: Finder) -> list[tuple[str, list[Table]]]:
@@ -120,16 +130,22 @@ def _prices(
         else:
             table = complete
     if not len(table.lines):
-        raise NoTable(f"{table.origin.name} has no complete row yet. End its last line.")
+        raise Incomplete(f"{table.origin.name} has no complete row yet. End its last line.")
     moments, numbers, layout = _understood(table, options)
     prices = Assembly(table, moments, layout, numbers, options).prices(unnamed)
-    if not pending or not len(prices.dates):
+    if not (live and table.origin.open_line and len(prices.dates)):
         return prices
     # The rest of the last day may be on its way too.
     partial = (
         layout.symbol_column is not None
         and (np.isnan(prices.close[-1]) > np.isnan(prices.close[-2:][0])).any()
     )
+    if not pending:
+        return (
+            dataclasses.replace(prices, complete_until=prices.dates[-1] - 1)
+            if partial and writing
+            else prices
+        )
     warning = f"{table.origin.name}, line {pending} has no line end yet, and is not used until it has one."
     return dataclasses.replace(
         prices,

@@ -17,7 +17,7 @@ _PHRASES = {
     "key": "permno",
     "symbol": """symbol, symbols, ticker, tickers, ticker symbol, tic, ric, security, instrument, symbole,
         simbolo, symbool, kurzel, walor""",
-    "label": """code, ts code, isin, cusip, sedol, wkn, id, gvkey, asset, stock, series, series id,
+    "label": """code, ts code, isin, cusip, sedol, wkn, id, gvkey, asset, stock, series id,
         variable, name, company, fund, pair, aktie, wertpapier, nom, titre, nombre, activo, nome, titolo,
         ativo, codigo, naam, nazwa""",
     "adjusted": """adj close, adjclose, adjusted close, adjusted, adj, close adj, closeadj, close adjusted,
@@ -31,20 +31,21 @@ _PHRASES = {
         aangepast slot, gecorrigeerde slotkoers, slotkoers aangepast, skorygowane zamkniecie,
         zamkniecie skorygowane, skorygowany kurs zamkniecia, kurs skorygowany""",
     "close": """close, close price, closing price, closing, close last, price close, px last, px close,
-        official close, prccd, dly close, schluss, schlusskurs, cloture, cours de cloture, fermeture,
-        cierre, precio de cierre, chiusura, prezzo di chiusura, fechamento, fecho, preco de fechamento,
-        slot, slotkoers, sluiting, zamkniecie, kurs zamkniecia""",
+        official close, obs value, prccd, dly close, schluss, schlusskurs, cloture, cours de cloture,
+        fermeture, cierre, precio de cierre, chiusura, prezzo di chiusura, fechamento, fecho,
+        preco de fechamento, slot, slotkoers, sluiting, zamkniecie, kurs zamkniecia""",
     "quote": "prc, dly prc",
     "settlement": "settle, settlement, settlement price, px settle, unadjusted close, raw close, closeunadj",
     "last": """last, last price, last trade, trdprc 1, zuletzt, letzter, letzter kurs, dernier,
         dernier cours, ultimo, ultimo precio, ultimo prezzo, ultimo preco, laatste, laatste koers, ostatnio,
         ostatni""",
     "price": "price, prices, kurs, preis, cours, prix, precio, prezzo, preco, cotacao, koers, prijs, cena",
-    "value": """value, obs value, nav, level, index level, index value, mid, px mid, wert, valeur, valor,
-        valore, waarde, wartosc""",
+    "value": """value, nav, nav per share, net asset value, level, index level, index value, mid, px mid,
+        wert, valeur, valor, valore, waarde, wartosc""",
     "open": """open, open price, opening price, opening, price open, px open, openprc, prcod, dly open,
-        eroffnung, eroeffnung, eroffnungskurs, eroeffnungskurs, erster, ouverture, ouv, cours d ouverture,
-        premier, apertura, abrir, aperto, abertura, openingskoers, otwarcie, kurs otwarcia""",
+        eroffnung, eroffn, eroeffnung, eroffnungskurs, eroeffnungskurs, erster, ouverture, ouv,
+        cours d ouverture, premier, apertura, abrir, aperto, abertura, openingskoers, otwarcie,
+        kurs otwarcia""",
     "adjusted open": "adj open, adjopen, adjusted open, open adj, open adjusted",
     "range": """high, low, high price, low price, adj high, adj low, px high, px low, max, min, hoch, tief,
         tageshoch, tagestief, hochst, tiefst, haut, bas, plus haut, plus bas, maximo, minimo, maxima,
@@ -54,10 +55,16 @@ _PHRASES = {
     "other": """adj volume, prev close, previous close, pre close, vwap, turnover, umsatz, obrot, trades,
         openint, open interest, change, chg, pct change, var, variation, variacion, variacao, veranderung,
         zmiana, ret, retx, return, returns, dividend, dividends, div cash, stock splits, split, splits,
-        split factor, capital gains, shrout, market cap, close time""",
+        split factor, capital gains, shrout, shares, shares outstanding, total net assets, market cap,
+        close time""",
     "calendar": "year, month, week, weekday, quarter, day of week, jahr, monat, wochentag, annee, mois, anno",
 }
 _FIELDS = {" ".join(phrase.split()): field for field, text in _PHRASES.items() for phrase in text.split(",")}
+
+_ADJUSTED = frozenset(
+    "adj adjusted adjustment close closing price split splits div dividend dividends and for fully".split()  # noqa: SIM905
+)
+"""The words of labels such as "Split Adjusted Close", in any order."""
 
 CLOSES = ("adjusted", "close", "quote", "settlement", "last", "price", "value")
 """What can stand for a day's price, best first. A `quote` is negative if it is a bid-ask midpoint."""
@@ -127,7 +134,8 @@ def field_of(label: str) -> str | None:
         # A table copied from a web page has the tooltip after the label.
         starts = (_FIELDS.get(" ".join(words[:length])) for length in (2, 1))
         return next((field for field in starts if field in ("adjusted", "close")), None)
-    return None
+    priced = _ADJUSTED.issuperset(words) and {"close", "closing", "price"} & set(words)
+    return "adjusted" if priced and "adj" in "".join(words) else None
 
 
 def split_label(label: str) -> tuple[str, str] | None:
