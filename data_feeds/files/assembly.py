@@ -16,7 +16,7 @@ from data_feeds.files.grid import Table, distinct, shown
 from data_feeds.files.layout import Layout, Pick
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.options import ReadOptions, option
-from data_feeds.files.words import as_name, field_of
+from data_feeds.files.words import as_name, field_of, plain
 from data_feeds.tables import SAME_PRICE, counted, place, some, span
 
 CODES = (-99.99, -999.0, -9999.0, -99999.0)
@@ -130,6 +130,7 @@ class Assembly:
         if renamed:
             yield renamed, picks[0], values, every
             return
+        self._doubt_spellings(cells)
         groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
         yield from ((as_name(cell), picks[0], values, rows) for cell, rows in zip(cells, groups, strict=True))
 
@@ -241,6 +242,17 @@ class Assembly:
                 f"{table.at(-1)}: {shown(cells[-1])} has fewer decimals than the rows above and no line end. "
                 "Check that the file is not cut short."
             )
+
+    def _doubt_spellings(self, cells: list[str]) -> None:
+        """A slip in one row's symbol makes a second asset of it."""
+        seen: dict[str, str] = {}
+        for name in filter(None, map(as_name, cells)):
+            if (other := seen.setdefault(plain(name).strip(".,;:*'"), name)) != name:
+                self.table.warnings.append(
+                    f"{self.table.origin.name}: {shown(other)} and {shown(name)} are read as two symbols. "
+                    "If they are one, spell it one way."
+                )
+                return
 
     def _doubt_fillers(self, volume: int, close: Floats) -> None:
         try:

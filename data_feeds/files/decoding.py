@@ -36,7 +36,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str | N
                     f"or change {option('encoding')}."
                 ) from None
             guessed = max(_CODE_PAGES, key=lambda page: _known_words(data[:20_000].decode(page, "replace")))
-            text = data.decode(guessed, "replace")
+            text = "".join(_either(line, guessed) for line in data.splitlines(keepends=True))
         for mark in _INVISIBLE:
             text = text.replace(mark, "")
         data = text.encode("utf-8", "replace")
@@ -45,6 +45,14 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str | N
     data = data.removesuffix(b"\x1a")
     _refuse_other_things(data, name)
     return data, guessed
+
+
+def _either(line: bytes, code_page: str) -> str:
+    """Two programs may have written to one file, and only one of them in UTF-8."""
+    try:
+        return line.decode()
+    except UnicodeError:
+        return line.decode(code_page, "replace")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -56,8 +64,13 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _known_words(text: str) -> int:
-    words = {word for word in re.findall(r"[^\x00-\x40]+", text) if not word.isascii() and word.isalpha()}
-    return sum(bool(field_of(word) or month_of(plain(word))) for word in words)
+    """How many words with accents are labels, or months that stand before a number."""
+
+    def accented(pattern: str) -> set[str]:
+        return {word for word in re.findall(pattern, text) if not word.isascii() and word.isalpha()}
+
+    labels, months = accented(r"[^\x00-\x40]+"), accented(r"(?<![^\x00-\x40])([^\x00-\x40]+)[-./ ]+\d")
+    return sum(bool(field_of(word)) for word in labels) + sum(bool(month_of(plain(word))) for word in months)
 
 
 def _refuse_other_things(data: bytes, name: str) -> None:

@@ -84,3 +84,18 @@ def test_the_note_gives_the_symbol_column_span_and_what_was_left_out(read):
         "KO.csv: KO from Close; 2 days from 2024-01-02 to 2024-01-04; 1 row without a value left out; "
         "1 repeated row left out; not used: Gold",
     )
+
+
+@pytest.mark.parametrize("slip", ["aapl", "AAPL.", "ＡＡＰＬ"])
+def test_a_symbol_that_is_spelt_in_two_ways_is_pointed_out(read, slip):
+    text = written("Date,Symbol,Close", "{d},AAPL,{c}\n{d},KO,{raw}").replace("AAPL", slip, 1)
+    assert f"'{slip}' and 'AAPL' are read as two symbols" in read(text).warnings[0]
+
+
+def test_a_name_that_is_a_month_in_another_code_page_does_not_choose_it(read):
+    assert read("Date,Gië SA\n2024-01-02,1.5\n".encode("cp1252")).symbols == ("Gië SA",)
+
+
+def test_lines_in_utf8_survive_a_line_that_is_not(read):
+    first, second = "Date,Symbol,Close\n2024-01-02,Nestlé,1.5\n", "2024-01-03,Nestlé,2.5\n"
+    assert read(first.encode() + second.encode("cp1252")).symbols == ("Nestlé",)
