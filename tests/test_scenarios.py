@@ -24,7 +24,9 @@ def named(paths):
 def test_an_example_runs_without_a_warning_and_its_var_is_near_its_level(cli, tmp_path, file):
     done = cli("run", file, "--out", tmp_path / "out", "--json", "--strict", "--jobs", 1)
     assert (done.status, "warning" in done.err) == (0, False), done.err
-    levels = [level for entry in json.loads(done.out)["strategies"] for level in entry["coverage"]]
+    # The quickstart's static model is there to show a VaR that is not near its level.
+    entries = [entry for entry in json.loads(done.out)["strategies"] if entry["name"] != "static normal"]
+    levels = [level for entry in entries for level in entry["coverage"]]
     assert levels
     assert all(abs(level["rate"] - (1 - level["confidence"])) < 0.03 for level in levels)
 

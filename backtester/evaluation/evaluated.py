@@ -14,7 +14,7 @@ from data_feeds.errors import InputError, suggest
 
 SUMMARY_COLUMNS = [
     *("status", "final_wealth", "annual_return", "volatility", "sharpe", "sortino"),
-    *("max_drawdown", "drawdown_days", "drawdown_recovered"),
+    *("max_drawdown", "drawdown_days", "drawdown_recovered", "worst_day", "best_day"),
     *("realised_var_95", "realised_es_95", "realised_var_99", "realised_es_99"),
     *("turnover", "costs", "interest", "average_leverage", "peak_leverage"),
     *("weight_turnover", "weight_variability", "failures"),

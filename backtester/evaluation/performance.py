@@ -105,6 +105,8 @@ def path_statistics(ledger: pd.DataFrame, periods_per_year: float) -> dict[str, 
         "max_drawdown": fall.depth,
         "drawdown_days": fall.end - fall.peak,
         "drawdown_recovered": fall.recovered,
+        "worst_day": float(returns.min()) if len(returns) else math.nan,
+        "best_day": float(returns.max()) if len(returns) else math.nan,
     }
     for percent in (95, 99):
         var, es = realised_tail(returns, percent / 100)

@@ -21,7 +21,9 @@ def print_briefing(briefing: dict[str, Any]) -> None:
         figures = f"wealth {entry['wealth']:,.2f}, cash {entry['cash']:,.2f}, borrow {entry['borrow']:.1%}"
         print(printable(f"{entry['name']}: {figures}"))
         if held := [position for position in entry["positions"] if position["value"] or position["trade"]]:
-            title = f"Holdings after the trades {FILLS[entry['settings']['backtest']['execution']]}"
+            title = "Holdings, with nothing to trade"
+            if any(position["trade"] for position in held):
+                title = f"Holdings after the trades {FILLS[entry['settings']['backtest']['execution']]}"
             header = ["Asset", "Target\nweight", "Units", "Value", "Trade\nunits", "Trade\nmoney"]
             print_table(title, header, map(_cells, held))
         else:

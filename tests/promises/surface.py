@@ -31,7 +31,7 @@ from tests.examples import scenario, simulated
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 PACKAGES = ("backtester", "backtester.models", "backtester.evaluation.coverage", "strategies", "data_feeds")
 # What the engine and the solvers ask of a model. The manual does not offer these.
-INTERNAL = {"fewest_returns", "refuses", "series_needed", "skewed", "specification", "start", "usable"}
+INTERNAL = {"fewest_returns", "refuses", "series_needed", "skewed", "specification", "start"}
 INTERNAL |= {"describe", "refits_candidates", "risk_form", "risk_gradient", "track"}
 STRATEGIES = """
 [[strategy]]
@@ -58,6 +58,8 @@ def members(name, cls):
     ours = [parent for parent in cls.__mro__ if parent.__module__.split(".")[0] in PACKAGES]
     names = {key for parent in ours for key in (*vars(parent), *inspect.get_annotations(parent))}
     for key in sorted(key for key in names if not key.startswith("_") and key not in INTERNAL):
+        if key == "usable" and cls is not Forecast:
+            continue
         yield f"{name}.{key}"
         if inspect.isfunction(member := getattr(cls, key, None)):
             yield from arguments(f"{name}.{key}", member)
@@ -110,7 +112,9 @@ def fields(name, value):
     elif isinstance(value, dict):
         for key, item in value.items():
             yield f"{name}.{key}"
-            if key not in ("settings", "weights", "params", "std_errors"):
+            if key == "under":  # keyed by the user's names
+                yield from fields(f"{name}.under.<model>", next(iter(item.values())))
+            elif key not in ("settings", "weights", "params", "std_errors"):
                 yield from fields(f"{name}.{key}", item)
 
 

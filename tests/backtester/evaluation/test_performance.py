@@ -21,6 +21,7 @@ def test_return_and_ratios_are_those_of_arithmetic():
     deviation = math.sqrt((0.08**2 + 0.07**2 + 0.02**2 + 0.03**2) / 3)
     assert row["final_wealth"] == pytest.approx(1075.932)
     assert row["annual_return"] == pytest.approx(0.075932)
+    assert (row["worst_day"], row["best_day"]) == pytest.approx((-0.05, 0.10))
     assert row["volatility"] == pytest.approx(2 * deviation)
     assert row["sharpe"] == pytest.approx(2 * 0.01 / deviation)
     assert row["sortino"] == pytest.approx(2 * 0.01 / math.sqrt((0.06**2 + 0.02**2) / 4))

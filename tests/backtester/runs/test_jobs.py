@@ -45,6 +45,8 @@ class Calm(Strategy):
             if not (self.folder / "meet").exists() or any(self.folder.glob("worker *")):
                 break
             time.sleep(0.05)
+        else:
+            (self.folder / "meet").unlink()
 """
 
 
