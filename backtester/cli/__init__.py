@@ -30,7 +30,8 @@ def application() -> "typer.Typer":
     )
     app.callback()(lambda: None)
     for name in COMMANDS:
-        app.command(name)(importlib.import_module(f"{__name__}.{name}").command)
+        command = importlib.import_module(f"{__name__}.{name}").command
+        app.command(name, short_help=" ".join(command.__doc__.partition("\n\n")[0].split()))(command)
     return app
 
 

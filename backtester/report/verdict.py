@@ -83,7 +83,7 @@ def _wealth(standings: Standings) -> Iterator[str]:
     if len(finished) > 1 and (steadiest := standings.best_sharpe()) is not None:
         highest = summary[steadiest]["sharpe"]
         who = _names([name for name in finished if abs(summary[name]["sharpe"] - highest) < 1e-9])
-        yield f"{who} had the best return for its risk, with a Sharpe ratio of {amount(highest, '.2f')}."
+        yield f"{who} had the best return for the risk, with a Sharpe ratio of {amount(highest, '.2f')}."
 
 
 def _return_and_risk(standings: Standings, name: str) -> str:
@@ -113,8 +113,8 @@ def _forecasts(standings: Standings) -> Iterator[str]:
     elif len(own) == 1:
         yield f"{var} {'held' if held else 'did not hold'}."
     elif len(own) == 2:
-        share = ("neither", "one", "both")[len(held)]
-        yield f"{var} held for {share} of the two strategies that forecast it."
+        share = ("neither of the two", "one of the two", "both")[len(held)]
+        yield f"{var} held for {share} strategies that forecast it."
     else:
         share = "all" if len(held) == len(own) else f"{len(held):,} of the" if held else "none of the"
         yield f"{var} held for {share} {len(own):,} strategies that forecast it."
