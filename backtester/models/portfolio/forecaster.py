@@ -31,8 +31,6 @@ from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.settings import FilteredModel
 from data_feeds.arrays import Floats
 
-# Portfolios whose weights differ by less than this in all are taken to have their peaks in the same places.
-NEAR = 0.5
 MOST_GRIDS = 8
 
 
@@ -142,7 +140,7 @@ class PortfolioForecaster(Forecaster):
             return pilot.portfolios
         panel, estimator = window.panel(candidates), self.estimator
         found = estimator.starting_at(pilot.solutions).repeat(len(candidates), axis=0)
-        far = np.abs(candidates - pilot.searched).sum(axis=1) > NEAR
+        far = np.abs(candidates - pilot.searched).sum(axis=1) > search.NEAR
         # A pilot with constant returns has no peak to pass on.
         search.separately(
             estimator, panel, found, starts[: int(not pilot.portfolios.std[0])], self._context.threads
@@ -161,7 +159,7 @@ class PortfolioForecaster(Forecaster):
         found = estimator.unsolved(1) if old is None else estimator.starting_at(old.solutions)
         starts, searched, turn, near = estimator.starts, portfolio[0], 0, False
         if old is not None and old.portfolios.std[0]:
-            turn, near = old.turn + 1, np.abs(searched - old.searched).sum() <= NEAR
+            turn, near = old.turn + 1, np.abs(searched - old.searched).sum() <= search.NEAR
             if near and old.window is window:
                 starts, searched, turn = starts[:0], old.searched, old.turn
         estimator.search(panel.series(slice(None)), panel.weights, found, starts, turn=turn if near else -1)

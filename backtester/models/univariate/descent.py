@@ -137,12 +137,12 @@ def search_each(
     series: Floats,
     weights: Floats,
     starts: Floats,
-    turn: int,
+    probe: int,
     found: Floats,
 ) -> None:
     """Fit each row of `series` from the point in its row of `found`, unless NaN, and from every start.
 
-    Unless `turn` is negative, a well-determined fit that hardly moves gets only the start whose turn it is.
+    Unless `probe` is negative, a well-determined fit that hardly moves gets only that start, if it exists.
     """
     size, days = box.shape[1], len(weights)
     work, trial, before = workspace(days), np.zeros(found.shape[1:]), np.empty(found.shape[1:])
@@ -154,10 +154,10 @@ def search_each(
             _copy(best, trial)
             _copy(best, before)
             _improve(plan, box, work, days, tolerance, trial, best)
-            settled = turn >= 0 and best[FIGURES, TOTAL_WEIGHT] >= WELL_DETERMINED
+            settled = probe >= 0 and best[FIGURES, TOTAL_WEIGHT] >= WELL_DETERMINED
             settled = settled and _distance(before, best[POINT], size) < HARDLY_MOVED
         for start in range(len(starts)):
-            if not settled or start == turn % len(starts) or best[FIGURES, VALUE] == math.inf:
+            if not settled or start == probe or best[FIGURES, VALUE] == math.inf:
                 for i in range(size):
                     trial[POINT, i] = starts[start, i]
                 _forget_curvature(box, best[FIGURES, TOTAL_WEIGHT], trial)

@@ -93,9 +93,14 @@ class Estimator:
         starts: Floats,
         tolerance: float = TOLERANCE,
         turn: int = -1,
+        every: int = 1,
     ) -> None:
-        """Solve `found` in place: each row from its own point, if it has one, and from each of `starts`."""
-        descent.search_each(self.plan, self.box, tolerance, series, weights, starts, turn, found)
+        """Solve `found` in place: each row from its own point, if it has one, and from each of `starts`.
+
+        Given a `turn`, a settled fit gets only one of the starts, in rotation and once in `every` turns.
+        """
+        probe = -1 if turn < 0 else len(starts) if turn % every else turn // every % max(1, len(starts))
+        descent.search_each(self.plan, self.box, tolerance, series, weights, starts, probe, found)
 
     def evaluate(self, series: Floats, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         """Minus the standardised series' log-likelihood at each point, and its gradients."""

@@ -15,12 +15,16 @@ from data_feeds.arrays import Floats
 
 T = TypeVar("T")
 
-# On a grid, one portfolio in this many is searched from every start.
+# On a grid, one portfolio in this many is an anchor, which is searched from the fixed starts as well.
 STRETCH = 17
 # Unrelated series go to the threads this many at a time.
 BATCH = 8
 # On a large grid those starts first see only the days with at least this weight.
 SCOUTING_WEIGHT, SCOUTING_TOLERANCE = 0.005, 1e-4
+# Portfolios whose weights differ by less than this in all are taken to have their peaks in the same places.
+NEAR = 0.5
+# Anchors that are so near, or whose fits are settled, share the starts between this many, in rotation.
+SHARING = 3
 # Handing work to other threads pays from about this many days times series.
 WORTH_THREADS = 40_000
 
@@ -48,15 +52,25 @@ def separately(
     _for_each(solve, (slice(first, first + BATCH) for first in range(0, len(panel), BATCH)), threads)
 
 
-def _scout(estimator: Estimator, series: Floats, weights: Floats, recent: Floats, found: Floats) -> None:
-    """Solve one series from its own point and, on the days of the `recent` weights, from every start."""
-    estimator.search(series, weights, found, estimator.starts[:0])
+def _scout(
+    estimator: Estimator, series: Floats, weights: Floats, recent: Floats, starts: Floats, found: Floats
+) -> None:
+    """Solve one series from its own point and, on the days of the `recent` weights, from `starts`."""
+    estimator.search(series, weights, found, starts[:0])
     scout = estimator.starting_at(found)
-    estimator.search(series, recent, scout, estimator.starts, SCOUTING_TOLERANCE)
+    estimator.search(series, recent, scout, starts, SCOUTING_TOLERANCE)
     rival = estimator.starting_at(scout)
-    estimator.search(series, weights, rival, estimator.starts[:0])
+    estimator.search(series, weights, rival, starts[:0])
     if rival[0, FIGURES, VALUE] < found[0, FIGURES, VALUE] - TOLERANCE:
         found[:] = rival
+
+
+def _crowded(panel: Panel, anchors: list[int]) -> list[bool]:
+    """Whether each anchor is near both of its neighbours. The first and the last have only one."""
+    if panel.portfolios is None:
+        return [False] * len(anchors)
+    near = np.abs(np.diff(panel.portfolios[anchors], axis=0)).sum(axis=1) <= NEAR
+    return [before and after for before, after in itertools.pairwise([True, *near.tolist(), True])]
 
 
 def along_grid(
@@ -64,7 +78,7 @@ def along_grid(
 ) -> Floats:
     """Solve portfolios of which each resembles the next, given the last refit's solutions if there are any.
 
-    A weighted likelihood often has several peaks. A few anchors look for them from every start, and each
+    A weighted likelihood often has several peaks. A few anchors look for them from afar, and each
     peak is then handed from row to row, in both directions, for as long as it is the highest known.
     """
     rows, weights = len(panel), panel.weights
@@ -77,17 +91,20 @@ def along_grid(
 
     recent = weights[weights.searchsorted(SCOUTING_WEIGHT) :]
     scouting = rows > STRETCH and len(estimator.starts) > 1 and 3 * len(recent) < 2 * len(weights)
+    crowded, every = _crowded(panel, anchors), min(SHARING, len(anchors))
 
-    def anchor(row: int) -> None:
-        one = slice(row, row + 1)
+    def anchor(index: int) -> None:
+        row, own_turn = anchors[index], turn if turn < 0 else turn + index
+        one, starts = slice(row, row + 1), estimator.starts
         found[one] = estimator.starting_at(old[one])
         if scouting and not math.isnan(found[row, POINT, 0]):
-            _scout(estimator, panel.series(one), weights, recent, found[one])
+            if crowded[index] and turn >= 0:
+                starts = starts[own_turn % SHARING :: SHARING].copy()
+            _scout(estimator, panel.series(one), weights, recent, starts, found[one])
         else:
-            own_turn = turn if turn < 0 else turn + anchors.index(row)
-            estimator.search(panel.series(one), weights, found[one], estimator.starts, turn=own_turn)
+            estimator.search(panel.series(one), weights, found[one], starts, TOLERANCE, own_turn, every)
 
-    _for_each(anchor, anchors, threads)
+    _for_each(anchor, range(len(anchors)), threads)
     stretches = [slice(first, last + 1) for first, last in itertools.pairwise(anchors)]
     while stretches:
         copies = [(stretch, found[stretch].copy()) for stretch in stretches]
