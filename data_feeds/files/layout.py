@@ -10,7 +10,7 @@ from data_feeds.arrays import Dates
 from data_feeds.errors import InputError
 from data_feeds.files.grid import Table, distinct
 from data_feeds.files.header import Heading, headings
-from data_feeds.files.numbers import NumberReader, is_missing
+from data_feeds.files.numbers import NumberReader, is_missing, is_number
 from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.spellings import is_written_date
 from data_feeds.files.times import time_column
@@ -102,7 +102,9 @@ def _is_text(table: Table, at: int) -> bool:
     if column.cell(0)[:1].isdecimal() and column.cell(len(table.lines) - 1)[:1].isdecimal():
         return False
     cells = [cell for cell in column.sample() if not is_missing(cell)]
-    figures = [cell for cell in cells if _FIGURE.match(cell) and not _CODE.fullmatch(cell)]
+    # JPY1500 above JPY1510 is money, but EUR1 above USD1 is a code.
+    money = all(map(is_number, cells)) and len({cell[:3] for cell in cells}) == 1 < len(set(cells))
+    figures = [cell for cell in cells if _FIGURE.match(cell) and (money or not _CODE.fullmatch(cell))]
     return 2 * len(figures) < len(cells) and not any(field_of(label) in CLOSES for label in table.labels(at))
 
 

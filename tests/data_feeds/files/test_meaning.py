@@ -99,3 +99,10 @@ def test_a_name_that_is_a_month_in_another_code_page_does_not_choose_it(read):
 def test_lines_in_utf8_survive_a_line_that_is_not(read):
     first, second = "Date,Symbol,Close\n2024-01-02,Nestlé,1.5\n", "2024-01-03,Nestlé,2.5\n"
     assert read(first.encode() + second.encode("cp1252")).symbols == ("Nestlé",)
+
+
+def test_whole_amounts_behind_a_currency_are_prices_and_not_codes(read):
+    assert read("Date,A,B\n2024-01-02,JPY1500,1.5\n2024-01-03,JPY1510,2.5\n").close[:, 0].tolist() == [
+        1500,
+        1510,
+    ]
