@@ -2,6 +2,7 @@
 
 import itertools
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +15,7 @@ from strategies import Fixed, MaxRatio, MaxReturn, MeanVariance, MinRisk, VarCon
 from strategies.solvers.goals import BestRatio, LeastRisk, NoSolution
 from strategies.solvers.optimiser import Optimiser
 from tests.strategies.test_fallbacks import decided
+from tests.strategies.test_solvers import optimum
 
 MODELS = {
     "portfolio normal": PortfolioModel(innovations="normal"),
@@ -74,6 +76,21 @@ def test_every_rule_runs_with_every_model_and_risk_measure_or_is_refused(stocks,
     for risk in ("var", "es"):
         assert first.loc[f"MinRisk {risk}", risk] <= first[risk].min() * 1.005
         assert first.loc[f"MaxReturn {risk}", risk] <= LIMITS[risk] * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("bounds", [(0, 1), (-0.2, 0.3)])
+@pytest.mark.parametrize(("innovations", "risk"), [("historical", "es"), ("normal", "std")])
+def test_the_least_risk_of_twenty_stocks_is_that_of_plain_cvxpy(stocks, innovations, risk, bounds):
+    prices = stocks.loc[:"2019"].drop(columns="SP500").iloc[-401:]
+    returns = prices.pct_change().iloc[1:].to_numpy()
+    model = PortfolioModel(volatility="constant", innovations=innovations, window=400)
+    rule = MinRisk(model=model, risk=risk, confidence=0.95, target_return=0.0012, bounds=bounds)
+    ours = decided(backtest(prices, {"rule": rule}, strict=True), "rule")[list(prices)].iloc[0].to_numpy()
+    x, means = cp.Variable(20), returns.mean(axis=0)
+    objective = cp.sum_largest(-returns @ x, 20) / 20 if risk == "es" else cp.norm((returns - means) @ x) / 20
+    least = optimum(objective, cp.sum(x) == 1, x >= bounds[0], x <= bounds[1], means @ x >= 0.0012)
+    x.value = ours
+    assert objective.value == pytest.approx(least, rel=1e-6) and means @ ours == pytest.approx(0.0012)
 
 
 def changing_assets(stocks):
