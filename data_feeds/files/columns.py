@@ -144,7 +144,7 @@ def _one_a_day(table: Table, days: Dates, values: Floats) -> Ints:
         row = int(differs.argmax())
         raise InputError(
             f"{table.at(row)}: {days[row]} is also in {table.origin.unit} {table.lines[first[slots[row]]]}, "
-            "with other values. Keep one row a day, for one portfolio and level, or set "
+            "with other values. Choose one portfolio and level with --where COLUMN=VALUE, or set "
             f"{option('date_column')}."
         )
     return first
