@@ -42,6 +42,11 @@ def command(
         study = efficient_frontiers(plan, points, progress)
     if day not in (None, study.date):
         say(f"{day} has no bar, so {study.date} is used.")
+    if out is not None:
+        from backtester.report.frontier_page import write_frontiers
+
+        # Before the tables, so that piping them to a reader that stops early cannot lose the page.
+        write_frontiers(study, out)
     if as_json:
         print_json(digest(study))
     else:
@@ -50,9 +55,6 @@ def command(
         for event in model.events:
             say(f"warning: {model.name}: {event}")
     if out is not None:
-        from backtester.report.frontier_page import write_frontiers
-
-        write_frontiers(study, out)
         say(f"Wrote {out}.")
     if empty := [frontier.name for frontier in study.frontiers if not frontier.points]:
         say(f"error: no frontier could be found for {', '.join(empty)}.")
