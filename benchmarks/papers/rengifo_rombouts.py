@@ -77,13 +77,38 @@ def _table(ours: Cells, paper: Cells, form: str) -> str:
     return "\n".join(lines)
 
 
-def _variant(prices: Path, weighting: str) -> Cells:
+def _variant(study: Path, prices: Path, weighting: str) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "variant.toml")
         file.write_text(
-            STUDY.read_text(encoding="utf-8").replace("decay = 0.994", weighting), encoding="utf-8"
+            study.read_text(encoding="utf-8").replace("decay = 0.994", weighting), encoding="utf-8"
         )
-        return figures(run_scenario(file, data=prices))[0]
+        return run_scenario(file, data=prices)
+
+
+def _decay_row(pair: str, decay: str, result: Result) -> str:
+    """Over the 18 GARCH and APARCH strategies, each at its own confidence."""
+    dynamic = [entry.name for entry in result.info.strategies if entry.name.startswith("dynamic")]
+    own = result.coverage.set_index("strategy").loc[dynamic]
+    fits = (result.table("fits", name).query("parameter == 'decay'") for name in dynamic)
+    used = [table.set_index("date")["value"].reindex(result.wealth.index).ffill() for table in fits]
+    cells = (
+        f"{np.nanmedian(used):g}",
+        f"{(own['rate'] - (1 - own['confidence'])).abs().mean():.4f}",
+        f"{(own['kupiec_p'] >= 0.05).sum()}",
+        f"{result.wealth[dynamic].iloc[-1].mean():,.0f}",
+    )
+    return f"| {pair} | {decay} | {' | '.join(cells)} |"
+
+
+def _decay_table(pairs: dict[str, dict[str, Result]]) -> str:
+    head = "| Pair | `decay` | Median used | Mean miss | Pass Kupiec at 5% | Mean final wealth |"
+    rows = (_decay_row(pair, decay, run) for pair, runs in pairs.items() for decay, run in runs.items())
+    return "\n".join([head, "|---|---|---|---|---|---|", *rows])
+
+
+def _by_decay(study: Path, prices: Path) -> dict[str, Result]:
+    return {decay: _variant(study, prices, f"decay = {decay}") for decay in ("0.994", "1", '"auto"')}
 
 
 def _aparch_leads(wealth: Cells) -> int:
@@ -99,10 +124,11 @@ def _static_with_the_papers_mix(prices: Path) -> list[float]:
 
 def section(data: Path) -> str:
     indices = data / "sp500_russell2000.csv"
-    study = run_scenario(STUDY, data=indices)
+    index_runs, stock_runs = _by_decay(STUDY, indices), _by_decay(STOCKS, data / "cl_ibm.csv")
+    study = index_runs["0.994"]
     rates, wealth = figures(study)
-    stock_rates, stock_wealth = figures(run_scenario(STOCKS, data=data / "cl_ibm.csv"))
-    unweighted, rolling = _variant(indices, "decay = 1"), _variant(indices, "window = 1000")
+    stock_rates, stock_wealth = figures(stock_runs["0.994"])
+    unweighted, rolling = figures(index_runs["1"])[0], figures(_variant(STUDY, indices, "window = 1000"))[0]
     static = study.table("weights", "static normal confidence=0.9")
     russell = static["weight"][static["asset"] == "^RUT"].mean()
     mixed = " / ".join(f"{rate:.3f}" for rate in _static_with_the_papers_mix(indices))
@@ -147,8 +173,14 @@ not quite the paper's: their standard deviations differ from its Table 3 by abou
 {_table(rolling, TABLE_10, ".3f")}
 
 A decay of 0.994 brings the failure rate nearer to its level in {improved} of 18 cells. The paper chose that
-decay on the same days that it reports, which looks ahead. `scenarios/decay_sweep.toml` draws such a curve,
-and `decay = "auto"` chooses from past days only.
+decay on the same days that it reports, which looks ahead. `scenarios/decay_sweep.toml` draws such a curve.
+
+### A decay chosen from past days
+
+[`decay = "auto"`](models.md#decay) does not look ahead. Each row covers the 18 GARCH and APARCH strategies.
+A miss is the distance of a failure rate from its level.
+
+{_decay_table({"S&P 500 and Russell 2000": index_runs, "Colgate and IBM": stock_runs})}
 """
 
 
