@@ -136,6 +136,19 @@ def _values(table: Table, at: int, numbers: NumberReader) -> Floats:
     return values / 100 if read.percent else values
 
 
+def _filters(table: Table, days: Dates, row: int) -> str:
+    """The flags that keep this row and drop the others of its day."""
+    others, flags = days == days[row], []
+    others[row] = False
+    kinds = {at: distinct(column.text) for at, column in table.columns.items()}
+    for at, (cells, which) in sorted(kinds.items(), key=lambda item: len(item[1][0])):
+        names_a_group = len(cells) <= (days == days[row]).sum()
+        if names_a_group and (others & (which != which[row])).any():
+            others &= which == which[row]
+            flags.append(f'--where "{table.called(at)}={cells[which[row]]}"')
+    return " ".join(flags) or "--where COLUMN=VALUE"
+
+
 def _one_a_day(table: Table, days: Dates, values: Floats) -> Ints:
     _, first, slots = np.unique(days, return_index=True, return_inverse=True)
     earlier = values[first[slots]]
@@ -144,7 +157,7 @@ def _one_a_day(table: Table, days: Dates, values: Floats) -> Ints:
         row = int(differs.argmax())
         raise InputError(
             f"{table.at(row)}: {days[row]} is also in {table.origin.unit} {table.lines[first[slots[row]]]}, "
-            "with other values. Choose one portfolio and level with --where COLUMN=VALUE, or set "
+            f"with other values. Choose one portfolio and level with {_filters(table, days, row)}, or set "
             f"{option('date_column')}."
         )
     return first
