@@ -130,4 +130,6 @@ def _usable(
 def _require(kept: list, skipped: dict[str, str], *, every_one: bool) -> None:
     """A series that was asked for by name is never passed over."""
     if not kept or (skipped and every_one):
-        raise InputError(next(iter(skipped.values()), "there are no values in the source. Check it."))
+        raise InputError(
+            next(iter(skipped.values()), "the source has no values. Check it with `backtester prices`.")
+        )

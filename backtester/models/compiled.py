@@ -35,9 +35,13 @@ def kernel(**options: Any) -> Callable[[F], F]:
 
 
 def inner(**options: Any) -> Callable[[F], F]:
-    """A kernel that only other kernels call. It compiles faster, and is cached as a part of them."""
+    """A kernel that only other kernels call. It compiles faster, and is cached as a part of them.
+
+    It is always inlined. Otherwise a process that compiled it would call its own copy, and one that loaded
+    the caller from the cache a copy that was optimised twice and may round differently.
+    """
     defaults = {"cache": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": False}
-    return kernel(**{**defaults, **options})
+    return kernel(**{**defaults, "forceinline": True, **options})
 
 
 def address_of(function: Any, arguments: tuple[types.Type, ...]) -> int:
