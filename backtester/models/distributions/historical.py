@@ -46,12 +46,7 @@ class Historical(Law):
         if probability not in self._tails:
             found = np.empty((2, self._sample.series))
             for rows in self._sample.blocks:
-                values, weights = self._sample.ordered(rows)
-                # Only the lowest values matter, so the sums stop soon after the tail's end.
-                width = int(2 * probability * values.shape[1]) + 2
-                while width < values.shape[1] and weights[:, :width].sum(axis=1).min() < probability:
-                    width *= 2
-                values, weights = values[:, :width], weights[:, :width]
+                values, weights = self._sample.lowest(rows, probability)
                 below = np.cumsum(weights, axis=1) < probability * (1.0 - ROUNDING)
                 quantile = values[np.arange(len(values)), below.sum(axis=1)]
                 beyond = ((values - quantile[:, np.newaxis]) * weights * below).sum(axis=1)

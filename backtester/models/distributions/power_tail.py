@@ -44,7 +44,10 @@ class PowerTail(Law):
         found = np.zeros((5, sample.series))
         failures: dict[str, None] = {}
         for rows in sample.blocks:
-            for index, (values, weights) in enumerate(zip(*sample.ordered(rows), strict=True), rows.start):
+            tails = zip(*sample.lowest(rows, tail), strict=True)
+            for index, (values, weights) in enumerate(tails, rows.start):
+                if values[0] == values[-1]:  # only the other days can tell whether the series is constant
+                    values, weights = sample.ordered_row(index)
                 found[:, index], failure = cls._fit_one(values, weights, tail)
                 failures[failure] = None
         law = cls(sample, *found[:4])

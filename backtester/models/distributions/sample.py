@@ -64,6 +64,19 @@ class Sample:
                 self._latest = rows, (np.take_along_axis(values, order, axis=1), weights[order])
         return self._latest[1]
 
+    def lowest(self, rows: slice, probability: float) -> tuple[Floats, Floats]:
+        """The start of `ordered`, which has more than `probability` of each row's weight."""
+        weights, days = self.weights, len(self._weights)
+        width = int(2 * probability * days) + 2
+        # A single block is sorted once and kept. Several would be sorted again for each probability.
+        if rows.stop - rows.start < self.series and width < days and weights.min() == weights.max():
+            values = np.sort(np.partition(self.residuals(rows), width)[:, :width])
+            return values, np.broadcast_to(weights[:width], values.shape)
+        values, weights = self.ordered(rows)
+        while width < days and weights[:, :width].sum(axis=1).min() <= probability * (1.0 + 2 * ROUNDING):
+            width *= 2
+        return values[:, :width], weights[:, :width]
+
     def ordered_row(self, index: int) -> tuple[Floats, Floats]:
         # Which rows are made together depends on the index alone, as it can change the last digit.
         rows = next(self.blocks)

@@ -101,6 +101,19 @@ def test_a_grid_in_blocks_equals_its_rows_one_by_one(law, monkeypatch):
         assert together.cdf(row, -1.0) == pytest.approx(alone.cdf(0, -1.0))
 
 
+@pytest.mark.parametrize("probability", [0.01, 0.05, 0.4, 0.9])
+def test_a_grid_in_blocks_has_numpys_quantiles_despite_ties(probability, monkeypatch):
+    monkeypatch.setattr(sample_module, "BLOCK_VALUES", 1000)
+    values = np.random.default_rng(3).standard_t(5, (7, 401)).round(1)
+    expected = np.quantile(values, probability, axis=1, method="inverted_cdf")
+    np.testing.assert_array_equal(fitted(Historical, values).quantile(probability), expected)
+
+
+def test_a_tail_of_equal_losses_is_not_taken_for_a_constant_series():
+    law = fitted(GeneralisedPareto, np.r_[np.full(100, -1.0), np.linspace(0, 1, 300)])
+    assert law.quantile(0.01)[0] == -1 and "historical tail was used" in law.failures[0]
+
+
 @pytest.mark.parametrize("law", [Hill, GeneralisedPareto])
 @pytest.mark.parametrize("probability", [0.01, 0.05, 0.2])
 def test_the_shortfall_is_the_mean_of_the_quantiles_below(law, probability):
