@@ -1,5 +1,6 @@
 """Warm refits against arch's, and the likelihood against its bare recursion."""
 
+import itertools
 import warnings
 from pathlib import Path
 
@@ -22,19 +23,22 @@ VOLATILITIES = {
     "aparch": {"vol": "APARCH", "o": 1},
 }
 LAWS = {"normal": Normal, "t": StudentsT, "skewed_t": SkewStudent}
+MEANS = {"sample": {"mean": "Zero"}, "estimated": {"mean": "Constant"}, "ar1": {"mean": "AR", "lags": 1}}
 # Pairs in which neither package searches for anything, the mean being fixed, are not refits.
-MODELS = [(volatility, law) for volatility in VOLATILITIES for law in LAWS] + [
-    (volatility, law) for volatility in ("ewma", "constant") for law in ("t", "skewed_t")
+MODELS = [
+    *itertools.product(VOLATILITIES, LAWS, ["sample"]),
+    *itertools.product(("ewma", "constant"), ("t", "skewed_t"), ["sample"]),
+    ("garch", "normal", "estimated"),
+    ("aparch", "skewed_t", "ar1"),
 ]
 # The two start their recursions differently, and arch also keeps APARCH's alpha + beta below 1.
 SAME_FORECAST = 0.02
 
 
-def _arch_model(returns: np.ndarray, volatility: str, law: str):
-    """The same problem as ours under `mean = "sample"`: a zero mean for the centred returns."""
-    model = arch_model(
-        returns - returns.mean(), mean="Zero", rescale=False, **VOLATILITIES.get(volatility, {})
-    )
+def _arch_model(returns: np.ndarray, volatility: str, law: str, mean: str):
+    """arch gets the centred returns, so that its zero mean is our sample mean."""
+    options = MEANS[mean] | VOLATILITIES.get(volatility, {})
+    model = arch_model(returns - returns.mean(), rescale=False, **options)
     if volatility not in VOLATILITIES:
         model.volatility = EWMAVariance() if volatility == "ewma" else ConstantVariance()
     model.distribution = LAWS[law]()
@@ -44,34 +48,37 @@ def _arch_model(returns: np.ndarray, volatility: str, law: str):
 def _arch_var(result, returns: np.ndarray) -> float:
     law = result.model.distribution
     shape = result.params.to_numpy()[len(result.params) - law.num_params :]
-    return -returns.mean() - float(law.ppf(0.01, shape) * np.sqrt(result.forecast().variance.iloc[-1, 0]))
+    tomorrow = result.forecast()
+    mean, variance = returns.mean() + tomorrow.mean.iloc[-1, 0], tomorrow.variance.iloc[-1, 0]
+    return -float(mean + law.ppf(0.01, shape) * np.sqrt(variance))
 
 
-def _refit_row(returns: np.ndarray, volatility: str, law: str) -> Row:
+def _refit_row(returns: np.ndarray, volatility: str, law: str, mean: str) -> Row:
     """An expanding window, refitted every ten days from the last estimates."""
     first, *windows = (returns[: DAYS + EVERY * refit] for refit in range(-1, REFITS))
-    our_start = fit(first, volatility=volatility, innovations=law)
-    their_start = _arch_model(first, volatility, law).fit(disp="off")
+    our_start = fit(first, volatility=volatility, innovations=law, mean=mean)
+    their_start = _arch_model(first, volatility, law, mean).fit(disp="off")
     ours, theirs = [], []
 
     def refit_ours() -> None:
         for _ in range(20):
             ours[:] = [our_start]
             for window in windows:
-                ours.append(fit(window, volatility=volatility, innovations=law, start=ours[-1]))
+                ours.append(fit(window, volatility=volatility, innovations=law, mean=mean, start=ours[-1]))
 
     def refit_theirs() -> None:
         theirs[:] = [their_start]
         for window in windows:
-            model = _arch_model(window, volatility, law)
+            model = _arch_model(window, volatility, law, mean)
             theirs.append(model.fit(disp="off", starting_values=theirs[-1].params, show_warning=False))
 
     our_time, their_time = cpu_seconds(refit_ours) / (20 * REFITS), cpu_seconds(refit_theirs) / REFITS
     pairs = zip(ours[1:], theirs[1:], windows, strict=True)
     gap = max(abs(our.forecast().var(0.99) / _arch_var(their, window) - 1) for our, their, window in pairs)
-    target = 100 if (volatility, law) == ("aparch", "skewed_t") else 30
+    target = 100 if (volatility, law, mean) == ("aparch", "skewed_t", "sample") else 30
+    fitted_mean = "" if mean == "sample" else f" and an {mean} mean"
     return Row(
-        f"Warm refit, {volatility} with {law}, {DAYS:,} days",
+        f"Warm refit, {volatility} with {law}{fitted_mean}, {DAYS:,} days",
         f"{1e3 * our_time:.3f} ms",
         f"arch {1e3 * their_time:.1f} ms",
         f"{their_time / our_time:.0f} times as fast; 99% VaR within {gap:.2%}",
