@@ -7,10 +7,11 @@ the curvature that the search has learnt, which makes the next one from there sh
 import math
 
 import numpy as np
+from numba import float64, int64
 
-from backtester.models.compiled import inner, kernel
+from backtester.models.compiled import call, inner, kernel
 from backtester.models.quasi_newton import bounded_step, update_curvature
-from backtester.models.univariate.likelihood import WEIGHTS, load, objective, workspace
+from backtester.models.univariate.likelihood import IMPROVE, OBJECTIVE, TOMORROW, WEIGHTS, load, workspace
 from backtester.models.univariate.settings import FEWEST_TO_SEARCH
 from data_feeds.arrays import Floats, Ints
 
@@ -29,6 +30,9 @@ SAME_PEAK, HARDLY_MOVED = 0.03, 0.1
 ROUGH, REACH = 1e-3, 0.3
 # No step helps at a kink, or where rounding hides the gain. That is a peak if less than this was promised.
 STUCK = 0.01
+
+_TABLE = float64[:, ::1]
+IMPROVE_TYPES = (int64[::1], _TABLE, _TABLE, int64, float64, _TABLE, _TABLE)
 
 
 @inner()
@@ -55,19 +59,22 @@ def _forget_curvature(box: Floats, total_weight: float, solution: Floats) -> Non
             solution[CURVATURE + i, j] = 0.01 * total_weight / box[SPREAD, i] ** 2 if i == j else 0.0
 
 
-@inner()
-def _improve(
+@kernel()
+def improve(
     plan: Ints, box: Floats, work: Floats, days: int, tolerance: float, trial: Floats, best: Floats
-) -> None:
-    """Descend from `trial`, and put the result in `best` if it is better."""
+) -> float:
+    """Descend from `trial`, put the result in `best` if it is better, and return the value reached.
+
+    The searches call it by address, which spares compiling a copy of it for each call.
+    """
     size = box.shape[1]
     x, curvature, figures = trial[POINT][:size], trial[CURVATURE:], best[FIGURES]
     vectors = np.empty((5, size))
     gradient, step, ahead, change, scratch = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     for i in range(size):
         x[i] = min(max(x[i], box[LOWER, i]), box[UPPER, i])
-    # A plain True or False would be a type of its own to numba, which would compile `objective` for each.
-    value, variance = objective(plan, work, days, x, gradient, np.bool_(True))
+    value = call(plan[OBJECTIVE], (plan, work, days, x, gradient, True))
+    variance = work[TOMORROW, 0]
     figures[EVALUATIONS] += 1
     converged, restarts = False, 0
     # With hardly a day that is not stale, the start is a better guess than the peak.
@@ -81,18 +88,18 @@ def _improve(
             (fall < ROUGH and value > figures[VALUE] + REACH)
             or (value < figures[VALUE] + REACH and _distance(best, x, size) < SAME_PEAK)
         ):
-            return
+            return value
         slope, share, moved = 0.0, 1.0, False
         for i in range(size):
             slope += gradient[i] * step[i]
         while not moved and -share * slope > 0.1 * tolerance and share > 1e-12:
             for i in range(size):
                 ahead[i] = min(max(x[i] + share * step[i], box[LOWER, i]), box[UPPER, i])
-            new_value, new_variance = objective(plan, work, days, ahead, change, np.bool_(False))
+            new_value = call(plan[OBJECTIVE], (plan, work, days, ahead, change, False))
             figures[EVALUATIONS] += 1
             moved = new_value <= value + 1e-4 * share * slope
             if moved:
-                value, variance = new_value, new_variance
+                value, variance = new_value, work[TOMORROW, 0]
             else:
                 share *= max(0.1, 0.5 * share * slope / (share * slope + value - new_value))
         if moved:
@@ -109,6 +116,7 @@ def _improve(
     if value < figures[VALUE] - tolerance:
         figures[VALUE], figures[VARIANCE], figures[CONVERGED] = value, variance, converged
         _copy(trial, best)
+    return value
 
 
 @inner()
@@ -153,7 +161,7 @@ def search_each(
         if not math.isnan(best[POINT, 0]):
             _copy(best, trial)
             _copy(best, before)
-            _improve(plan, box, work, days, tolerance, trial, best)
+            call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best))
             settled = probe >= 0 and best[FIGURES, TOTAL_WEIGHT] >= WELL_DETERMINED
             settled = settled and _distance(before, best[POINT], size) < HARDLY_MOVED
         for start in range(len(starts)):
@@ -161,7 +169,7 @@ def search_each(
                 for i in range(size):
                     trial[POINT, i] = starts[start, i]
                 _forget_curvature(box, best[FIGURES, TOTAL_WEIGHT], trial)
-                _improve(plan, box, work, days, tolerance, trial, best)
+                call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best))
 
 
 @kernel()
@@ -191,7 +199,7 @@ def search_along(
             if not solved and row > 1 and _distance(neighbour, found[row - 2, POINT], size) < SAME_PEAK:
                 for i in range(size):
                     trial[POINT, i] += neighbour[POINT, i] - found[row - 2, POINT, i]
-            _improve(plan, box, work, days, tolerance, trial, best)
+            call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best))
         if not solved and not followed and not math.isnan(old[row, POINT, 0]):
             _copy(old[row], trial)
-            _improve(plan, box, work, days, tolerance, trial, best)
+            call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best))

@@ -55,6 +55,8 @@ class Estimator:
                 address_of(self.volatility.forward, FORWARD),
                 address_of(self.volatility.backward, BACKWARD),
                 address_of(shape.score, SCORE),
+                address_of(likelihood.objective, likelihood.OBJECTIVE_TYPES),
+                address_of(descent.improve, descent.IMPROVE_TYPES),
                 len(mean),
                 len(self.volatility.coordinates),
                 specification.mean != "zero",

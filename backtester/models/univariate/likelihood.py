@@ -8,17 +8,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import boolean, float64, int64
 
 from backtester.models.compiled import SUMS, call, inner, kernel
 from backtester.models.volatility.base import SCRATCH_ROWS, Path
 from data_feeds.arrays import Floats, Ints
 
-# A `plan` describes a model to the kernels: three addresses, two counts and two flags.
-FORWARD, BACKWARD, SCORE, MEAN_TERMS, VOLATILITY_TERMS, CENTRED, SKIPS_STALE = range(7)
+# A `plan` describes a model to the kernels: five addresses, two counts and two flags.
+FORWARD, BACKWARD, SCORE, OBJECTIVE, IMPROVE, MEAN_TERMS, VOLATILITY_TERMS, CENTRED, SKIPS_STALE = range(9)
 # The rows of a workspace. The volatility's scratch rows follow them.
-RETURNS, WEIGHTS, SHOCKS, LOG_STD, INVERSE_STD, SLOPES, BY_SHOCK, SCRATCH = range(8)
+RETURNS, WEIGHTS, SHOCKS, LOG_STD, INVERSE_STD, SLOPES, BY_SHOCK, TOMORROW, SCRATCH = range(9)
 # This many zero returns in a row are a halt or a stale price, and say nothing of the variance.
 STALE_RUN = 10
+
+OBJECTIVE_TYPES = (int64[::1], float64[:, ::1], int64, float64[::1], float64[::1], boolean)
 
 
 class Loaded(NamedTuple):
@@ -93,11 +96,12 @@ def _skip_stale(series: Floats, work: Floats) -> int:
     return stale
 
 
-@inner(fastmath=SUMS)
-def objective(
-    plan: Ints, work: Floats, days: int, x: Floats, gradient: Floats, fresh: np.bool_
-) -> tuple[float, float]:
-    """Minus the log-likelihood of the loaded series, and tomorrow's variance. It writes the gradient."""
+@kernel(fastmath=SUMS)
+def objective(plan: Ints, work: Floats, days: int, x: Floats, gradient: Floats, fresh: bool) -> float:
+    """Minus the log-likelihood of the loaded series. It is called by address, so that it is compiled once.
+
+    It writes the gradient, and leaves tomorrow's variance in `work[TOMORROW, 0]`.
+    """
     terms = plan[MEAN_TERMS]
     split = terms + plan[VOLATILITY_TERMS]
     returns, weights, shocks = work[RETURNS], work[WEIGHTS][:days], work[SHOCKS][:days]
@@ -109,8 +113,8 @@ def objective(
         for t in range(days - 1):
             shocks[t + 1] = returns[t + 1] - intercept - phi * returns[t]
     by_shock = by_z[: days if terms else 0]
-    path = Path(shocks, log_std, inverse_std, slopes, by_shock, work[SCRATCH:], bool(fresh) or terms > 0)
-    variance = call(plan[FORWARD], (x[terms:split], path))
+    path = Path(shocks, log_std, inverse_std, slopes, by_shock, work[SCRATCH:], fresh or terms > 0)
+    work[TOMORROW, 0] = variance = call(plan[FORWARD], (x[terms:split], path))
     # `slopes` holds the standardised shocks until the law has seen them.
     value = 0.0
     for t in range(days):
@@ -133,7 +137,7 @@ def objective(
     for i in range(len(x)):
         gradient[i] = -gradient[i]
         check += gradient[i]
-    return (value if abs(check) < math.inf else math.inf), variance
+    return value if abs(check) < math.inf else math.inf
 
 
 @kernel()
@@ -149,7 +153,7 @@ def evaluate(
     for row in range(len(points)):
         scale = load(plan, series[row % len(series)], weights, work).scale
         values[row] = (
-            objective(plan, work, days, points[row], gradients[row], np.bool_(True))[0] if scale else 0.0
+            call(plan[OBJECTIVE], (plan, work, days, points[row], gradients[row], True)) if scale else 0.0
         )
         for t in range(days if len(paths) else 0):
             paths[row, 0, t] = scale / work[INVERSE_STD, t] if scale else 0.0
@@ -165,7 +169,7 @@ def score_last(plan: Ints, standardised: Floats, count: int, x: Floats) -> float
     for t in range(days):
         work[RETURNS, t] = work[SHOCKS, t] = standardised[t]
         work[WEIGHTS, t] = 1.0 if t >= days - count else 0.0
-    return -objective(plan, work, days, x, np.empty(len(x)), np.bool_(True))[0]
+    return -call(plan[OBJECTIVE], (plan, work, days, x, np.empty(len(x)), True))
 
 
 @kernel()
