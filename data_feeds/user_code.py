@@ -59,6 +59,10 @@ class UserFile:
     path: str
     source: bytes
 
+    @property
+    def is_package(self) -> bool:
+        return Path(self.path).name == "__init__.py"
+
     def load(self) -> types.ModuleType:
         module = sys.modules[self.module] = types.ModuleType(self.module)
         module.__file__ = self.path
@@ -86,17 +90,10 @@ def _load(path: Path, source: bytes) -> types.ModuleType:
     return sys.modules[file.module]
 
 
-def user_files(classes: Iterable[type]) -> tuple[UserFile, ...]:
-    """The user's files that define these classes, after the files beside them that have been imported."""
+def defining(classes: Iterable[type]) -> list[UserFile]:
+    """The user's files that define these classes."""
     modules = {cls.__module__ for cls in classes}
-    files = [file for file in _loaded.values() if file.module in modules]
-    folders = {Path(file.path).parent for file in files}
-    neighbours = []
-    for name, module in list(sys.modules.items()) if files else ():
-        path = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-        if path.name == f"{name}.py" and path.parent in folders and name != "__main__" and path.is_file():
-            neighbours.append(UserFile(name, str(path), path.read_bytes()))
-    return (*neighbours, *files)
+    return [file for file in _loaded.values() if file.module in modules]
 
 
 def describe(error: BaseException) -> str:

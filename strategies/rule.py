@@ -19,17 +19,14 @@ class Rule(Strategy):
     """The risk model."""
     rebalance_every: Annotated[Whole, Field(ge=0)] = 1
     """Bars between decisions. With 0, the first decision is held for good."""
+    # Such weights mean the same on whichever day they are filled, and whatever has a price then.
+    _weights_of_all = True
 
     def _for_run(self) -> Self:
         # Warm starts stay with the copy, so that running one rule twice gives the same result.
         return copy.deepcopy(self)
 
 
-def around_frozen(view: View, weights: Floats, borrow: float = 0.0) -> Decision | None:
-    """The decision that leaves each tradable asset with an exposure of `weights * (1 + borrow)`.
-
-    The ledger applies weights to the wealth that is not frozen in assets without a price today, so they
-    are scaled up to match. If no wealth is free, the holdings are kept.
-    """
-    free = 1.0 - view.exposure[~view.tradable].sum()
-    return Decision(np.where(view.tradable, weights, 0.0) / free, borrow) if free > 1e-9 else None
+def around_frozen(view: View, weights: Floats, borrow: float = 0.0) -> Decision:
+    """These weights for the tradable assets, and for the others the weights that they have now."""
+    return Decision(np.where(view.tradable, weights, view.exposure / (1.0 + borrow or 1.0)), borrow)

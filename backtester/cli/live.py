@@ -88,7 +88,7 @@ def _catch_up(account: "PaperAccount", *, once: bool, first: bool, as_json: bool
         return False
     if before is not None and not first:
         say_some([line for line in plan.market.warnings if line not in before.info().warnings], "warning: ")
-    news = briefing(account.recorded, account.publish(), before, account.crashes())
+    news = briefing(account, account.publish(), before)
     if as_json:
         print(json.dumps(jsonable(news | {"waiting": account.waiting})))  # one line for each close
     else:

@@ -17,7 +17,7 @@ from backtester.engine.terms import BacktestSettings
 from backtester.engine.view import View
 from backtester.models.base import Context
 from backtester.models.history import History, read_only
-from data_feeds.arrays import Floats
+from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import BacktesterError, FitError, StrategyError
 from data_feeds.user_code import describe
 
@@ -63,7 +63,9 @@ class Account:
         """The first settled day on which the strategy now decides otherwise than it did."""
         self._risk = RiskBook(self.records, self.view)
         self._pending: Order | None = None
-        self._invested = False
+        self._invested = self._told = False
+        self._wanted = np.zeros(len(history.assets), bool)
+        """The assets that the pending order has a weight for, and that had a price when it was given."""
         self._cost = self._turnover = 0.0
         self._forced_sales: dict[int, tuple[float, float]] = {}
         self._rates = (np.nan, 0.0, 0.0, terms.per_bar(terms.short_fee))
@@ -88,6 +90,8 @@ class Account:
         due, self._pending = (order, None) if self.terms.execution == "close" else (self._pending, order)
         if due is not None:
             self._fill(due, close, traded)
+        if self._pending is not None:
+            self._wanted = self._history.tradable & (self._pending.weights != 0.0)
         solvent = max(ledger.wealth, 1e-300)
         borrow = ledger.loan / solvent if order is None else order.borrow
         records.ledger[row] = (
@@ -186,18 +190,28 @@ class Account:
         wealth = self.ledger.wealth
         if wealth <= 0.0:
             return
-        if self.terms.execution == "next_open":
-            for asset in np.flatnonzero(np.isnan(prices) & self._history.tradable):
-                self._note(f"{self._history.assets[asset]} has a close but no open, so it was not traded.")
-        cost, volume = self.ledger.fill(order.weights, order.borrow, prices, traded)
-        if (
-            not volume
-            and not self._history.complete
-            and self.ledger.holdings[np.isnan(prices)].sum() >= wealth
-        ):
-            self._note("Assets without a price tie up all the wealth, so nothing was traded.")
+        fill = self.ledger.fill
+        if self.terms.execution == "next_open" or not self._history.complete:
+            missing = np.isnan(prices)
+            self._note_unfilled(missing)
+            if self.strategy._weights_of_all:
+                fill = self.ledger.fill_of_all
+            elif self.ledger.holdings[missing].sum() >= wealth:
+                self._note("Assets without a price tie up all the wealth, so nothing was traded.")
+        cost, volume = fill(order.weights, order.borrow, prices, traded)
         self._cost += cost
         self._turnover += volume / wealth
+
+    def _note_unfilled(self, missing: Bools) -> None:
+        history = self._history
+        for asset in np.flatnonzero(missing & (history.tradable | self._wanted)):
+            if history.tradable[asset]:
+                self._note(f"{history.assets[asset]} has a close but no open, so it was not traded.")
+            if self._wanted[asset] and not self.ledger.units[asset]:
+                self._note(
+                    f"{history.assets[asset]} had no price when its order was due, and was not bought."
+                )
+                self._invested = False  # a strategy that buys and holds decides once more
 
     def _forecast(self, row: int, order: Order | None, write: bool) -> None:
         """Forecast what will be held over the next bar."""
@@ -209,10 +223,12 @@ class Account:
         )
         if order is not None and as_ordered and order.borrow > -1.0 and np.count_nonzero(order.weights):
             weights, forecast = order.weights, order.forecast
-        elif order is not None and execution == "next_open" and not as_ordered:
+        elif order is not None and execution == "next_open":
             weights, forecast = self._after_open(order), None
         else:
             weights, forecast = ledger.holdings / (ledger.portfolio or 1.0), None
+        if execution == "next_close" and order is not None and order.forecast is not None:
+            self._note_untested()
         try:
             if forecast is None and self.strategy.model is not None and np.count_nonzero(weights):
                 forecast = self._risk.forecast_of(weights)
@@ -225,10 +241,17 @@ class Account:
 
     def _after_open(self, order: Order) -> Floats:
         """The weights that an order will leave, if the assets without a price today stay without one."""
-        frozen = np.where(self._history.tradable, 0.0, self.ledger.holdings)
-        free = max(self.ledger.wealth - frozen.sum(), 0.0)
-        holdings = np.where(self._history.tradable, order.weights * (1 + order.borrow) * free, frozen)
+        of_all = self.strategy._weights_of_all
+        holdings = self.ledger.targets(order.weights, order.borrow, self._history.tradable, of_all)
         return holdings / ((1 + order.borrow) * self.ledger.wealth or np.abs(holdings).sum() or 1.0)
+
+    def _note_untested(self) -> None:
+        if self.strategy.model is None and not self._told:
+            self._told = True
+            self._note(
+                "Under next_close a decision's forecast is of a day on which it is not yet held, so it is "
+                "not tested. Give the strategy a model to test the risk of what is held."
+            )
 
     def _write_ruin(self, row: int, interest: float) -> None:
         records, ledger = self.records, self.ledger

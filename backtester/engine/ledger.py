@@ -53,6 +53,39 @@ class Ledger:
         self.loan = borrow * self.wealth
         return cost, volume
 
+    def targets(self, weights: Floats, borrow: float, priced: Bools, of_all: bool) -> Floats:
+        """The holdings that a fill will leave, before its costs, if only the `priced` assets can be traded.
+
+        Weights are shares of the wealth that the others do not tie up or, if `of_all`, of all the wealth.
+        Then the priced assets give way to whatever the others hold beyond their own weights.
+        """
+        frozen, exposures = np.where(priced, 0.0, self.holdings), weights * (1.0 + borrow)
+        base = self.wealth if of_all else self.wealth - frozen.sum()
+        if base <= 0.0:
+            return self.holdings.copy()
+        wanted = np.where(priced, exposures * base, 0.0)
+        excess = frozen.sum() - exposures[~priced].sum() * base
+        if of_all and excess > DUST * base and wanted.sum() > 0.0:
+            wanted *= max(1.0 - excess / wanted.sum(), 0.0)
+        return wanted + frozen
+
+    def fill_of_all(
+        self, weights: Floats, borrow: float, prices: Floats, traded: Floats
+    ) -> tuple[float, float]:
+        """`fill`, for weights that are shares of all the wealth even when some of it cannot be traded."""
+        priced = ~np.isnan(prices)
+        if not self.holdings[~priced].any():
+            return self.fill(weights, borrow, prices, traded)
+        wanted = np.where(priced, self.targets(weights, borrow, priced, True), 0.0)
+        free = self.wealth - self.holdings[~priced].sum()
+        # The costs come out of `base`: the free wealth, or more if the targets need a loan in any case.
+        base = max(free, np.abs(wanted).sum(), DUST * self.wealth)
+        self.cash += base - free
+        cost, volume = self.fill(wanted / base, 0.0, prices, traded)
+        self.cash -= base - free
+        self.loan = borrow * self.wealth
+        return cost, volume
+
     def close_out(self, which: Bools, final_return: float) -> tuple[Floats, float]:
         """Turn holdings into cash, free of costs. Return the money received for each, and the gain."""
         proceeds = np.where(which, self.holdings * (1.0 + final_return), 0.0)

@@ -34,6 +34,8 @@ class Strategy(ABC):
     """Gives `view.forecast`, and forecasts the risk of whatever the strategy holds."""
     rebalance_every: int = 1
     """Bars between calls of `decide`. With 0, the first decision is held for good."""
+    _weights_of_all = False
+    """Whether weights are shares of all the wealth even on a day when some holding has no price."""
 
     def __init__(self, *, model: Model | None = None, rebalance_every: int | None = None) -> None:
         if model is not None:

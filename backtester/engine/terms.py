@@ -39,7 +39,7 @@ class BacktestSettings(Terms):
     """The day of the first decision, in place of `warmup`."""
     wealth: Positive = 1000.0
     """Each account's opening cash."""
-    periods_per_year: Positive = 252.0
+    periods_per_year: Annotated[Number, Field(ge=1)] = 252.0
     """Bars in a year, for interest and annual figures."""
     stale_limit: Annotated[Whole, Field(ge=0)] = 5
     """Bars without a price after which an asset counts as delisted."""

@@ -20,8 +20,9 @@ from backtester.engine.records import Records
 from backtester.engine.terms import BacktestSettings
 from backtester.models.history import History
 from backtester.runs.entries import Entry
+from backtester.runs.user_files import user_files
 from data_feeds.market import Market
-from data_feeds.user_code import UserFile, user_files
+from data_feeds.user_code import UserFile
 
 if TYPE_CHECKING:
     from backtester.runs.plan import Plan

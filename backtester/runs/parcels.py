@@ -11,6 +11,7 @@ import cloudpickle
 
 from backtester.engine.records import Records
 from backtester.runs.batches import Batch, Setup, code_hash, run_batch, steady_arithmetic, taking_turns
+from backtester.runs.user_files import receive
 from data_feeds.errors import InputError
 
 _opening = threading.Lock()
@@ -33,8 +34,7 @@ class Parcel:
                 if self.code != code_hash():
                     raise InputError("a worker has another version of backtester. Install the same on all.")
                 setup = cloudpickle.loads(self.setup)
-                for file in setup.files:
-                    file.load()
+                receive(setup.files)
                 _opened.clear()
                 _opened[self.token] = setup
             return _opened[self.token]

@@ -112,10 +112,8 @@ def _first_day(scenario: Scenario, market: Market, start: datetime.date | None) 
 
 def _check_entry(entry: Entry, market: Market, first_day: int) -> None:
     by_asset("cost_bps", entry.terms.cost_bps, market.assets)
-    if entry.terms.execution == "next_open" and (market.open is None or np.isnan(market.open).all()):
-        raise InputError(
-            'execution = "next_open" needs opening prices, and the data has none. Use "next_close".'
-        )
+    if entry.terms.execution == "next_open":
+        _require_opens(market, first_day)
     if (model := entry.strategy.model) is not None:
         fewest = model.fewest_returns
         if model.window != "expanding" and model.window < fewest:
@@ -131,6 +129,18 @@ def _check_entry(entry: Entry, market: Market, first_day: int) -> None:
         raise
     except Exception as error:
         raise InputError(f"its check failed: {describe(error)}") from None
+
+
+def _require_opens(market: Market, first_day: int) -> None:
+    """An asset that mostly lacks opens would mostly go untraded, though its risk was forecast."""
+    needs = 'execution = "next_open" needs opening prices'
+    if market.open is None or np.isnan(market.open).all():
+        raise InputError(f'{needs}, and the data has none. Use "next_close".')
+    priced = ~np.isnan(market.close[first_day + 1 :, : len(market.assets)])
+    lacking = (priced & np.isnan(market.open[first_day + 1 :])).sum(axis=0) > priced.sum(axis=0) / 2 + 1
+    if lacking.any():
+        names = ", ".join(np.array(market.assets)[lacking][:10])
+        raise InputError(f'{needs}, and most days of {names} have none. Use "next_close", or other assets.')
 
 
 def strategy_info(entry: Entry, records: Records) -> StrategyInfo:

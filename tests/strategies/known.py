@@ -137,9 +137,8 @@ def decide(rule_class, view, **keys):
 
 
 def exposure_after(view, decision):
-    """What the ledger will hold: the decision applies to the wealth that is not frozen."""
-    free = 1 - view.exposure[~view.tradable].sum()
-    return np.where(view.tradable, decision.weights * (1 + decision.borrow) * free, view.exposure)
+    """What the ledger will hold: a built-in rule's weights are shares of all the wealth."""
+    return np.where(view.tradable, decision.weights * (1 + decision.borrow), view.exposure)
 
 
 def three_assets(offers="form", **keys):

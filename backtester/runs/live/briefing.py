@@ -9,21 +9,26 @@ from backtester.engine.ledger import Ledger
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.coverage import traffic_light
 from backtester.runs.live.journal import Recorded
+from backtester.runs.live.paper_account import PaperAccount
 from backtester.runs.result import Result, digest
-from data_feeds.arrays import Dates, Floats
+from data_feeds.arrays import Bools, Dates, Floats
 
 BASEL_DAYS = 250
 
 
-def briefing(
-    recorded: Recorded, result: Result, before: Recorded | None, crashes: dict[str, str]
-) -> dict[str, Any]:
+def briefing(account: PaperAccount, result: Result, before: Recorded | None) -> dict[str, Any]:
     """`run --json`, and for each strategy its trades, tomorrow's risk and the news since `before`."""
+    recorded, crashes = account.recorded, account.crashes()
+    assert recorded is not None
+    of_all = {entry.name: entry.strategy._weights_of_all for entry in account.scenario.entries}
     market, entries = recorded.market, digest(result)["strategies"]
     dates, count = market.dates[recorded.first_day :], len(market.assets)
     # Units are the source's present ones, which is what a broker would show after a split.
     prices = np.array([_last_known(column) for column in market.close[:, :count].T])
     prices /= recorded.header["scale"][:count]
+    for column, _, last, factor in recorded.header.get("late", []):
+        if last == len(market.dates) - 1 and column < count:
+            prices[column] *= factor  # it was recorded on the source's present scale
     for entry in entries:
         records = recorded.records[entry["name"]]
         # A new account's history is no news, but its latest day is.
@@ -38,7 +43,9 @@ def briefing(
             tradable = ~np.isnan(market.close[-1, :count])
             ledger = Ledger(0.0, np.zeros(count))
             ledger.restore(recorded.books[entry["name"]])
-            entry |= _position(records, ledger, market.assets, prices, tradable, execution)
+            entry |= _position(
+                records, ledger, market.assets, prices, tradable, execution, of_all[entry["name"]]
+            )
     return {"date": market.dates[-1], "strategies": entries}
 
 
@@ -48,7 +55,13 @@ def _last_known(prices: Floats) -> float:
 
 
 def _position(
-    records: Records, books: Ledger, assets: tuple[str, ...], prices: Floats, tradable: Any, execution: str
+    records: Records,
+    books: Ledger,
+    assets: tuple[str, ...],
+    prices: Floats,
+    tradable: Bools,
+    execution: str,
+    of_all: bool,
 ) -> dict:
     row = records.rows - 1
     ledger = dict(zip(LEDGER_COLUMNS, records.ledger[row].tolist(), strict=True))
@@ -56,13 +69,13 @@ def _position(
     holdings, portfolio = books.holdings, books.portfolio
     if delayed := execution != "close":
         # What will be filled later, at today's prices and before its costs.
-        free = ledger["cash"] + holdings[tradable].sum()
-        targets = np.where(tradable & ~np.isnan(weights), weights * (1 + ledger["borrow"]) * free, holdings)
+        decided = not np.isnan(weights[0])
+        targets = books.targets(weights, ledger["borrow"], tradable, of_all) if decided else holdings
         trades, holdings = targets - holdings, targets
         if execution == "next_open":
             portfolio = books.wealth * (1 + ledger["borrow"])
     if (holdings[~tradable] != 0.0).any() and not np.isnan(weights[0]):
-        weights = holdings / (portfolio or 1.0)  # the decision's are shares of what could be traded
+        weights = holdings / (portfolio or 1.0)  # a decision's may be shares of what could be traded
     units, traded_units = np.nan_to_num([holdings / prices, trades / prices])
     columns = weights, prices, units, holdings, traded_units, trades
     keys = "weight", "price", "units", "value", "trade_units", "trade"

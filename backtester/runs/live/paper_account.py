@@ -135,7 +135,8 @@ class PaperAccount:
         same = (found.quoted == recorded.quoted) | (np.isnan(found.quoted) & np.isnan(recorded.quoted))
         if events or not same.all():
             with self._journal.transaction():
-                self._journal.put(scale=scale.tolist(), inserted=known + inserted)
+                late = [*recorded.header.get("late", []), *found.late]
+                self._journal.put(scale=scale.tolist(), inserted=known + inserted, late=late)
                 for day in np.flatnonzero(~same.all(axis=1)).tolist():
                     self._journal.requote(day, found.quoted[day])
                 for number, records in enumerate(recorded.records.values()):
@@ -169,6 +170,7 @@ class PaperAccount:
                     deadline = time.monotonic() + COMMIT_SECONDS
                     for day in days:
                         row = loop.history.day + 1 - plan.first_day
+                        self._restate_trades(loop, plan)
                         loop.step(day, self._settled(row))
                         if loop.history.day >= bars:
                             self._journal.add_bar(loop.history.day, market, self._quoted[loop.history.day])
@@ -200,6 +202,18 @@ class PaperAccount:
             for entry in self.scenario.entries
         ]
         self._journal.put(info=dataclasses.asdict(plan.info(strategies)))
+
+    def _restate_trades(self, loop: Loop, plan: Plan) -> None:
+        """Trades at prices that were not yet on the account's scale bought the wrong number of its units."""
+        market = plan.market
+        for column, first, last, factor in self.recorded.header.get("late", []) if self.recorded else ():
+            if last == loop.history.day and column < len(market.assets):
+                days = np.arange(max(first, plan.first_day), last + 1)
+                for account in (each for each in loop.accounts if each.records.status == "finished"):
+                    at_open = account.terms.execution == "next_open" and market.open is not None
+                    prices = (market.open if at_open else market.close)[days, column]  # type: ignore[index]
+                    bought = np.nansum(account.records.trade[days - plan.first_day, column] / prices)
+                    account.ledger.units[column] -= bought * (1 - 1 / factor)
 
     def _settled(self, row: int) -> dict[str, Settled]:
         settled = {}

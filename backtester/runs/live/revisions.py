@@ -1,6 +1,7 @@
 """Compare what a source says now with what it said before, and join its new bars to the recorded ones."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from data_feeds.errors import InputError
 from data_feeds.market import Market, Rate
 
 # A rescaling is what most of these latest days have in common, so one corrected close is not taken for it.
-RECENT_DAYS = 21
+RECENT_DAYS = 63
 # Vendors recompute adjusted prices in single precision. A smaller change than this is not news.
 NOISE = 1e-5
 # A rate is often published some days late, and is carried forward until then.
@@ -23,6 +24,16 @@ class Comparison:
     quoted: Floats
     """The recorded days as the source now has them."""
     events: list[tuple[str, str]]
+    late: list["LateRescaling"]
+
+
+class LateRescaling(NamedTuple):
+    """Bars `first` to `last` of a series were recorded on the source's new scale, before it told of one."""
+
+    column: int
+    first: int
+    last: int
+    factor: float
 
 
 def quotes(market: Market) -> Floats:
@@ -39,7 +50,7 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
     now = before.copy()
     now[old] = quotes(fresh)[new]
     names, events = (*recorded.assets, *recorded.factors, *recorded.rates), []
-    factors = np.ones(recorded.close.shape[1])
+    factors, late = np.ones(recorded.close.shape[1]), []
     for column, name in enumerate(names):
         was, value = before[:, column], now[:, column]
         if column < len(factors):
@@ -48,9 +59,20 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
                 message = (
                     f"The source rescaled {name}'s history by {1 / factors[column]:.6g}, as after a split"
                 )
-                events.append(("rescaling", f"{message} or a dividend. The account neither gains nor loses."))
+                outcome = "The account neither gains nor loses."
+                if (first := _unadjusted_from(was, value, old, changed)) is not None:
+                    late.append(LateRescaling(column, first, len(was) - 1, float(factors[column])))
+                    changed = changed[changed < first]
+                    outcome = (
+                        f"The move of {recorded.dates[first]} was recorded before that, as if it were real. "
+                        "The next bar undoes its effect on wealth, but both moves stay in the returns."
+                    )
+                events.append(("rescaling", f"{message} or a dividend. {outcome}"))
         else:
-            changed = old[~np.isclose(was[old], value[old], rtol=NOISE, atol=0) & (old < len(was) - RATE_LAG)]
+            carried = (
+                (np.arange(len(was)) >= len(was) - RATE_LAG) & (was == was[-1]) & (was == np.roll(was, 1))
+            )
+            changed = old[~np.isclose(was[old], value[old], rtol=NOISE, atol=0) & ~carried[old]]
             changed = changed[~np.isnan(value[changed])]
         if len(changed):
             day = changed[-1]
@@ -61,7 +83,7 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
     # Days that the source no longer has are brought to its present scale, ready for the next comparison.
     absent = np.setdiff1d(np.arange(len(before)), old)
     now[absent, : len(factors)] /= factors
-    return Comparison(factors, now, events)
+    return Comparison(factors, now, events, late)
 
 
 def _compare_prices(name: str, was: Floats, now: Floats, common: np.ndarray) -> tuple[float, np.ndarray]:
@@ -84,6 +106,16 @@ def _compare_prices(name: str, was: Floats, now: Floats, common: np.ndarray) -> 
             "Check the source, or open a new account with another --out."
         )
     return float(factor), np.union1d(both[gaps > 0], one)
+
+
+def _unadjusted_from(was: Floats, now: Floats, common: np.ndarray, unexplained: np.ndarray) -> int | None:
+    """The first of the latest days that a rescaling left as they were, if there are any."""
+    first = None
+    for day in common[~np.isnan(was[common] + now[common])][::-1]:
+        if day not in unexplained or abs(was[day] / now[day] - 1) > NOISE:
+            break
+        first = int(day)
+    return first
 
 
 def _rounding(prices: Floats) -> Floats:

@@ -190,3 +190,14 @@ def test_a_damaged_or_newer_folder_is_named(saved, name, damage, said):
     file.write_bytes(damage(file.read_bytes()))
     with pytest.raises(InputError, match=said):
         load_run(saved[1]).table("ledger")
+
+
+def test_a_change_to_code_that_is_imported_late_from_a_subfolder_is_not_resumed(cli, tmp_path):
+    write(tmp_path / "mine.py", f"{INTERRUPTED}\n\ndef later():\n    from library import signals\n")
+    signals, stop = write(tmp_path / "library" / "signals.py", "LAG = 1"), write(tmp_path / "stop", "")
+    command = "run", scenario(tmp_path, SWEEP), "--out", tmp_path / "out", "--jobs", 1
+    assert cli(*command).status == 130
+    assert "Resuming" in cli(*command).err
+    write(signals, "LAG = 2")
+    stop.unlink()
+    assert "Resuming" not in cli(*command).err

@@ -52,7 +52,9 @@ class Calm(Strategy):
 
 @pytest.fixture
 def sweep(tmp_path):
-    write(tmp_path / "study" / "neighbour.py", "def spread(returns):\n    return returns.std(axis=0)\n")
+    write(tmp_path / "study" / "neighbour.py", "from kit.risk import spread")
+    write(tmp_path / "study" / "kit" / "risk" / "__init__.py", "from .plain import spread")
+    write(tmp_path / "study" / "kit" / "risk" / "plain.py", "def spread(r):\n    return r.std(axis=0)\n")
     write(tmp_path / "study" / "mine.py", RULE)
     tables = f"""
     [[strategy]]
@@ -68,7 +70,8 @@ def sweep(tmp_path):
     sweep = {{ window = {list(range(19, 31))} }}
     """
     yield scenario(tmp_path / "study", tables, backtest="warmup = 340")
-    sys.modules.pop("neighbour", None)
+    for name in ("neighbour", "kit", "kit.risk", "kit.risk.plain"):
+        sys.modules.pop(name, None)
     sys.path.remove(str(tmp_path / "study"))
 
 

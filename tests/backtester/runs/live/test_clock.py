@@ -12,7 +12,7 @@ from pytest import approx
 from backtester import load_run, run_scenario
 from data_feeds import clock
 from tests.backtester.runs.live.accounts import once
-from tests.examples import assert_same_tables, simulated, write
+from tests.examples import assert_same_tables, scenario, simulated, write
 
 # It shows every bar of its file up to the clock's day in UTC, finished or not, and is down without the file.
 FEED = """
@@ -185,3 +185,46 @@ def test_the_briefing_tells_a_violation_and_tomorrows_risk(cli, world):
     assert "2024-06-04: VIOLATION of the 99% VaR" in out
     assert f"Tomorrow at 99%: VaR {tomorrow['var']:.2%}" in out
     assert max(map(len, out.splitlines())) <= 80
+
+
+def flat(days, **changes):
+    """Two prices of 100, with `changes` of the form B=(first day, price)."""
+    prices = pd.DataFrame(100.0, pd.bdate_range("2024-01-01", periods=days, name="date"), ["A", "B"])
+    for name, (first, price) in changes.items():
+        prices.loc[prices.index[first:], name] = price
+    return prices
+
+
+def entries_after(cli, folder, sources, keys="", **tables):
+    files = (
+        scenario(folder, f'[[strategy]]\ntype = "fixed"\n{keys}', prices=each, **tables) for each in sources
+    )
+    return [once(cli, file)["strategies"][0] for file in files]
+
+
+@pytest.mark.parametrize("late", [1, 15])
+@pytest.mark.parametrize("every", [0, 1], ids=["held", "rebalanced"])
+def test_a_split_that_is_adjusted_late_ends_with_no_gain_or_loss(cli, tmp_path, every, late):
+    adjusted = [flat(40 + late + more, B=(0, 25)) for more in (0, 1, 2)]
+    sources = flat(40), flat(40 + late, B=(40, 25)), *adjusted
+    entries = entries_after(cli, tmp_path, sources, f"rebalance_every = {every}")
+    assert [entry["wealth"] for entry in entries] == approx([1000, 625, 625, 1000, 1000])
+    assert [entry["positions"][1]["price"] for entry in entries] == approx([100, 25, 25, 25, 25])
+    assert ["2024-02-26 was recorded before that" in e["message"] for e in entries[2]["events"]] == [True]
+    assert entries[4]["events"] == []
+
+
+def test_a_corrected_run_of_closes_is_not_taken_for_a_split(cli, tmp_path):
+    entries = entries_after(cli, tmp_path, [flat(40, B=(28, 110)), flat(42)], "rebalance_every = 0")
+    assert [entry["wealth"] for entry in entries] == approx([1050, 1000])
+    assert [event["kind"] for event in entries[1]["events"]] == ["revision"]
+
+
+@pytest.mark.parametrize(("first", "kinds"), [(np.nan, []), (2.0, ["revision"])], ids=["late", "revised"])
+def test_a_rate_that_is_revised_is_an_event_and_one_that_is_late_is_not(cli, tmp_path, first, kinds):
+    sources = [flat(30).assign(R=[1.0] * 29 + [first]), flat(31).assign(R=[1.0] * 29 + [3.0, 3.0])]
+    tables = {
+        "data": 'series.R = { kind = "rate", unit = "percent_per_year" }',
+        "backtest": 'risk_free = "R"',
+    }
+    assert [event["kind"] for event in entries_after(cli, tmp_path, sources, **tables)[1]["events"]] == kinds
