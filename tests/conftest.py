@@ -5,6 +5,9 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Tests run side by side, so BLAS threads would only spin. This must come before numpy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 pytest_plugins = ["tests.no_network"]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
