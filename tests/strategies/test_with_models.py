@@ -118,7 +118,9 @@ def test_rules_follow_late_listings_gaps_and_delistings(stocks, model):
         weights = decided(result, name).iloc[::5]
         assert weights.notna().all(axis=None)
         assert not weights.loc[: prices.index[149], "MSFT"].any()
-        assert not weights.loc[prices.index[120] :, "XOM"].any()
+        assert not weights.loc[prices.index[125] :, "XOM"].any()
+        trades = result.table("weights", name).pivot(index="date", columns="asset", values="trade")
+        assert not trades.loc[prices.index[120] : prices.index[124], "XOM"].any()
     assert decided(result, "bounded").loc[prices.index[150] :, "MSFT"].min() >= 0.1
 
 

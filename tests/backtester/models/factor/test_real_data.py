@@ -13,6 +13,7 @@ def test_alpha_on_the_dax_stocks_is_the_papers(shared, estimation):
     assert paper.fit_once(sample, "stable", estimation).alpha == pytest.approx(1.7312, abs=0.03)
 
 
+@pytest.mark.slow
 def test_out_of_sample_the_stable_law_is_violated_less_at_one_percent(shared):
     outcomes = paper.out_of_sample(shared / "data" / "dax_stocks.csv")
     stable, normal = (outcomes[law].coverage[0.99] for law in ("stable", "normal"))
@@ -20,8 +21,9 @@ def test_out_of_sample_the_stable_law_is_violated_less_at_one_percent(shared):
     assert stable["rate"] < 0.01 < normal["rate"]
 
 
-@pytest.mark.parametrize("every", [250, pytest.param(10, marks=pytest.mark.slow)])
-def test_the_dow_runs_from_1990_with_its_late_listings(shared, every):
+@pytest.mark.slow
+def test_the_dow_runs_from_1990_with_its_late_listings(shared):
+    every = 10
     index = pd.read_csv(shared / "data" / "sp500_russell2000.csv", index_col=0, parse_dates=True)["^GSPC"]
     prices = pd.read_csv(shared / "data" / "dow30.csv", index_col=0, parse_dates=True).join(index)
     model = FactorModel(factors="^GSPC", refit_every=every)

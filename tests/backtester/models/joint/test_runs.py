@@ -314,7 +314,8 @@ def test_threads_do_not_change_a_bit(law):
     assert np.array_equal(list(covariances(1)), list(covariances(3)))
 
 
-@pytest.mark.parametrize("refit_every", [1000, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("refit_every", [1000, 10])
 def test_the_dow_runs_from_1990_with_its_late_listings(shared, refit_every):
     rule = Fixed(model=JointModel(correlation="dcc", refit_every=refit_every), rebalance_every=21)
     result = backtest(shared / "data" / "dow30.csv", rule, jobs=1)

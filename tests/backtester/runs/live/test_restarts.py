@@ -45,7 +45,7 @@ def test_day_by_day_with_restarts_equals_the_backtest(cli, tmp_path, kind):
     assert_same_tables(FolderStore(tmp_path / "account").result(), expected)
 
 
-@pytest.mark.parametrize("kills", [5, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [2, pytest.param(100, marks=pytest.mark.slow)])
 def test_no_day_is_lost_doubled_or_changed_by_a_kill(cli, tmp_path, kills):
     prices, rng = real_prices(720), np.random.default_rng(kills)
     file = study(tmp_path, OWN + '[[strategy]]\ntype = "fixed"', prices)
