@@ -24,11 +24,15 @@ def call(folder: Path, *arguments: object, status: int = 0) -> str:
     return done.stdout + done.stderr
 
 
-def try_out(scripts: Path, folder: Path) -> None:
+def try_out(scripts: Path, folder: Path, *data: object) -> None:
     folder.mkdir()
     call(folder, scripts / "python", "-c", INSIDE)
-    call(folder, scripts / "backtester", "init")
-    call(folder, scripts / "backtester", "run", "scenario.toml")
+    call(folder, scripts / "backtester", "init", *data)
+    for out in ("runs/scenario", "again"):
+        said = call(folder, scripts / "backtester", "run", "scenario.toml", "--out", out)
+    ledgers = {(folder / out / "ledger.parquet").read_bytes() for out in ("runs/scenario", "again")}
+    if "Compiling" in said or len(ledgers) > 1:
+        sys.exit("the second run compiled again, or gave other numbers than the first")
     if not (folder / "runs" / "scenario" / "report.html").is_file():
         sys.exit("the run wrote no report")
     print(f"{folder.name}: init and run work")
@@ -52,7 +56,7 @@ def main() -> None:
 
         call(scratch, scripts / "python", "-m", "pip", "uninstall", "--yes", "tailrisk-backtester")
         call(scratch, *install, f"git+{ROOT.as_uri()}")
-        try_out(scripts, scratch / "git")
+        try_out(scripts, scratch / "git", "--data", ROOT / "tests/promises/stored/version_1/prices.csv")
 
 
 if __name__ == "__main__":

@@ -6,11 +6,12 @@ import email.utils
 import json
 import logging
 import math
+import os
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 from urllib.parse import quote, quote_plus, urlsplit
 
@@ -84,7 +85,10 @@ class Connection:
         import httpx
 
         with contextlib.suppress(ValueError, ImportError, OSError, httpx.InvalidURL):
-            self._client = httpx.Client(headers=self.headers, timeout=self.timeout, follow_redirects=False)
+            trusted = _certificates(os.environ.get("SSL_CERT_FILE"), os.environ.get("SSL_CERT_DIR"))
+            self._client = httpx.Client(
+                headers=self.headers, timeout=self.timeout, follow_redirects=False, verify=trusted
+            )
             return self
         raise FeedError(f"cannot connect to {self.vendor}. Check HTTPS_PROXY, ALL_PROXY and SSL_CERT_FILE.")
 
@@ -200,3 +204,11 @@ def records(value: Any) -> Sequence[Any]:
     if not isinstance(value, list):
         raise TypeError("not a list")
     return value
+
+
+@cache
+def _certificates(*places: str | None) -> Any:
+    """Reading them takes longer than most requests, so it is done once for each setting of their places."""
+    import httpx
+
+    return httpx.create_ssl_context()

@@ -1,7 +1,9 @@
 """When a day's bar is due, and which of a source's bars are finished."""
 
+import contextlib
 import datetime
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,23 +26,9 @@ class Schedule:
             raise InputError(f"[live]: unknown calendar '{live.calendar}'. {suggest(live.calendar, names)}")
         self._name, self._stale_limit = live.calendar, stale_limit
         self._wait = datetime.timedelta(minutes=min(live.wait_minutes, 30 * 24 * 60))
-        self._built: tuple[datetime.date, Any] | None = None
 
     def _calendar(self) -> Any:
-        """The sessions around today. Earlier ones need no clock: they are long over."""
-        today = clock.now().date()
-        if self._built is None or self._built[0] != today:
-            for ahead in (20, 7, 1):  # some calendars are only known up to the end of a year
-                try:
-                    calendar = _library().get_calendar(
-                        self._name, start=str(today - 40 * DAY), end=str(today + ahead * DAY)
-                    )
-                except ValueError:
-                    continue
-                self._built = today, calendar
-                return calendar
-            raise InputError(f"the calendar {self._name} does not reach {today}. Upgrade exchange_calendars.")
-        return self._built[1]
+        return _sessions_around(self._name, clock.now().date())
 
     def close_of(self, date: datetime.date) -> datetime.datetime:
         """The session's close, or the end of the local day if the calendar has no such session."""
@@ -103,6 +91,15 @@ class Schedule:
         if day and (jumped := np.abs(np.log(market.close[day] / before[-1])) >= np.log(SUSPECT_MOVE)).any():
             return f"the source to adjust what looks like a split of {', '.join(names[jumped])}"
         return ""
+
+
+@lru_cache(16)
+def _sessions_around(name: str, today: datetime.date) -> Any:
+    """Earlier sessions need no clock: they are long over."""
+    for ahead in (20, 7, 1):  # some calendars are only known up to the end of a year
+        with contextlib.suppress(ValueError):
+            return _library().get_calendar(name, start=str(today - 40 * DAY), end=str(today + ahead * DAY))
+    raise InputError(f"the calendar {name} does not reach {today}. Upgrade exchange_calendars.")
 
 
 def _library() -> Any:

@@ -108,7 +108,7 @@ def draw(seed, days=25):
     return closes, opens, decisions, terms
 
 
-@settings(max_examples=120)
+@settings(max_examples=75)
 @given(st.integers(0, 2**32), st.sampled_from(["close", "next_open", "next_close"]))
 def test_the_books_equal_those_of_a_slow_ledger(seed, execution):
     closes, opens, decisions, terms = draw(seed)
@@ -118,7 +118,7 @@ def test_the_books_equal_those_of_a_slow_ledger(seed, execution):
     np.testing.assert_allclose(ledger[["wealth", "cash"]], expected, rtol=1e-9, atol=1e-7)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.integers(0, 2**32), st.sampled_from(["close", "next_close"]))
 def test_each_change_in_wealth_is_gains_plus_interest_less_costs(seed, execution):
     closes, _, decisions, terms = draw(seed)

@@ -77,7 +77,7 @@ def test_the_least_corrected_p_is_archs_spa_p():
 @pytest.mark.parametrize(
     ("days", "trials", "low", "high"),
     [
-        (250, 300, 0.02, 0.09),
+        pytest.param(250, 300, 0.02, 0.09, marks=pytest.mark.slow),
         pytest.param(120, 2000, 0.035, 0.08, marks=pytest.mark.slow),
         pytest.param(1000, 2000, 0.035, 0.065, marks=pytest.mark.slow),
     ],

@@ -35,9 +35,8 @@ model = { type = "factor", factors = ["C"], estimation = "joint" }
 """
 
 
-@pytest.mark.parametrize(
-    "strategies", [pytest.param(GARCH, id="garch"), pytest.param(OTHERS, id="others", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("strategies", [GARCH, OTHERS], ids=["garch", "others"])
 def test_only_the_first_run_compiles_and_the_second_equals_it(tmp_path, strategies):
     file, told = scenario(tmp_path, strategies, backtest="warmup = 340"), []
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}

@@ -63,7 +63,7 @@ def paper_prices(shared, name):
 
 
 @pytest.mark.parametrize("decay", [0.994, pytest.param(1.0, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("volatility", ["garch", "aparch"])
+@pytest.mark.parametrize("volatility", ["garch", pytest.param("aparch", marks=pytest.mark.slow)])
 def test_on_200_real_windows_at_most_one_fit_in_a_hundred_is_on_a_lower_peak(shared, volatility, decay):
     gaps = []
     for name in ("sp500_russell2000", "cl_ibm"):

@@ -71,6 +71,7 @@ def compare_with_arch(returns, volatility, law):
         assert twins.loglik(volatility, ours.params, returns) > twins.loglik(volatility, params, returns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ARCH_LAWS)
 @pytest.mark.parametrize("volatility", ARCH_VOLATILITIES)
 def test_tomorrows_var_is_archs_or_our_likelihood_is_higher(ten_series, volatility, law):
