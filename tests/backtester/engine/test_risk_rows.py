@@ -91,7 +91,8 @@ def test_late_listings_are_not_held_before_they_can_be(shared):
     result = backtest(shared / "data" / "dow30.csv", strategy)
     exposure = result.weights.pivot(index="date", columns="asset", values="exposure")[prices.columns]
     assert (prices.iloc[0].isna().sum(), prices.iloc[500].isna().sum()) == (4, 2)
-    assert ((exposure != 0) == prices.iloc[500:].notna()).all(axis=None)
+    assert exposure.index.tolist() == prices.index[500:].tolist()
+    assert np.array_equal(exposure != 0, prices.iloc[500:].notna())
     assert np.allclose(exposure.sum(axis=1), 1)
     assert len(result.risk) == 2 * (len(prices) - 501)
     assert result.coverage.rate.tolist() == approx([0.05, 0.01], abs=0.012)
