@@ -29,29 +29,31 @@ def command(
 
     Example: backtester run scenario.toml --data prices.csv --out runs/first
     """
+    from backtester.runs.pools import starting_early
     from backtester.runs.scenario import load_scenario
 
     scenario = load_scenario(scenario_file, sources(data))
+    models = 0 if scheduler else len({entry.strategy.model for entry in scenario.entries})
+    with starting_early(jobs, models):
+        from backtester.runs.plan import prepare
 
-    from backtester.runs.plan import prepare
+        plan = prepare(scenario, refresh=refresh)
 
-    plan = prepare(scenario, refresh=refresh)
+        from backtester.report.terminal import print_comparison
+        from backtester.runs.execute import Execution
+        from backtester.runs.manifest import REPORT
+        from backtester.runs.result import digest, troubles
+        from backtester.runs.staging import require_replaceable
 
-    from backtester.report.terminal import print_comparison
-    from backtester.runs.execute import Execution
-    from backtester.runs.manifest import REPORT
-    from backtester.runs.result import digest, troubles
-    from backtester.runs.staging import require_replaceable
-
-    out = out or Path("runs", scenario_file.stem)
-    require_replaceable(out)
-    announce(plan)
-    try:
-        with working(len(scenario.entries) * (len(plan.market.dates) - plan.first_day)) as progress:
-            result = Execution(jobs, scheduler, strict, progress, say).into_folder(plan, out)
-    except KeyboardInterrupt:
-        say("Interrupted. Run the same command again to resume from the strategies that had finished.")
-        raise typer.Exit(130) from None
+        out = out or Path("runs", scenario_file.stem)
+        require_replaceable(out)
+        announce(plan)
+        try:
+            with working(len(scenario.entries) * (len(plan.market.dates) - plan.first_day)) as progress:
+                result = Execution(jobs, scheduler, strict, progress, say).into_folder(plan, out)
+        except KeyboardInterrupt:
+            say("Interrupted. Run the same command again to resume from the strategies that had finished.")
+            raise typer.Exit(130) from None
     if as_json:
         print_json(digest(result))
     else:

@@ -22,6 +22,8 @@ from data_feeds.market import Market
 ROW_GROUP = 32_768
 # A table up to this size is read when the folder is opened, so that a later run may replace the folder.
 KEPT_IN_MEMORY = 16 * 2**20
+# So many rows of each table stay decoded for the next read.
+KEPT_ROWS = 6 * ROW_GROUP
 
 
 def write_tables(
@@ -142,6 +144,8 @@ class _ParquetFile:
 
     def read(self, folder: Path, first: int, last: int) -> pa.Table:
         groups = range(np.searchsorted(self.starts, first, "right") - 1, np.searchsorted(self.starts, last))
+        if self.starts[-1] <= KEPT_ROWS:
+            groups = range(len(self.starts) - 1)
         if self._last is not None and self._last[0] == groups:
             table = self._last[1]
         else:
@@ -151,7 +155,7 @@ class _ParquetFile:
             source = path if self._content is None else pa.BufferReader(self._content)
             with pq.ParquetFile(source, metadata=self.metadata, page_checksum_verification=True) as file:
                 table = file.read_row_groups(list(groups), use_threads=False)
-            self._last = (groups, table) if len(table) <= 4 * ROW_GROUP else None
+            self._last = (groups, table) if len(table) <= KEPT_ROWS else None
         return table.slice(first - self.starts[groups[0]], last - first)
 
 

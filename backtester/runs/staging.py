@@ -112,6 +112,10 @@ class Staging:
         self.published = True
 
 
+# The first strategies to finish also stay in memory, up to about this size, which saves reading them back.
+KEPT_BYTES = 32 * 2**20
+
+
 class Parts:
     """Finished strategies on disk, each under a hash of the data, the settings and the code behind it."""
 
@@ -123,6 +127,8 @@ class Parts:
         for file in setup.files:
             self._run.update(file.source)
         self._sources: dict[str, bytes] = {}
+        self._at_hand: dict[Entry, Records] = {}
+        self._room = KEPT_BYTES
 
     def _path(self, entry: Entry) -> Path:
         if (module := type(entry.strategy).__module__) not in self._sources:
@@ -141,8 +147,13 @@ class Parts:
         with path.with_suffix(".tmp").open("wb") as file:
             np.savez(file, rest=np.frombuffer(text.encode(), np.uint8), **arrays)
         path.with_suffix(".tmp").replace(path)
+        self._room -= sum(array.nbytes for array in arrays.values()) + 5 * len(text)
+        if self._room > 0:
+            self._at_hand[entry] = records
 
     def load(self, entry: Entry) -> Records:
+        if entry in self._at_hand:
+            return self._at_hand.pop(entry)
         with np.load(self._path(entry), allow_pickle=False) as stored:
             levels, status, events, fits = json.loads(stored["rest"].tobytes())
             records = Records.filled(levels, status, stored)

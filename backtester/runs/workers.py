@@ -1,8 +1,6 @@
 """Run batches on this machine's cores: here, and in worker processes when the work repays starting them."""
 
-import os
 import queue
-import signal
 import threading
 import time
 from collections import deque
@@ -13,26 +11,22 @@ from typing import Any
 from backtester.engine.records import Records
 from backtester.runs.batches import Batch, Setup, run_batch, steady_arithmetic, taking_turns
 from backtester.runs.parcels import Parcel, lost, pack, run_packed
+from backtester.runs.pools import cores, started_early, take_pool
 
 # A worker takes about a second to start, so it is called in only when more than this seems to be left.
 WORTH_A_WORKER = 2.0
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 Finished = Callable[[Batch, list[Records]], None]
 Progress = Callable[[int], None]
 """Hears how many more days of single strategies are done."""
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class LocalRun:
-    """This process takes batches from one end of a queue, and each worker takes them from the other."""
+    """This process and each worker take the next batch from one queue."""
 
     def __init__(self, setup: Setup, jobs: int | None, finished: Finished, progress: Progress) -> None:
         self._setup, self._finished, self._progress = setup, finished, progress
-        self._jobs, self._asked = jobs or cores(), jobs is not None
+        self._jobs, self._asked = jobs or cores(), jobs is not None or started_early()
         self._waiting: deque[Batch] = deque()
         self._returned: queue.SimpleQueue[tuple[Batch, Any]] = queue.SimpleQueue()
         self._lock = threading.Lock()
@@ -50,6 +44,8 @@ class LocalRun:
                 while self._waiting or self._away:
                     with self._lock:
                         batch = self._waiting.popleft() if self._waiting else None
+                    if self._asked and self._waiting and not self._called:
+                        self._call_workers()
                     if batch is not None:
                         self._run_here(batch)
                     self._collect(wait=batch is None)
@@ -71,7 +67,7 @@ class LocalRun:
                 paces.append((now - self._clock) / (days * len(batch)))
             self._clock = now
             slow = len(paces) == 3 and min(paces) * self._left > WORTH_A_WORKER
-            if not self._called and self._waiting and (self._asked or slow):
+            if not self._called and self._waiting and slow:
                 self._call_workers()
             self._collect(wait=False)
             # While batches wait, the other cores are the workers'. Afterwards this batch's fits get them.
@@ -101,20 +97,16 @@ class LocalRun:
         count = min(self._jobs - 1, sum(not batch[0].local for batch in self._waiting))
         parcel = Parcel.of(self._setup) if count else None
         for _ in range(count):
-            threading.Thread(target=self._serve, args=(parcel, self._new_pool(parcel)), daemon=True).start()
+            threading.Thread(target=self._serve, args=(parcel, self._new_pool()), daemon=True).start()
 
-    def _new_pool(self, parcel: Parcel | None) -> Any:
-        # Unlike the standard library's, this pool never forks and does not run the caller's script again.
-        from loky import ProcessPoolExecutor
-
-        pool = ProcessPoolExecutor(1, timeout=30, initializer=_start, initargs=(parcel,), env=ONE_THREAD)
-        self._pools.append(pool)
-        return pool
+    def _new_pool(self) -> Any:
+        self._pools.append(take_pool())
+        return self._pools[-1]
 
     def _serve(self, parcel: Parcel, pool: Any) -> None:
         """Keep one worker busy. If it cannot start, this process does all the work."""
         try:
-            pool.submit(int).result()
+            pool.submit(_receive, parcel).result()
         except Exception:
             return
         while batch := self._take():
@@ -127,7 +119,7 @@ class LocalRun:
 
     def _take(self) -> Batch | None:
         with self._lock:
-            for batch in reversed(self._waiting):
+            for batch in self._waiting:
                 if not self._over and not batch[0].local:
                     self._waiting.remove(batch)
                     self._away += 1
@@ -138,12 +130,12 @@ class LocalRun:
         if (packed := pack(batch)) is None:
             return None, pool
         try:
-            return pool.submit(_work, packed).result(), pool
+            return pool.submit(_work, packed).result() or pool.submit(_work, packed, parcel).result(), pool
         except BrokenExecutor:
             with self._lock:
                 if self._over:
                     raise
-                pool = self._new_pool(parcel)
+                pool = self._new_pool()
         if len(batch) == 1:
             return [lost(self._setup)], pool
         results = []
@@ -156,13 +148,13 @@ class LocalRun:
 _parcel: list[Parcel] = []
 
 
-def _start(parcel: Parcel) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the main process's to handle
-    _parcel[:] = [parcel]
+def _work(packed: bytes, parcel: Parcel | None = None) -> list[Records] | None:
+    """None if this process has yet to be sent the parcel."""
+    if parcel is not None:
+        _receive(parcel)
+    return run_packed(_parcel[0], packed) if _parcel else None
+
+
+def _receive(parcel: Parcel) -> None:
     parcel.open()
-    with steady_arithmetic():
-        pass
-
-
-def _work(packed: bytes) -> list[Records]:
-    return run_packed(_parcel[0], packed)
+    _parcel[:] = [parcel]

@@ -26,9 +26,9 @@ from backtester.runs.live.journal import Journal, Recorded
 from backtester.runs.live.schedule import Schedule
 from backtester.runs.manifest import JOURNAL, MANIFEST, REPORT
 from backtester.runs.plan import Plan, checked, read_market
+from backtester.runs.pools import cores
 from backtester.runs.result import Result
 from backtester.runs.scenario import Scenario
-from backtester.runs.workers import cores
 from data_feeds import clock
 from data_feeds.arrays import Floats
 from data_feeds.errors import InputError

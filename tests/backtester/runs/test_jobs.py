@@ -12,7 +12,7 @@ import pytest
 from backtester import load_run, run_scenario
 from tests.examples import assert_same_tables, scenario, write
 
-# The first process other than the test's to run `window = 30` dies, if a file called "fatal" exists.
+# The first process other than the test's to run this rule dies, if a file called "fatal" exists.
 # While "meet" exists, the test's own process waits until another has run something.
 RULE = """
 import os
@@ -38,9 +38,11 @@ class Calm(Strategy):
     def sign_in(self):
         if os.getpid() != self.parent:
             (self.folder / f"worker {os.getpid()}").touch()
-            if self.window == 30 and (self.folder / "fatal").exists():
+            try:
                 (self.folder / "fatal").unlink()
                 os._exit(9)
+            except FileNotFoundError:
+                pass
         for _ in range(1200):
             if not (self.folder / "meet").exists() or any(self.folder.glob("worker *")):
                 break
