@@ -2,18 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 import numpy as np
 
 from backtester.models.univariate.descent import FIGURES, POINT, SAME_PEAK, VALUE, search_along
 from backtester.models.univariate.estimator import TOLERANCE, Estimator
 from backtester.models.univariate.panel import Panel
+from backtester.models.univariate.threads import for_each
 from data_feeds.arrays import Floats
-
-T = TypeVar("T")
 
 # On a grid, one portfolio in this many is an anchor, which is searched from the fixed starts as well.
 STRETCH = 17
@@ -29,16 +25,6 @@ SHARING = 3
 WORTH_THREADS = 40_000
 
 
-def _for_each(work: Callable[[T], None], pieces: Iterable[T], threads: int) -> None:
-    pieces = list(pieces)
-    if threads > 1 and len(pieces) > 1:
-        with ThreadPoolExecutor(min(threads, len(pieces))) as pool:
-            list(pool.map(work, pieces))
-    else:
-        for piece in pieces:
-            work(piece)
-
-
 def separately(
     estimator: Estimator, panel: Panel, found: Floats, starts: Floats, threads: int = 1, turn: int = -1
 ) -> None:
@@ -49,7 +35,7 @@ def separately(
     def solve(rows: slice) -> None:
         estimator.search(panel.series(rows), weights, found[rows], starts, turn=turn)
 
-    _for_each(solve, (slice(first, first + BATCH) for first in range(0, len(panel), BATCH)), threads)
+    for_each(solve, (slice(first, first + BATCH) for first in range(0, len(panel), BATCH)), threads)
 
 
 def _scout(
@@ -104,7 +90,7 @@ def along_grid(
         else:
             estimator.search(panel.series(one), weights, found[one], starts, TOLERANCE, own_turn, every)
 
-    _for_each(anchor, range(len(anchors)), threads)
+    for_each(anchor, range(len(anchors)), threads)
     stretches = [slice(first, last + 1) for first, last in itertools.pairwise(anchors)]
     while stretches:
         copies = [(stretch, found[stretch].copy()) for stretch in stretches]
@@ -114,7 +100,7 @@ def along_grid(
             series = panel.series(stretch)
             search_along(estimator.plan, estimator.box, TOLERANCE, series, weights, old[stretch], solutions)
 
-        _for_each(sweep, copies, threads)
+        for_each(sweep, copies, threads)
         # Neighbouring stretches share an anchor. A higher peak there is news for the other one.
         again = set()
         for stretch, solutions in copies:
