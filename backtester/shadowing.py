@@ -5,6 +5,8 @@ import sys
 import warnings
 from pathlib import Path
 
+_ROOT = Path(__file__).resolve().parents[1]
+
 
 def hidden(package: str) -> str | None:
     """What to tell the user if `import package` would find something other than ours."""
@@ -12,8 +14,7 @@ def hidden(package: str) -> str | None:
         origin = getattr(module, "__file__", None)
     else:
         origin = getattr(importlib.util.find_spec(package), "origin", None)
-    ours = Path(__file__).resolve().parents[1] / package
-    if origin is None or Path(origin).resolve().parent == ours:
+    if origin is None or Path(origin).resolve().parent == _ROOT / package:
         return None
     place = Path(origin).parent if Path(origin).name == "__init__.py" else Path(origin)
     return (
@@ -25,7 +26,7 @@ def hidden(package: str) -> str | None:
 def check_on_import() -> None:
     """A failing `from strategies import Fixed` never reaches our code, so the cause is told here."""
     as_command = sys.argv[:1] == ["-m"] and "backtester" in sys.orig_argv
-    if as_command and Path(sys.path[0]) == Path.cwd():
+    if as_command and Path(sys.path[0]) == Path.cwd() != _ROOT:
         # `python -m backtester` then finds what the `backtester` command finds.
         sys.path.append(sys.path.pop(0))
     if message := hidden("data_feeds"):

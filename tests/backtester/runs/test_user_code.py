@@ -1,11 +1,14 @@
 """A user's own rule, in a file beside the scenario."""
 
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+import backtester
 from tests.examples import frame, scenario, write
 
 RULE = """
@@ -57,6 +60,14 @@ def test_a_scripts_folder_that_shadows_our_package_is_named(tmp_path, hider, scr
     done = python(tmp_path, write(tmp_path / "script.py", script))
     assert done.returncode == 1
     assert f"{tmp_path / hider.split('/')[0]} shadows the backtester's own package" in done.stderr
+
+
+def test_a_second_copy_of_the_project_runs_from_its_own_folder(tmp_path):
+    root, caches = Path(backtester.__file__).parents[1], shutil.ignore_patterns("__pycache__")
+    for package in ("backtester", "data_feeds", "strategies"):
+        shutil.copytree(root / package, tmp_path / package, ignore=caches)
+    done = python(tmp_path, "-m", "backtester", "--help")
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_a_crash_gives_the_line_and_status_one_and_keeps_the_others_results(cli, tmp_path):
