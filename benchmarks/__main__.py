@@ -33,6 +33,7 @@ def main() -> None:
         print(f"Measuring: {name}", file=sys.stderr)
         command = [sys.executable, "-m", "benchmarks", name, "--rows", "--data", given.data.resolve()]
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # the peers were compiled when they were installed
         done = subprocess.run(command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, check=True)
         rows += [Row(*fields) for fields in json.loads(done.stdout.splitlines()[-1])]
     print(markdown(rows))

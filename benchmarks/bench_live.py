@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from backtester import load_run, read_prices
-from benchmarks.measure import ROOT, SHARED, Row, Usage, least, markdown, whole_process
+from benchmarks.measure import ROOT, SHARED, Row, Usage, least_of, markdown, whole_process
 
 QUICKSTART, TEN_YEARS = ROOT / "scenarios" / "quickstart.toml", 2520
 
@@ -19,15 +19,14 @@ def new_day(folder: Path, days: int) -> tuple[Usage, Usage]:
     prices[:-1].to_csv(file)
     whole_process([*live, opened])
     prices.to_csv(file)
-    runs = []
-    for _ in range(3):
+    backtest = ["-m", "backtester", "run", QUICKSTART, "--data", file, "--out", folder / "run", "--jobs", 1]
+    runs, backtests = [], []
+    for _ in range(5):
         shutil.rmtree(account, ignore_errors=True)
         runs.append(whole_process([*live, shutil.copytree(opened, account)]))
-    backtest = least(
-        ["-m", "backtester", "run", QUICKSTART, "--data", file, "--out", folder / "run", "--jobs", 1]
-    )
+        backtests.append(whole_process(backtest))
     assert load_run(account).ledger.equals(load_run(folder / "run").ledger)
-    return min(runs, key=lambda run: run.cpu), backtest
+    return least_of(runs), least_of(backtests)
 
 
 def rows(data: Path) -> list[Row]:

@@ -60,6 +60,7 @@ def rows(data: Path) -> list[Row]:
     prices = read_prices("sample:us_stocks").drop(columns="SP500")
     answer, found = ours(prices, COST), []
     peers = [("bt", with_bt, 1), ("vectorbt, compiled", with_vectorbt, 3), ("bare numpy", with_numpy, 3)]
+    task = f"A Python strategy on {len(prices):,} bars of 20 assets, with costs and full records"
     for name, peer, repeats in peers:
         wealth = []
         seconds = cpu_seconds(lambda: wealth.append(peer(prices, COST)), repeats)  # noqa: B023
@@ -69,7 +70,7 @@ def rows(data: Path) -> list[Row]:
         )
         found.append(
             Row(
-                f"A Python strategy on {len(prices):,} bars of 20 assets, with costs and full records",
+                "The same" if found else task,
                 f"{1e6 * own / len(prices):.1f} µs a bar",
                 f"{name}: {1e6 * seconds / len(prices):,.1f} µs",
                 f"{speed}; final wealth within {gap:.0e}",

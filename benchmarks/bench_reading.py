@@ -64,7 +64,8 @@ def _beside_pandas(folder: Path) -> Row:
         return pd.read_csv(path, index_col=0, parse_dates=True)
 
     np.testing.assert_allclose(read_prices(path), peer(), rtol=1e-14)
-    ours, theirs = cpu_seconds(lambda: read_prices(path), 5), cpu_seconds(peer, 5)
+    turns = [(cpu_seconds(lambda: read_prices(path), 1), cpu_seconds(peer, 1)) for _ in range(15)]
+    ours, theirs = np.min(turns, axis=0)
     return Row(
         f"Read a CSV file of {ASSETS} assets by 25 years",
         f"{ours:.2f} s",

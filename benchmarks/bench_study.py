@@ -10,7 +10,7 @@ import numpy as np
 from arch import arch_model
 
 from backtester import load_run, read_prices
-from benchmarks.measure import SHARED, Row, least, markdown
+from benchmarks.measure import SHARED, Row, Usage, least_of, markdown, whole_process
 from benchmarks.papers.rengifo_rombouts import STUDY, TABLE_4, figures, largest_gap
 
 FITS, WARMUP = 60_600, 1773
@@ -36,16 +36,47 @@ def arch_seconds_a_fit(prices: Path) -> float:
     return float(np.mean(times))
 
 
+def in_turns(scenario: Path, prices: Path, folder: Path, pairs: int) -> list[list[Usage]]:
+    """One job and then two, again and again, so that both meet the same drift in the machine's speed."""
+    command = ["-m", "backtester", "run", scenario, "--data", prices]
+    return [
+        [whole_process([*command, "--jobs", jobs, "--out", folder / str(jobs)]) for jobs in (1, 2)]
+        for _ in range(pairs)
+    ]
+
+
+def two_cores(task: str, pairs: list[list[Usage]], folder: Path) -> Row:
+    same = all(
+        file.read_bytes() == (folder / "2" / file.name).read_bytes() for file in (folder / "1").iterdir()
+    )
+    walls = np.array([[run.wall for run in pair] for pair in pairs])
+    (one, two), ratios = np.median(walls, axis=0), walls[:, 1] / walls[:, 0]
+    spread = f"{ratios.min():.2f} to {ratios.max():.2f} in {len(pairs)} pairs"
+    return Row(
+        task,
+        f"{two:.1f} s",
+        f"one core {one:.1f} s",
+        f"{np.median(ratios):.2f} of the time ({spread}); {'the same' if same else 'other'} bytes",
+        "0.67",
+        np.median(ratios) <= 2 / 3 and same,
+    )
+
+
 def rows(data: Path) -> list[Row]:
     prices = data / "sp500_russell2000.csv"
     with tempfile.TemporaryDirectory() as name:
-        folder, command = Path(name), ["-m", "backtester", "run", STUDY, "--data", prices]
-        one, two = (least([*command, "--jobs", jobs, "--out", folder / str(jobs)]) for jobs in (1, 2))
+        folder, daily = Path(name), Path(name, "daily.toml")
+        in_turns(STUDY, prices, folder, 1)  # it may have to compile
+        pairs, peers = [], []
+        for _ in range(3):
+            pairs += in_turns(STUDY, prices, folder, 3)
+            peers.append(FITS * arch_seconds_a_fit(prices))
+        one, peer = least_of([pair[0] for pair in pairs[2::3]]), min(peers)
         gap = largest_gap(figures(load_run(folder / "1"))[0], TABLE_4)
-        same = all(
-            file.read_bytes() == (folder / "2" / file.name).read_bytes() for file in (folder / "1").iterdir()
-        )
-    peer = FITS * arch_seconds_a_fit(prices)
+        cores = [two_cores("The study on two cores, in wall time", pairs, folder)]
+        text = STUDY.read_text(encoding="utf-8").replace("refit_every = 10", "refit_every = 1")
+        daily.write_text(text, encoding="utf-8")
+        cores.append(two_cores("The same, refitted daily", in_turns(daily, prices, folder, 3), folder))
     return [
         Row(
             f"The {FITS:,}-fit study as a whole process, with its static models and its report",
@@ -55,14 +86,7 @@ def rows(data: Path) -> list[Row]:
             "200 times (goal 500), 1 GB, 0.012",
             peer / one.cpu >= 200 and one.megabytes < 1024 and gap <= 0.012,
         ),
-        Row(
-            "The study on two cores, in wall time",
-            f"{two.wall:.1f} s",
-            f"one core {one.wall:.1f} s",
-            f"{two.wall / one.wall:.2f} of the time; {'the same' if same else 'other'} bytes",
-            "0.67",
-            two.wall / one.wall <= 2 / 3 and same,
-        ),
+        *cores,
     ]
 
 

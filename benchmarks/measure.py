@@ -74,7 +74,10 @@ def markdown(rows: Sequence[Row]) -> str:
 
 def least(arguments: Sequence[object], status: int = 0, repeats: int = 3) -> Usage:
     """The least of each figure over several processes. The first may have to compile."""
-    runs = [whole_process(arguments, status) for _ in range(repeats)]
+    return least_of([whole_process(arguments, status) for _ in range(repeats)])
+
+
+def least_of(runs: Sequence[Usage]) -> Usage:
     figures = (min(getattr(run, name) for run in runs) for name in ("cpu", "wall", "megabytes"))
     return Usage(*figures, runs[-1].out)
 
