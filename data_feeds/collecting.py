@@ -36,7 +36,7 @@ def collect(bars: Iterable[Bar], name: str, end: datetime.date | None = None) ->
             raise FeedError(f"{name}: a bar's date {error}") from None
         if end is None or day <= end:
             _add(closes, day, bar.close, name, faults)
-            named.update(dict.fromkeys(map(str, bar.close)))
+            named.update(dict.fromkeys(str(symbol) for symbol, _ in bar.close.items()))
             _add(opens, day, {} if bar.open is None else bar.open, name, faults)
     days = sorted(day for day, prices in closes.items() if prices)
     symbols = tuple(named)

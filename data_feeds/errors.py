@@ -26,7 +26,7 @@ class StrategyError(BacktesterError):
 
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The remedy for a name that is not known: the nearest valid one, or else the list."""
-    names = list(choices)
+    names = list(dict.fromkeys(choices))
     by_lower = {name.lower(): name for name in names}
     nearest = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
     if nearest:

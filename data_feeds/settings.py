@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
 import pydantic
-from pydantic import AllowInfNan, Field, Strict
+from pydantic import AllowInfNan, BeforeValidator, Field, Strict
 
 from data_feeds.errors import InputError, suggest
 
@@ -18,6 +18,15 @@ Number = Annotated[float, Strict(), AllowInfNan(False)]
 Whole = Annotated[int, Strict()]
 Positive = Annotated[Number, Field(gt=0)]
 Confidence = Annotated[Number, Field(ge=0.5, lt=1)]
+
+
+def by_label(given: Any) -> Any:
+    """A pandas Series as a table by name, unless it merely counts from 0. Anything else stays as it is."""
+    labelled = hasattr(given, "keys") and list(given.keys()) != list(range(len(given)))
+    return dict(given) if labelled else given
+
+
+ByLabel = BeforeValidator(by_label)
 
 _CONFIG = pydantic.ConfigDict(extra="forbid", arbitrary_types_allowed=True)
 

@@ -9,7 +9,7 @@ from backtester.engine.by_asset import by_asset
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
 from data_feeds.errors import InputError
-from data_feeds.settings import Number, settings
+from data_feeds.settings import ByLabel, Number, settings
 from strategies.rule import Rule, around_frozen
 
 # Weights that add up to more than this are percentages by mistake; leverage belongs in `borrow`.
@@ -20,7 +20,7 @@ MOST_GROSS_WEIGHT = 20
 class Fixed(Rule):
     """Hold given weights, equal by default. With `rebalance_every = 0` it buys and holds."""
 
-    weights: dict[str, Number] | list[Number] | None = None
+    weights: Annotated[dict[str, Number] | list[Number] | None, ByLabel] = None
     """A table by asset, or a list in the assets' order. What they leave over is cash."""
     borrow: Annotated[Number, Field(ge=-1)] = 0.0
     """A fraction of wealth, negative for lending."""

@@ -5,7 +5,7 @@ from dataclasses import field
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
 from backtester import models
 from backtester.engine.by_asset import by_asset
@@ -14,7 +14,7 @@ from backtester.engine.view import View
 from backtester.models.base import Model
 from backtester.models.forecast import Measure
 from data_feeds.errors import InputError
-from data_feeds.settings import Confidence, Number, settings
+from data_feeds.settings import ByLabel, Confidence, Number, settings
 from strategies.rule import Rule, around_frozen
 from strategies.solvers.goals import Goal, NoSolution
 from strategies.solvers.optimiser import Optimiser
@@ -27,9 +27,9 @@ WIDEST_BOUND = 100
 
 @settings(frozen=False)
 class Optimising(Rule):
-    model: Model = field(default_factory=lambda: models.PortfolioModel())
+    model: InstanceOf[Model] = field(default_factory=lambda: models.PortfolioModel())
     """The risk model."""
-    bounds: tuple[Number, Number] | dict[str, tuple[Number, Number]] = LONG_ONLY
+    bounds: Annotated[tuple[Number, Number] | dict[str, tuple[Number, Number]], ByLabel] = LONG_ONLY
     """The least and the most weight of every asset, or a table of such pairs by asset."""
 
     def __post_init__(self) -> None:

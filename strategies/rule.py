@@ -4,7 +4,7 @@ import copy
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
 from backtester.engine.strategy import Decision, Strategy
 from backtester.engine.view import View
@@ -15,7 +15,7 @@ from data_feeds.settings import Whole, settings
 
 @settings(frozen=False)
 class Rule(Strategy):
-    model: Model | None = None
+    model: InstanceOf[Model] | None = None
     """The risk model."""
     rebalance_every: Annotated[Whole, Field(ge=0)] = 1
     """Bars between decisions. With 0, the first decision is held for good."""

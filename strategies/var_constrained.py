@@ -57,6 +57,8 @@ class VarConstrained(Optimising):
             if frozen is None or not frozen.any():
                 return Decision(np.zeros(len(tradable)), -1.0)
             return self._beside_frozen(view, frozen, np.zeros(len(tradable)))
+        if (doubt := forecast.doubt) and leverage > view.exposure.sum():
+            raise NoSolution(doubt)
         self._enter(view, CAPPED if leverage > self.max_leverage else None)
         leverage = min(leverage, self.max_leverage)
         if frozen is None or not frozen.any():

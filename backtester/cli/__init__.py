@@ -28,7 +28,20 @@ def application() -> "typer.Typer":
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+
+    def show_version(asked: bool) -> None:
+        if asked:
+            from importlib.metadata import version
+
+            print(f"tailrisk-backtester {version('tailrisk-backtester')}")
+            raise typer.Exit
+
+    option = typer.Option(False, "--version", callback=show_version, help="Show the version and exit.")
+
+    @app.callback()
+    def before_any(version: bool = option) -> None:
+        pass
+
     for name in COMMANDS:
         command = importlib.import_module(f"{__name__}.{name}").command
         app.command(name, short_help=" ".join(command.__doc__.partition("\n\n")[0].split()))(command)

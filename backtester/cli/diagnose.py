@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from backtester.cli.reader_options import reader_options
-from backtester.cli.shared import JsonOption, working
+from backtester.cli.shared import JsonOption, prints_aside, working
 from backtester.report.text import print_json, say
 from data_feeds.data_settings import DataSettings
 from data_feeds.errors import FitError, InputError, suggest
@@ -63,7 +63,8 @@ def command(
 
     from data_feeds.sources import open_feeds, read_feeds
 
-    table = read_feeds(open_feeds(sources, Path(), reader), data.start, data.end, refresh=refresh)
+    with prints_aside():
+        table = read_feeds(open_feeds(sources, Path(), reader), data.start, data.end, refresh=refresh)
     for line in (*table.notes, *(f"warning: {warning}" for warning in table.warnings)):
         say(line)
     series, skipped = _usable(table, _chosen(table, assets), data, log=returns is ReturnType.log)

@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from backtester.cli.shared import DataOption, JsonOption, ScenarioFile, say_some, sources, working
+from backtester.cli.shared import (
+    DataOption,
+    JsonOption,
+    ScenarioFile,
+    prints_aside,
+    say_some,
+    sources,
+    working,
+)
 from backtester.report.text import print_json, say
 from data_feeds.errors import InputError
 
@@ -27,7 +35,8 @@ def command(
     """
     from backtester.runs.scenario import load_scenario
 
-    scenario, day = load_scenario(scenario_file, sources(data)), _day(date)
+    with prints_aside():
+        scenario, day = load_scenario(scenario_file, sources(data)), _day(date)
     if out is not None and (out.is_dir() or out.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"--out {out} is not an HTML file. Give a name such as frontier.html.")
 
@@ -35,7 +44,8 @@ def command(
     from backtester.runs.frontier import efficient_frontiers, frontiers_wanted, plan_for
 
     models, frontiers = frontiers_wanted(scenario)
-    plan = plan_for(scenario, day)
+    with prints_aside():
+        plan = plan_for(scenario, day)
     say_some(plan.market.notes)
     say_some(plan.market.warnings, "warning: ")
     with working(len(models) * len(frontiers)) as progress:

@@ -12,7 +12,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from backtester.cli.shared import DataOption, JsonOption, ScenarioFile, announce, say_some, sources, working
+from backtester.cli.shared import (
+    DataOption,
+    JsonOption,
+    ScenarioFile,
+    announce,
+    prints_aside,
+    say_some,
+    sources,
+    working,
+)
 from backtester.report.text import jsonable, say
 from data_feeds import clock
 from data_feeds.errors import FeedError, InputError
@@ -40,7 +49,8 @@ def command(
     """
     from backtester.runs.scenario import load_scenario
 
-    scenario = load_scenario(scenario_file, sources(data))
+    with prints_aside():
+        scenario = load_scenario(scenario_file, sources(data))
     try:
         day = datetime.date.max if start == "today" else start and datetime.date.fromisoformat(start)
     except ValueError:
@@ -74,7 +84,7 @@ def _catch_up(account: "PaperAccount", *, once: bool, first: bool, as_json: bool
     from backtester.runs.live.briefing import briefing
 
     before, waited = account.recorded, account.waiting
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_aside():
         plan = account.look(once=once)
     if first:
         announce(plan)

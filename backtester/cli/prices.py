@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from backtester.cli.reader_options import reader_options
+from backtester.cli.shared import prints_aside
 from backtester.report.text import printable, say
 from data_feeds.files.options import ReadOptions
 
@@ -39,7 +40,8 @@ def command(
     from data_feeds.samples import SAMPLES
     from data_feeds.sources import read_source
 
-    table = read_source(sources, Path(), reader, refresh=refresh)
+    with prints_aside():
+        table = read_source(sources, Path(), reader, refresh=refresh)
     for note in table.notes:
         say(note)
     excused = [name for key, sample in SAMPLES.items() if f"sample:{key}" in sources for name in sample.odd]

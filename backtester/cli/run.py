@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from backtester.cli.shared import DataOption, JsonOption, ScenarioFile, announce, say_some, sources, working
+from backtester.cli.shared import (
+    DataOption,
+    JsonOption,
+    ScenarioFile,
+    announce,
+    prints_aside,
+    say_some,
+    sources,
+    working,
+)
 from backtester.report.text import print_json, say
 
 
@@ -32,12 +41,14 @@ def command(
     from backtester.runs.pools import starting_early
     from backtester.runs.scenario import load_scenario
 
-    scenario = load_scenario(scenario_file, sources(data))
+    with prints_aside():
+        scenario = load_scenario(scenario_file, sources(data))
     models = 0 if scheduler else len({entry.strategy.model for entry in scenario.entries})
     with starting_early(jobs, models):
         from backtester.runs.plan import prepare
 
-        plan = prepare(scenario, refresh=refresh)
+        with prints_aside():
+            plan = prepare(scenario, refresh=refresh)
 
         from backtester.report.terminal import print_comparison
         from backtester.runs.execute import Execution

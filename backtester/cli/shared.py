@@ -44,13 +44,18 @@ def announce(plan: "Plan") -> None:
     say(f"Trading {', '.join(market.assets[:30])}{more} from {first} to {last}.")
 
 
+def prints_aside() -> contextlib.AbstractContextManager:
+    """Keep what a user's code prints out of the results."""
+    return contextlib.redirect_stdout(sys.stderr)
+
+
 @contextlib.contextmanager
 def working(days: int) -> Iterator[Callable[[int], None]]:
     """Show a progress bar on a terminal, and keep what a strategy prints out of the results."""
     from backtester.models.compiled import when_compiling
 
     with contextlib.ExitStack() as stack:
-        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        stack.enter_context(prints_aside())
         stack.enter_context(when_compiling(lambda: say("Compiling for this machine. Later runs skip this.")))
         if not sys.stderr.isatty():
             yield lambda _: None

@@ -257,7 +257,7 @@ class Account:
         records, ledger = self.records, self.ledger
         if records.status == "finished":
             records.status = "ruined"
-            records.log("ruin", f"Wealth fell to {ledger.wealth:,.2f}. The account was closed at 0.")
+            records.log("ruin", f"Wealth fell to {ledger.wealth:z,.2f}. The account was closed at 0.")
             ledger.restore(np.zeros_like(ledger.books()))
         records.ledger[row] = 0.0, 0.0, interest, self._cost, self._turnover, 0.0, self._rates[1]
         records.exposure[row] = 0.0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from backtester.engine.strategy import Decision
 from backtester.models.forecast import RiskForecast
 from data_feeds.arrays import Floats
 from data_feeds.errors import InputError
+from data_feeds.settings import by_label
 
 
 class Order(NamedTuple):
@@ -23,10 +24,8 @@ def read_decision(decision: Decision, assets: Sequence[str]) -> Order:
     """Raises `InputError` for a decision that cannot be carried out."""
     if not isinstance(decision, Decision):
         raise InputError(f"decide returned a {type(decision).__name__}. Return Decision(weights) or None.")
-    given: Any = decision.weights
-    # A pandas Series is matched by name, unless it merely counts from 0.
-    if hasattr(given, "keys") and (isinstance(given, dict) or list(given.keys()) != list(range(len(given)))):
-        weights = by_asset("the decision", dict(given), assets)
+    if isinstance(given := by_label(decision.weights), dict):
+        weights = by_asset("the decision", given, assets)
     else:
         weights = np.array(given, dtype=float)
     if weights.shape != (len(assets),):
@@ -35,7 +34,14 @@ def read_decision(decision: Decision, assets: Sequence[str]) -> Order:
     if not math.isfinite(weights.dot(weights)):
         worst = int(np.argmax(np.abs(weights)))
         raise InputError(f"the weight of '{assets[worst]}' is {weights[worst]}. Use 0 to hold none of it.")
-    borrow = float(decision.borrow)
+    try:
+        borrow = float(decision.borrow)
+    except (TypeError, ValueError):
+        raise InputError(f"borrow is {decision.borrow!r}. Give a number, or leave it out.") from None
     if not -1.0 <= borrow < math.inf:
         raise InputError(f"borrow is {borrow}. It must be a number from -1, which lends everything, upwards.")
-    return Order(weights, borrow, decision.forecast)
+    forecast = decision.forecast
+    if forecast is not None and not (hasattr(forecast, "var") and hasattr(forecast, "es")):
+        kind = type(forecast).__name__
+        raise InputError(f"forecast is a {kind}. Give an object with var(confidence) and es(confidence).")
+    return Order(weights, borrow, forecast)

@@ -6,9 +6,9 @@ import numpy as np
 
 from backtester.engine.records import Records
 from backtester.engine.view import View
-from backtester.models.forecast import FitRecord, RiskForecast
+from backtester.models.forecast import FitRecord, PortfolioForecast, RiskForecast
 from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
+from data_feeds.errors import FitError, InputError
 
 # The model's other assets stand in for those that it leaves out, up to this share of the gross weight.
 MOST_LEFT_OUT = 0.25
@@ -22,6 +22,7 @@ class RiskBook:
         self._fits: tuple[FitRecord, ...] = ()
         self._latest: dict[str, FitRecord] = {}
         self._left_out = ""
+        self._sign_noted = False
 
     def judge(self, row: int, realised: float) -> None:
         """Set today's return against yesterday's forecast, if there was one."""
@@ -46,14 +47,25 @@ class RiskBook:
             self._view.note(message)
         return forecast.of(np.where(unknown, 0.0, weights / (1 - share))) if share <= MOST_LEFT_OUT else None
 
+    def _doubt_sign(self) -> None:
+        if not self._sign_noted:
+            self._sign_noted = True
+            self._view.fail("The forecast's VaR and ES are negative, so gains. Give a loss as positive.")
+
     def open(self, row: int, forecast: RiskForecast, write: bool) -> None:
         """Keep a forecast to be judged tomorrow, and write its figures and any new fits."""
         if write:
+            if isinstance(forecast, PortfolioForecast) and (doubt := forecast.doubt):
+                self._view.fail(f"{doubt} The forecast is tested as it stands.")
             figures = [getattr(forecast, "std", math.nan)]
             for confidence in self._records.levels:
                 var, es = forecast.var(confidence), forecast.es(confidence)
+                if var is None or es is None:
+                    raise InputError("the forecast's var or es returned None. Each must return a number.")
                 if not math.isfinite(var) or math.isnan(es):
                     raise FitError(f"The forecast at {confidence:g} has VaR {var} and ES {es}.")
+                if var < 0 and es < 0 and not isinstance(forecast, PortfolioForecast):
+                    self._doubt_sign()
                 figures += var, es
             self._records.forecast[row] = figures
         self._open = forecast

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from data_feeds.errors import InputError
-from data_feeds.settings import Confidence, Number, Positive, Whole, settings
+from data_feeds.settings import ByLabel, Confidence, Number, Positive, Whole, settings
 
 BasisPoints = Annotated[Number, Field(ge=0, lt=10_000)]
 Fee = Annotated[Number, Field(ge=0, le=1)]
@@ -23,7 +23,7 @@ class Terms:
     """What a loan costs on top of `risk_free`."""
     short_fee: Fee = 0.0
     """What a short pays a year on its value."""
-    cost_bps: BasisPoints | dict[str, BasisPoints] = 0.0
+    cost_bps: Annotated[BasisPoints | dict[str, BasisPoints], ByLabel] = 0.0
     """Basis points of the money traded: one number, or a table by asset."""
     execution: Literal["close", "next_open", "next_close"] = "close"
     """When a decision is filled."""

@@ -85,9 +85,11 @@ class Combined(Evaluated):
             rows[column] *= member.scale
         if name == "ledger":
             rows = self._on_common_dates(rows)
-        elif name in ("weights", "risk"):
-            # The first day's return was earned before the comparison starts.
-            rows = rows[rows["date"].isin(self.dates[1:] if name == "risk" else self.dates)]
+        elif name == "weights":
+            rows = rows[rows["date"].isin(self.dates)]
+        elif name == "risk":
+            # The first day's return was earned before the comparison starts. A skipped day's is in it.
+            rows = rows[rows["date"] > self.dates[0]]
         return rows.reset_index(drop=True)
 
     @property

@@ -69,6 +69,10 @@ class Portfolios(ABC):
         """The fits behind one portfolio's forecast. The same tuple comes back until they change."""
         return ()
 
+    def doubt(self, index: int) -> str | None:
+        """Why one portfolio's forecast should not be trusted, if there is a reason."""
+        return None
+
     def var(self, confidence: float) -> Floats:
         """The positive fraction lost, as a simple return."""
         return self._loss(self.quantile(1.0 - confidence))
@@ -108,6 +112,10 @@ class PortfolioForecast:
     @property
     def fits(self) -> tuple[FitRecord, ...]:
         return self._portfolios.fits(self._index)
+
+    @property
+    def doubt(self) -> str | None:
+        return self._portfolios.doubt(self._index)
 
     def var(self, confidence: float) -> float:
         return float(self._portfolios.var(confidence)[self._index])
@@ -160,6 +168,10 @@ class Forecast(ABC):
     def track(self, candidates: Floats) -> Portfolios:
         """Portfolios that are asked for day after day, such as a grid. Pass the same array each time."""
         return self.evaluate(candidates)
+
+    def revised(self, portfolios: Portfolios, index: int) -> Portfolios | None:
+        """One of today's portfolios alone, if a wider search than it was first given finds a better fit."""
+        return None
 
     def of(self, weights: Floats) -> PortfolioForecast:
         """The portfolio that the strategy holds or is about to hold."""

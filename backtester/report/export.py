@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import time
 import typing
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -27,7 +28,10 @@ def export(run: Evaluated, folder: Path) -> list[Path]:
     files = {name: folder / f"{name}.csv" for name in (*STORED, *DERIVED)}
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
-    if (taken := [file for file in files.values() if file.exists()]) and not _is_ours(files["ledger"]):
+    earlier = _starts_with(files["ledger"], _LEDGER_START)
+    if taken := [
+        file for file in files.values() if file.exists() and not (earlier and _starts_with(file, b'"'))
+    ]:
         raise InputError(
             f"{taken[0]} exists and is not from an export, so it is left alone. Choose another --out."
         )
@@ -41,12 +45,22 @@ def export(run: Evaluated, folder: Path) -> list[Path]:
             _write(
                 draft, _parts(run, name), marked=not plain or (name == "events" and not _plain_events(run))
             )
+        written = time.time_ns()
         for name, draft in drafts.items():
+            os.utime(draft, ns=(written, written))
             draft.replace(files[name])
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
     return list(files.values())
+
+
+def untouched_exports(folder: Path) -> set[str]:
+    """The files of an export that nobody has changed or replaced. All were given the same time."""
+    if not _starts_with(ledger := folder / "ledger.csv", _LEDGER_START):
+        return set()
+    files, written = (folder / f"{name}.csv" for name in (*STORED, *DERIVED)), ledger.stat().st_mtime_ns
+    return {file.name for file in files if _starts_with(file, b'"') and file.stat().st_mtime_ns == written}
 
 
 def _parts(run: Evaluated, name: str) -> Iterator[pd.DataFrame]:
@@ -77,11 +91,11 @@ def _for_spreadsheets(column: pa.Array) -> pa.Array:
     return column
 
 
-def _is_ours(ledger: Path) -> bool:
-    if not ledger.is_file():
+def _starts_with(path: Path, start: bytes) -> bool:
+    if not path.is_file():
         return False
-    with ledger.open("rb") as file:
-        return file.read(64).removeprefix(codecs.BOM_UTF8).startswith(_LEDGER_START)
+    with path.open("rb") as file:
+        return file.read(64).removeprefix(codecs.BOM_UTF8).startswith(start)
 
 
 def _plain_events(run: Evaluated) -> bool:

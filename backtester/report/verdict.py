@@ -108,16 +108,19 @@ def _forecasts(standings: Standings) -> Iterator[str]:
     held = standings.with_verdict(HELD)
     levels = {record["confidence"] for record in own.values()}
     var = f"The {level(min(levels))} VaR" if len(levels) == 1 else "At its own confidence, the VaR"
-    if len(standings.with_verdict(UNTESTED)) == len(own):
+    tested = len(own) - len(standings.with_verdict(UNTESTED))
+    which = "that forecast it" if tested == len(own) else "with enough days to tell"
+    if not tested:
         yield "There are too few days to tell."
-    elif len(own) == 1:
-        yield f"{var} {'held' if held else 'did not hold'}."
-    elif len(own) == 2:
+    elif tested == 1:
+        whose = "" if len(own) == 1 else f" for the one strategy {which}"
+        yield f"{var} {'held' if held else 'did not hold'}{whose}."
+    elif tested == 2:
         share = ("neither of the two", "one of the two", "both")[len(held)]
-        yield f"{var} held for {share} strategies that forecast it."
+        yield f"{var} held for {share} strategies {which}."
     else:
-        share = "all" if len(held) == len(own) else f"{len(held):,} of the" if held else "none of the"
-        yield f"{var} held for {share} {len(own):,} strategies that forecast it."
+        share = "all" if len(held) == tested else f"{len(held):,} of the" if held else "none of the"
+        yield f"{var} held for {share} {tested:,} strategies {which}."
     if held:
         yield f"{'Held' if len(held) == 1 else 'Held, richest first'}: {_cases(standings, held)}."
     elsewhere = [

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import inspect
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
@@ -47,6 +48,13 @@ def as_table(value: Any, name: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{name} must be a table. Write [{name}] with its keys below.")
     return dict(value)
+
+
+def refuse_misplaced(keys: Iterable[str], homes: dict[str, Any]) -> None:
+    """`homes` are the settings of other tables, by their headings."""
+    for key, (heading, home) in itertools.product(keys, homes.items()):
+        if key in keys_of(home):
+            raise InputError(f"unknown key '{key}' here. Move it to {heading}.")
 
 
 class EntryReader:
@@ -103,6 +111,9 @@ class EntryReader:
         known = set(others) if foreign else set()
         for key in foreign:
             if key not in known:
+                refuse_misplaced(
+                    [key], {"[strategy.backtest]": Terms, "[strategy.model]": models.PortfolioModel}
+                )
                 raise InputError(f"unknown key '{key}'. {suggest(key, own)}")
             if not quiet:
                 self.warnings[f"'{kind}' does not use the key '{key}', so it has no effect there."] = None

@@ -3,6 +3,7 @@
 import datetime
 import hashlib
 import platform
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -66,6 +67,8 @@ def read_market(scenario: Scenario, *, refresh: bool = False, live: bool = False
     for name in wanted - market.rates.keys():
         declare = f'Declare it in [data]: series."{name}" = {{ kind = "rate", unit = "percent_per_year" }}.'
         remedy = suggest(name, market.rates) if market.rates else declare
+        if re.fullmatch(r"[-+\d.,% ]+", name):
+            remedy = "Write a fraction without quotes, such as 0.04 for 4% a year."
         raise InputError(
             f"{scenario.origin}: risk_free = '{name}' is not a number or a rate series. {remedy}"
         )
@@ -76,6 +79,8 @@ def checked(scenario: Scenario, market: Market, start: datetime.date | None = No
     """`start` overrides the scenario's own first day."""
     warnings = dict.fromkeys([*scenario.warnings, *market.warnings])
     with within(scenario.origin):
+        if "date" in (*market.assets, *market.factors):
+            raise InputError("a series is named 'date', as the column of dates is. Rename it.")
         first_day = _first_day(scenario, market, start or scenario.backtest.start)
         for name, rate in market.rates.items():
             if np.isnan(rate.values[first_day]):

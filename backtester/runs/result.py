@@ -10,7 +10,7 @@ import pyarrow as pa
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, TableName
 from backtester.report.display import Displayed
-from backtester.runs.columns import price_table, rows_of
+from backtester.runs.columns import SCHEMAS, price_table, rows_of
 from data_feeds.errors import InputError, suggest
 from data_feeds.market import Market
 
@@ -47,6 +47,8 @@ class Result(Displayed):
         self._names = {strategy.name for strategy in info.strategies}
 
     def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
+        if name not in SCHEMAS:
+            raise InputError(f"there is no stored table '{name}'. Choose from: {', '.join(SCHEMAS)}.")
         if strategy is not None and strategy not in self._names:
             raise InputError(
                 f"the run has no strategy '{strategy}'. {suggest(strategy, sorted(self._names))}"

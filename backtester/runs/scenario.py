@@ -10,13 +10,14 @@ from pydantic import Field
 
 from backtester.engine.terms import BacktestSettings
 from backtester.runs import sweep
-from backtester.runs.entries import Entry, EntryReader, as_table, values_of, within
+from backtester.runs.entries import Entry, EntryReader, as_table, refuse_misplaced, values_of, within
 from backtester.runs.toml_file import read_toml
 from data_feeds.data_settings import DataSettings
 from data_feeds.errors import InputError, suggest
 from data_feeds.settings import Number, Whole, keys_of, settings
 
 TABLES = ("data", "backtest", "live", "strategy")
+_HOMES = {"[data]": DataSettings, "[backtest]": BacktestSettings}
 
 
 @settings()
@@ -72,6 +73,7 @@ def load_scenario(path: Path | str, data: Any = None) -> Scenario:
     with within(path):
         for key in written:
             if key not in (known := [*keys_of(Heading), *TABLES]):
+                refuse_misplaced([key], _HOMES)
                 raise InputError(f"unknown key '{key}'. {suggest(key, known)}")
         top: dict = {"name": path.stem} | {key: written[key] for key in written if key not in TABLES}
         heading = Heading(**top)
@@ -79,6 +81,9 @@ def load_scenario(path: Path | str, data: Any = None) -> Scenario:
         if data is not None:
             tables["data"]["source"] = data
             written["data"] = tables["data"] | {"source": name_of_source(data)}
+        for place, home in _HOMES.items():
+            with within(place):
+                refuse_misplaced([key for key in tables[place[1:-1]] if key not in keys_of(home)], _HOMES)
         with within("[data]"):
             data_settings = DataSettings(**tables["data"])
         with within("[backtest]"):

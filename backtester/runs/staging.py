@@ -15,6 +15,7 @@ import numpy as np
 
 from backtester.engine.records import Event, Records
 from backtester.models.forecast import FitRecord
+from backtester.report.export import untouched_exports
 from backtester.report.text import jsonable
 from backtester.runs.batches import Setup, code_hash
 from backtester.runs.columns import SCHEMAS
@@ -23,19 +24,8 @@ from backtester.runs.manifest import JOURNAL, read_manifest
 from backtester.runs.plan import data_hash, versions
 from data_feeds.errors import InputError
 
-# What a run or an export leaves in a run folder. Anything else there is the user's, and is carried over.
-_TABLES = (
-    *SCHEMAS,
-    "prices",
-    "opens",
-    "summary",
-    "coverage",
-    "wealth",
-    "returns",
-    "luck",
-    "forecast_ranking",
-)
-_OURS = {"report.html", *(f"{table}.{kind}" for table in _TABLES for kind in ("parquet", "csv"))}
+# What a run leaves in its folder. Anything else but an export is the user's, and is carried over.
+_OURS = {"report.html", *(f"{table}.parquet" for table in (*SCHEMAS, "prices", "opens"))}
 
 
 def require_replaceable(out: Path) -> None:
@@ -88,8 +78,9 @@ class Staging:
         if self._old.exists() and not self.out.exists():
             self._old.rename(self.out)
         elif self._old.exists():
+            outdated = _OURS | untouched_exports(self._old)
             for item in self._old.iterdir():
-                if item.name not in _OURS and not (self.out / item.name).exists():
+                if item.name not in outdated and not (self.out / item.name).exists():
                     item.rename(self.out / item.name)
             shutil.rmtree(self._old)
 

@@ -97,6 +97,10 @@ class _DateColumn:
             parts = _parts(self.days)
             parts[:, 0] %= 100
             self.days = _with_centuries(parts)
+        if not re.search("%[djUWVxc]", pattern):
+            period, unit = ("months", "M") if re.search("%[mbB]", pattern) else ("years", "Y")
+            self.days = (self.days.astype(f"datetime64[{unit}]") + 1).astype("datetime64[D]") - 1
+            self.table.remarks.append(f"{period} dated at their end")
 
     def _written(self, places: Ints) -> None:
         texts: dict[str, int] = {}

@@ -67,7 +67,7 @@ def _in_text(content: Content, options: ReadOptions, find: Finder, growing: bool
 
 
 def _in_sheets(content: Content, options: ReadOptions, find: Finder) -> list[tuple[str, list[Table]]]:
-    from data_feeds.files.workbooks import EVERY_SHEET, sheets, unsaved_formula
+    from data_feeds.files.workbooks import EVERY_SHEET, hidden_fault, sheets
 
     found, failures = [], []
     for title, grid in sheets(content.data, content.name, options.sheet):
@@ -75,15 +75,13 @@ def _in_sheets(content: Content, options: ReadOptions, find: Finder) -> list[tup
             found.append((title, find(grid, options)))
         except NoTable as failure:
             failures.append(failure)
-    unsaved = unsaved_formula(content.data)
-    advice = (
-        f"{content.name}: the formula in {unsaved} has no saved result. Open the workbook and save it again."
-    )
+    fault = hidden_fault(content.data)
+    advice = f"{content.name}: {fault}"
     if not found:
         raise (
-            InputError(advice) if unsaved else [*failures, NoTable(f"{content.name} is empty. Check it.")][0]
+            InputError(advice) if fault else [*failures, NoTable(f"{content.name} is empty. Check it.")][0]
         )
-    if unsaved:
+    if fault:
         found[0][1][0].warnings.append(advice)
     if options.sheet == EVERY_SHEET:
         return found

@@ -18,6 +18,9 @@ from data_feeds.files.grid import Grid, Origin, grid_of
 EVERY_SHEET = "*"
 _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 _UNSAVED = re.compile(rb'\br="([A-Z]+\d+)"[^<>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_ERROR = re.compile(
+    rb'<c (?=[^<>]*\bt="e")[^<>]*\br="([A-Z]+\d+)"[^<>]*>(?:<f[^<>]*>[^<]*(?:</f>)?)?<v>(#(?!N/A)[^<]{1,20})<'
+)
 
 
 def sheets(data: bytes, name: str, wanted: str | None) -> Iterator[tuple[str, Grid]]:
@@ -90,12 +93,16 @@ def _check_extent(data: bytes, name: str) -> None:
                     _check_cells(name, rows, columns)
 
 
-def unsaved_formula(data: bytes) -> str | None:
-    """A cell whose formula has no saved result, and so reads as empty."""
+def hidden_fault(data: bytes) -> str | None:
+    """What is wrong with a cell that reads as empty though it is not, and the remedy."""
     if data.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             for member in archive.namelist():
                 text = archive.read(member) if "worksheets/" in member else b""
                 if b"<f>" in text and (found := _UNSAVED.search(text)):
-                    return found[1].decode()
+                    cell = found[1].decode()
+                    return f"the formula in {cell} has no saved result. Open the workbook and save it again."
+                if b't="e"' in text and (found := _ERROR.search(text)):
+                    cell, error = found[1].decode(), found[2].decode(errors="replace")
+                    return f"{cell} shows {error}. Such cells are read as having no value, so correct them."
     return None

@@ -9,6 +9,7 @@ import numpy as np
 from backtester.models.forecast import Forecast, NormRisk, PortfolioForecast, ScenarioRisk
 from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import InputError
+from strategies.solvers.confirming import confirmed_best
 from strategies.solvers.goals import Goal, LeastRisk, NoSolution
 from strategies.solvers.grid import MOST_PORTFOLIOS, steps_in_one, weight_grid
 from strategies.solvers.region import Region
@@ -98,14 +99,15 @@ class Optimiser:
         if short_fee:
             fees = short_fee * np.minimum(grid, 0.0).sum(axis=1)
             mean, risk = mean + fees, risk - fees
-        if tradable is None:
-            best = goal.best(mean, risk)
-        else:
-            rows = np.flatnonzero(~grid[:, ~tradable].any(axis=1))
-            if not len(rows):
-                return None
-            best = int(rows[goal.best(mean[rows], risk[rows])])
-        return Choice(grid[best], portfolios[best])
+        rows = None if tradable is None else np.flatnonzero(~grid[:, ~tradable].any(axis=1))
+        if rows is not None and not len(rows):
+            return None
+
+        def choose(mean: Floats, risk: Floats) -> int:
+            return goal.best(mean, risk) if rows is None else int(rows[goal.best(mean[rows], risk[rows])])
+
+        best, own = confirmed_best(goal, forecast, mean, risk, choose, lambda row: (portfolios, row))
+        return Choice(grid[best], own)
 
     def _solve(self, goal: Goal, forecast: Forecast, region: Region) -> Choice:
         # Each solver is imported on first use: cvxpy alone takes longer to load than many a run.

@@ -11,6 +11,7 @@ import numpy as np
 
 from backtester.models.forecast import Forecast, PortfolioForecast, Portfolios
 from data_feeds.arrays import Floats, Ints
+from strategies.solvers.confirming import confirmed_best
 from strategies.solvers.goals import Goal, LeastRisk
 from strategies.solvers.grid import weight_grid
 from strategies.solvers.region import Region
@@ -78,18 +79,22 @@ class Search:
                 break
         for reach in np.geomspace(WIDE, NARROW, effort.broods):
             self._try(self._brood(effort.brood, reach))
-        return self._best()
+        best, own = confirmed_best(
+            self._goal, self._forecast, self._mean, self._risk, self._best, self._locate
+        )
+        return region.weights(self._positions[best]), own
 
-    def _best(self) -> tuple[Floats, PortfolioForecast]:
-        best = self._ranking()[0]
-        if self._goal.misses(self._mean[best], self._risk[best]):
-            best = self._goal.best(self._mean, self._risk)
-        weights = self._region.weights(self._positions[best])
+    def _best(self, mean: Floats, risk: Floats) -> int:
+        self._mean, self._risk = mean, risk
+        best = int(self._ranking()[0])
+        return self._goal.best(mean, risk) if self._goal.misses(mean[best], risk[best]) else best
+
+    def _locate(self, index: int) -> tuple[Portfolios, int]:
         for portfolios in self._batches:
-            if best < len(portfolios.mean):
+            if index < len(portfolios.mean):
                 break
-            best -= len(portfolios.mean)
-        return weights, portfolios[int(best)]
+            index -= len(portfolios.mean)
+        return portfolios, index
 
     def _figures(self, positions: Floats, portfolios: Portfolios) -> tuple[Floats, Floats]:
         """The means and the risks, after the fee on shorts."""

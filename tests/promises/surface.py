@@ -30,9 +30,10 @@ from tests.examples import scenario, simulated
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 PACKAGES = ("backtester", "backtester.models", "backtester.evaluation.coverage", "strategies", "data_feeds")
+PACKAGES += ("data_feeds.vendors",)
 # What the engine and the solvers ask of a model. The manual does not offer these.
 INTERNAL = {"fewest_returns", "refuses", "series_needed", "skewed", "specification", "start"}
-INTERNAL |= {"describe", "refits_candidates", "risk_form", "risk_gradient", "track"}
+INTERNAL |= {"describe", "refits_candidates", "revised", "risk_form", "risk_gradient", "track", "doubt"}
 STRATEGIES = """
 [[strategy]]
 type = "fixed"
@@ -98,6 +99,7 @@ def scenario_keys():
 
 
 def commands():
+    yield from (f"flag {option.opts[0]}" for option in typer.main.get_command(application()).params)
     for name, command in typer.main.get_command(application()).commands.items():
         yield f"command {name}"
         for parameter in command.params:

@@ -22,6 +22,7 @@ class JointForecast(Forecast):
     shocks: Shocks
     fits: tuple[FitRecord, ...] = ()
     rivals: Callable[[], list[dict[str, object]]] = list
+    doubt: str | None = None
 
     def evaluate(self, candidates: Floats) -> Portfolios:
         if not self.usable.all() and candidates[:, ~self.usable].any():
@@ -72,7 +73,7 @@ class JointPortfolios(Portfolios):
         self.log_returns = forecast.log_returns
         self.mean = weights @ forecast.means
         self._exposures = weights @ forecast.loadings
-        self._shocks, self._fits = forecast.shocks, forecast.fits
+        self._shocks, self._fits, self._doubt = forecast.shocks, forecast.fits, forecast.doubt
         self._tails: dict[float, tuple[Floats, Floats]] = {}
 
     @cached_property
@@ -90,6 +91,9 @@ class JointPortfolios(Portfolios):
 
     def fits(self, index: int) -> tuple[FitRecord, ...]:
         return self._fits
+
+    def doubt(self, index: int) -> str | None:
+        return self._doubt
 
     def _left_tail(self, probability: float) -> tuple[Floats, Floats]:
         if probability not in self._tails:

@@ -71,7 +71,8 @@ class State:
         loadings = np.zeros((len(means), own_loadings.shape[1]))
         loadings[self.moving] = std[:, np.newaxis] * own_loadings
         shocks, rivals = self.dependence.shocks, self.dependence.rivals
-        return JointForecast(self.usable, log_returns, means, loadings, shocks, self.records, rivals)
+        doubt = next(filter(None, (bank.doubt() for bank in self.banks.values())), None)
+        return JointForecast(self.usable, log_returns, means, loadings, shocks, self.records, rivals, doubt)
 
 
 def refit(

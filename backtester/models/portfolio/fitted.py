@@ -28,6 +28,9 @@ class FittedPortfolios(Portfolios):
     def fits(self, index: int) -> tuple[FitRecord, ...]:
         return self.bank.estimates.records(index)
 
+    def doubt(self, index: int) -> str | None:
+        return self.bank.doubt(slice(index, index + 1))
+
     def var(self, confidence: float) -> Floats:
         if confidence not in self._var:
             self._var[confidence] = super().var(confidence)

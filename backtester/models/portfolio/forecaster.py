@@ -129,6 +129,23 @@ class PortfolioForecaster(Forecaster):
         self._report(portfolios, day)
         return portfolios[0]
 
+    def revised(
+        self, period: Period, day: int, portfolios: FittedPortfolios, index: int
+    ) -> Portfolios | None:
+        estimates, window = portfolios.bank.estimates, period.common
+        # The grid of two assets is a line, along which every peak has been passed on already.
+        on_line = len(window.returns) <= 2 and any(grid.portfolios is portfolios for grid in self._grids)
+        if on_line or len(self.estimator.starts) == 1 or (found := estimates.higher_peak(index)) is None:
+            return None
+        assert estimates.panel.portfolios is not None
+        weights = window.widen(estimates.panel.portfolios[index : index + 1])
+        better = self._solved(window, window.panel(weights), found, day)
+        # Later candidates then start from the higher peak.
+        turn = 0 if self._pilot is None else self._pilot.turn
+        self._pilot = Followed(weights.tobytes(), window, day, better, weights[0], turn)
+        self._report(better, day)
+        return better
+
     def _from_pilot(self, window: Window, day: int, candidates: Floats, starts: Floats) -> FittedPortfolios:
         """Fit each candidate from the pilot's peak, and also from `starts` if it is far from the pilot."""
         pilot = self._pilot
@@ -203,6 +220,10 @@ class PortfolioModelForecast(Forecast):
 
     def track(self, candidates: Floats) -> Portfolios:
         return self._forecaster.track(self._period, self._day, np.asarray(candidates, dtype=float))
+
+    def revised(self, portfolios: Portfolios, index: int) -> Portfolios | None:
+        assert isinstance(portfolios, FittedPortfolios)
+        return self._forecaster.revised(self._period, self._day, portfolios, index)
 
     def of(self, weights: Floats) -> PortfolioForecast:
         return self._forecaster.of(self._period, self._day, np.asarray(weights, dtype=float))

@@ -20,6 +20,8 @@ from data_feeds.arrays import Floats, Ints
 # The rows of a state. The standardised residuals of the days that were last taken in follow them.
 MEAN, STD, LATEST = range(3)
 _NO_DAYS = np.empty((0, 0))
+# A deviation outside these multiples of its window's is the recursion's doing rather than the market's.
+LEAST_STD, MOST_STD = 1 / 8, 16.0
 
 
 class Bank:
@@ -95,6 +97,21 @@ class Bank:
     def residuals(self) -> Floats:
         """Days by series: the standardised residuals of the fitted window."""
         return self.estimates.residuals(slice(None)).T
+
+    def doubt(self, rows: slice = slice(None)) -> str | None:
+        """A warning if the forecast of one of these series has collapsed or exploded."""
+        estimates = self.estimates
+        if not estimates.estimator.volatility.erratic:
+            return None
+        scale, wild = estimates.figures[:, SCALE], np.zeros(len(self.std), bool)
+        wild[rows] = (self.std[rows] < LEAST_STD * scale[rows]) | (self.std[rows] > MOST_STD * scale[rows])
+        if not wild.any():
+            return None
+        row = int(wild.argmax())
+        return (
+            f"The forecast deviation of {estimates.name(wild)} is {self.std[row]:.2g}, against "
+            f"{scale[row]:.2g} over its window, so the fit has broken down. Use a longer window, or 'gjr'."
+        )
 
     def record(self, index: int) -> FitRecord:
         return self.estimates.records(index)[0]

@@ -28,6 +28,8 @@ from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import FitError
 
 OFTEN = 0.2
+# A log-likelihood has to be higher by this much to count as another peak.
+HIGHER = 0.05
 
 
 class Residuals:
@@ -63,13 +65,14 @@ class Estimates:
         self.figures = solutions[:, FIGURES]
         self.residuals = Residuals(estimator, panel, solutions)
         self._records: dict[int, tuple[FitRecord]] = {}
+        self._higher: dict[int, Floats | None] = {}
         self._quantiles: dict[float, Floats] = {}
         self._tail_means: dict[float, Floats] = {}
         self._ordinary = np.count_nonzero(self.figures[:, CONVERGED]) == len(solutions)
         if not self._ordinary:
             lost = (self.figures[:, VALUE] == math.inf) & (self.figures[:, SCALE] != 0.0)
             if lost.any():
-                raise FitError(f"The likelihood of {self._name(lost)} is not finite at any start.")
+                raise FitError(f"The likelihood of {self.name(lost)} is not finite at any start.")
 
     @property
     def sample(self) -> Sample:
@@ -97,7 +100,7 @@ class Estimates:
             ),
         }
         notes = [
-            f"The returns of {self._name(rows)} {text}."
+            f"The returns of {self.name(rows)} {text}."
             for text, rows in cases.items()
             if np.count_nonzero(rows)
         ]
@@ -111,9 +114,19 @@ class Estimates:
         ):
             return self.law.failures
         return (
-            f"The fit of {self._name(rough)} did not converge, so its best point was used.",
+            f"The fit of {self.name(rough)} did not converge, so its best point was used.",
             *self.law.failures,
         )
+
+    def higher_peak(self, index: int) -> Floats | None:
+        """One series' solution from all the starts, if that is better than the one that it has."""
+        if index not in self._higher:
+            rows = slice(index, index + 1)
+            found, estimator = self.estimator.starting_at(self.solutions[rows]), self.estimator
+            estimator.search(self.panel.series(rows), self.panel.weights, found, estimator.starts)
+            higher = found[0, FIGURES, VALUE] < self.figures[index, VALUE] - HIGHER
+            self._higher[index] = found if higher else None
+        return self._higher[index]
 
     def quantile(self, probability: float) -> Floats:
         if probability not in self._quantiles:
@@ -156,7 +169,7 @@ class Estimates:
             )
         return self._records[index]
 
-    def _name(self, rows: Bools) -> str:
+    def name(self, rows: Bools) -> str:
         if not self.names:
             return "a portfolio"
         names = [self.names[row] for row in np.flatnonzero(rows).tolist()]

@@ -45,6 +45,8 @@ class Volatility(ABC):
     """Points from which a wide search sets out, the most usual first."""
     static: ClassVar[bool] = False
     """Whether the variance ignores the latest shocks."""
+    erratic: ClassVar[bool] = False
+    """Whether one large shock can take the variance to almost nothing, or far beyond its own square."""
 
     @staticmethod
     @abstractmethod

@@ -29,6 +29,7 @@ class Egarch(Volatility):
     gives the likelihood narrow, spurious peaks. The day before the first has the mean variance and no news.
     """
 
+    erratic = True
     coordinates = (
         Coordinate(-5.0, 5.0, 0.02, "omega"),
         Coordinate(0.0, 3.0, 0.08, "alpha"),

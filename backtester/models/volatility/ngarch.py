@@ -22,6 +22,7 @@ class Ngarch(Volatility):
     a + beta stays below 1. The first day's variance is the one expected after a day of mean variance.
     """
 
+    erratic = True
     coordinates = (
         Coordinate(LEAST_OMEGA, MOST_OMEGA, 0.02, "omega"),
         Coordinate(0.0, ALMOST_ONE, 0.06, "alpha", "persistence"),

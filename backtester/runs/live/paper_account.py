@@ -111,6 +111,11 @@ class PaperAccount:
                 start = min(start, fresh.dates[-1].item())
             plan, self._quoted = checked(self.scenario, fresh, start), revisions.quotes(fresh)
         else:
+            if fresh.dates[-1] < recorded.market.dates[-1]:
+                self.waiting = (
+                    f"The source ends on {fresh.dates[-1]}, before the account's last day, {last}. Check the "
+                    "source. If that day was a mistake, open a new account with another --out."
+                )
             market = revisions.extended(recorded.market, fresh, self._reconcile(recorded, fresh))
             later = revisions.quotes(fresh)[fresh.dates > recorded.market.dates[-1]]
             self._quoted = np.concatenate([recorded.quoted, later])

@@ -1,6 +1,7 @@
 """`init`, `list` and the help."""
 
 import json
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -62,3 +63,7 @@ def test_list_shows_rules_models_feeds_and_samples_with_their_keys(cli):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_commands_help_has_an_example(cli, command):
     assert f"backtester {command}" in cli(command, "--help").out.partition("Example")[2]
+
+
+def test_the_version_is_the_installed_one(cli):
+    assert cli("--version").out.split() == ["tailrisk-backtester", version("tailrisk-backtester")]

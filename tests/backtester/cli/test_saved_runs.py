@@ -8,6 +8,7 @@ import pytest
 
 from backtester import load_run, run_scenario
 from tests.backtester.report.examples import AWKWARD, random_prices, write_scenario
+from tests.examples import scenario, write
 
 STRATEGIES = "".join(
     f'[[strategy]]\nname = {json.dumps(name)}\ntype = "rules.py:Stated"\nshare = {1.2 - place / 4}\n'
@@ -148,3 +149,16 @@ def test_a_damaged_or_newer_folder_gets_a_message_and_loses_nothing(cli, run, co
     done = cli(command, run)
     assert (done.status, done.out, message in done.err) == (2, "", True)
     assert {path.name: path.stat().st_mtime_ns for path in run.iterdir()} == before
+
+
+@pytest.mark.parametrize("exported", [False, True])
+def test_a_users_file_with_an_exports_name_outlives_a_new_run(cli, tmp_path, exported):
+    file, out = scenario(tmp_path, '[[strategy]]\ntype = "fixed"'), tmp_path / "out"
+    cli("run", file, "--out", out)
+    if exported:
+        assert cli("export", out).status == 0
+    mine = write(out / "prices.csv", (tmp_path / "prices.csv").read_text())
+    assert cli("export", out).status == 2
+    assert cli("run", file, "--data", mine, "--out", out).status == 0
+    assert [path.name for path in out.glob("*.csv")] == ["prices.csv"]
+    assert mine.read_text() == (tmp_path / "prices.csv").read_text()

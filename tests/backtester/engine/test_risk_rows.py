@@ -1,6 +1,8 @@
 """Which forecast is judged against which return."""
 
+import warnings
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -96,3 +98,19 @@ def test_late_listings_are_not_held_before_they_can_be(shared):
     assert np.allclose(exposure.sum(axis=1), 1)
     assert len(result.risk) == 2 * (len(prices) - 501)
     assert result.coverage.rate.tolist() == approx([0.05, 0.01], abs=0.012)
+
+
+@pytest.mark.parametrize(
+    ("keys", "kind", "cause"),
+    [
+        ({"borrow": None}, "crash", "borrow is None"),
+        ({"forecast": 0.02}, "crash", "forecast is a float"),
+        ({"forecast": SimpleNamespace(var=lambda _: 0.02, es=lambda _: None)}, "crash", "returned None"),
+        ({"forecast": SimpleNamespace(var=lambda _: -0.02, es=lambda _: -0.03)}, "failure", "negative"),
+    ],
+)
+def test_a_slip_in_a_decision_is_named_once(keys, kind, cause):
+    with warnings.catch_warnings(action="ignore"):
+        events = backtest(frame(A=[100, 101, 102]), Scripted(*[Decision([1.0], **keys)] * 3)).events
+    assert events["kind"].tolist() == [kind]
+    assert cause in events["message"][0]

@@ -61,3 +61,10 @@ def test_runs_without_a_common_date_are_refused():
     prices = random_prices(10)
     with pytest.raises(InputError, match="share no date: x covers 2001-01-01 to 2001-01-05"):
         Combined({"x": backtest(prices[:5], Fixed()), "y": backtest(prices[5:], Fixed())})
+
+
+def test_violations_on_skipped_days_are_kept():
+    prices = prices_of([-0.05, 0.0] * 5, [0.0] * 10)
+    daily, sparse = backtest(prices, {"daily": Stated()}), backtest(prices[2::2], {"other": Fixed()})
+    coverage = Combined({"daily": daily, "sparse": sparse}).coverage
+    assert coverage[["days", "violations"]].to_numpy().tolist() == [[8, 4], [8, 4]]

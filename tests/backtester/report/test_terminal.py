@@ -137,3 +137,11 @@ def test_odd_runs_get_a_sensible_verdict(printed):
     assert "No strategy finished" in out
     assert '"crashed" crashed before the end' in out
     assert '"ruined" lost everything' in out
+
+
+def test_a_forecast_with_too_few_days_is_not_counted_as_one_that_failed(capsys):
+    returns = np.zeros(300)
+    returns[[50, 150, 250]] = -0.05
+    with warnings.catch_warnings(action="ignore"):
+        print_comparison(backtest(prices_of(returns, returns), {"all": Stated(), "few": Stated(crash_on=20)}))
+    assert "VaR held for the one strategy with enough days to tell" in capsys.readouterr().out

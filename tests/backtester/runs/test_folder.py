@@ -201,3 +201,8 @@ def test_a_change_to_code_that_is_imported_late_from_a_subfolder_is_not_resumed(
     write(signals, "LAG = 2")
     stop.unlink()
     assert "Resuming" not in cli(*command).err
+
+
+def test_an_unknown_table_is_named_with_the_known_ones(tmp_path):
+    with pytest.raises(InputError, match=r"no stored table 'prices'.*ledger"):
+        run_scenario(scenario(tmp_path, '[[strategy]]\ntype = "fixed"')).table("prices")

@@ -144,3 +144,22 @@ def test_a_scenario_saved_on_windows_runs(tmp_path, encoding, path):
     file.write_text(f'name = "Zürich"\n[data]\nsource = {path}\n{FIXED}', encoding=encoding, newline="\r\n")
     result = run_scenario(file)
     assert (result.info.name, result.wealth["fixed"].tolist()) == ("Zürich", [1000, 1100])
+
+
+@pytest.mark.parametrize(
+    ("parts", "remedy"),
+    [
+        ({"strategies": "cost_bps = 10"}, "Move it to [strategy.backtest]"),
+        ({"strategies": 'volatility = "garch"'}, "Move it to [strategy.model]"),
+        ({"strategies": "zzz = 1"}, "Choose from: model, rebalance_every, weights, borrow."),
+        ({"backtest": "end = 2016-01-04"}, "Move it to [data]"),
+        ({"top": "wealth = 5"}, "Move it to [backtest]"),
+        ({"backtest": 'risk_free = "4%"'}, "such as 0.04"),
+        ({"prices": frame(date=[1.5, 1.6], B=[2.5, 2.6])}, "a series is named 'date'"),
+    ],
+)
+def test_a_slip_gets_its_own_remedy(cli, tmp_path, parts, remedy):
+    parts = parts | {"strategies": f'[[strategy]]\ntype = "fixed"\n{parts.get("strategies", "")}'}
+    done = cli("run", scenario(tmp_path, **parts), "--out", tmp_path / "out")
+    assert done.status == 2
+    assert remedy in done.err

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import backtester
-from tests.examples import frame, scenario, write
+from tests.examples import frame, scenario, simulated, write
 
 RULE = """
 from backtester import Decision, Strategy
@@ -98,3 +98,31 @@ def test_a_mistake_in_naming_or_loading_it_is_bad_input(cli, tmp_path, code, tab
     done = cli("run", scenario(tmp_path, f"[[strategy]]\n{table}"))
     assert done.status == 2
     assert said in done.err
+
+
+TALKATIVE = """
+from backtester import Bar, Feed
+from tests.examples import simulated
+
+print("importing")
+
+
+class Rows(Feed):
+    def bars(self):
+        print("loading")
+        for day, row in simulated(120, 2).iterrows():
+            yield Bar(day, row)
+"""
+
+
+def test_a_feed_may_yield_pandas_rows_and_what_it_prints_stays_out_of_the_results(cli, tmp_path):
+    source = f"{write(tmp_path / 'feed.py', TALKATIVE)}:Rows"
+    file = scenario(tmp_path, '[[strategy]]\ntype = "fixed"\nweights = { B = 1 }')
+    done, prices = (
+        cli("run", file, "--data", source, "--out", tmp_path / "out", "--json"),
+        simulated(120, 2)["B"],
+    )
+    wealth = json.loads(done.out)["strategies"][0]["final_wealth"]
+    assert wealth == pytest.approx(1000 * prices.iloc[-1] / prices.iloc[0])
+    assert "importing" in done.err
+    assert cli("prices", source).out.startswith("date,A,B")

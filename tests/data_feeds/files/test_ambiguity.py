@@ -125,3 +125,17 @@ def test_intraday_rows_are_refused_or_reduced(read, refusal, header, gap, step):
     assert "--intraday" in refusal(text)
     table = read(text, intraday=True)
     assert (table.open[:, 0].tolist(), table.close[:, 0].tolist()) == ([10, 14], [13, 17])
+
+
+@pytest.mark.parametrize(
+    ("pattern", "cells", "days"),
+    [
+        ("%Y-%m", ["2000-01", "2000-02"], ["2000-01-31", "2000-02-29"]),
+        ("%b-%y", ["Dec-99", "Jan-00"], ["1999-12-31", "2000-01-31"]),
+        ("FY%Y", ["FY1999", "FY2000"], ["1999-12-31", "2000-12-31"]),
+        ("%Y/%j", ["2000/032", "2000/033"], ["2000-02-01", "2000-02-02"]),
+    ],
+)
+def test_a_pattern_without_a_day_dates_a_period_at_its_end(read, pattern, cells, days):
+    table = read("Date,A\n" + "".join(f"{cell},1.5\n" for cell in cells), date_format=pattern)
+    assert table.dates.astype(str).tolist() == days

@@ -130,3 +130,13 @@ def test_a_stray_cell_in_a_sheets_far_corner_is_refused(refusal):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(saved := io.BytesIO())
     assert "stray cells" in refusal(saved.getvalue(), "x.xlsx")
+
+
+@pytest.mark.parametrize("error", ["#REF!", "#DIV/0!", "#N/A"])
+def test_an_error_in_a_workbook_is_not_passed_over_unless_it_means_no_value(read, error):
+    book = openpyxl.Workbook()
+    for row in ["Date", "A"], ["2024-01-02", 1.5], ["2024-01-03", error], ["2024-01-04", 2.5]:
+        book.active.append(row)
+    book.save(saved := io.BytesIO())
+    told = f"B3 shows {error}" in "".join(read(saved.getvalue(), "x.xlsx").warnings)
+    assert told == (error != "#N/A")

@@ -191,3 +191,15 @@ def test_a_newer_or_damaged_journal_is_named(cli, tmp_path):
     journal.write_bytes(b"not a database" * 100)
     with pytest.raises(InputError, match="is damaged"):
         load_run(journal.parent)
+
+
+def test_a_source_that_ends_before_the_account_is_warned_of(cli, tmp_path):
+    prices = real_prices(10)
+    file = study(
+        tmp_path,
+        '[[strategy]]\ntype = "fixed"',
+        prices.rename({prices.index[-1]: pd.Timestamp("2021-03-01")}),
+    )
+    once(cli, file)
+    prices.to_csv(tmp_path / "prices.csv")
+    assert "before the account's last day, 2021-03-01" in once(cli, file)["waiting"]
