@@ -7,3 +7,6 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Dates = NDArray[np.datetime64]
+
+# numpy deprecates adding a bare number to a date.
+ONE_DAY = np.timedelta64(1, "D")

@@ -10,7 +10,7 @@ from backtester.evaluation.performance import by_asset, drawdowns, worst_drawdow
 from backtester.report.charts import ALARM, COLOURS, GREY, INK, Figure, Trace, axis, label, line, plot, points
 from backtester.report.phrases import level
 from backtester.report.thinning import averaged, outline
-from data_feeds.arrays import Dates, Floats
+from data_feeds.arrays import ONE_DAY, Dates, Floats
 
 Path = tuple[Dates, Floats]
 PATTERNS = ["", "/", ".", "\\", "-", "x", "|", "+"]
@@ -60,7 +60,8 @@ def over_time(traces: Sequence[Trace], y: dict[str, Any], **layout: Any) -> Figu
     days = [trace["x"][[0, -1]] for trace in traces if len(trace["x"])]
     if days:
         first, last = np.min(days).astype("M8[D]"), np.max(days).astype("M8[D]")
-        x["range"] = [str(first - int(first == last)), str(last + int(first == last))]
+        margin = ONE_DAY * int(first == last)
+        x["range"] = [str(first - margin), str(last + margin)]
         # Left alone, plotly would mark the hours of a short run.
         if (span := int((last - first).astype(int))) < 14:
             x |= {"dtick": _DAY * (1 + span // 4), "tickformat": "%b %-d, %Y"}

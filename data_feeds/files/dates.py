@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_feeds import clock
-from data_feeds.arrays import Bools, Dates, Floats, Ints
+from data_feeds.arrays import ONE_DAY, Bools, Dates, Floats, Ints
 from data_feeds.errors import InputError
 from data_feeds.files.grid import Table, distinct, shown
 from data_feeds.files.options import DAYS_SINCE, ReadOptions, option
@@ -99,7 +99,8 @@ class _DateColumn:
             self.days = _with_centuries(parts)
         if not re.search("%[djUWVxc]", pattern):
             period, unit = ("months", "M") if re.search("%[mbB]", pattern) else ("years", "Y")
-            self.days = (self.days.astype(f"datetime64[{unit}]") + 1).astype("datetime64[D]") - 1
+            following = self.days.astype(f"datetime64[{unit}]") + np.array(1, f"timedelta64[{unit}]")
+            self.days = following.astype("datetime64[D]") - ONE_DAY
             self.table.remarks.append(f"{period} dated at their end")
 
     def _written(self, places: Ints) -> None:
@@ -189,7 +190,7 @@ class _DateColumn:
 
     def _serials(self, places: Ints, counts: Floats, origin: np.datetime64 | None) -> None:
         moments = np.round(np.clip(counts, -1e6, 1e6) * DAY)
-        days = (_EXCEL if origin is None else origin) + (moments // DAY).astype(np.int64)
+        days = (_EXCEL if origin is None else origin) + (moments // DAY).astype(np.int64) * ONE_DAY
         self.days[places], self.seconds[places] = days, moments % DAY
         if origin is None:
             self.days[places[counts < 1]] = NO_DATE
@@ -244,8 +245,11 @@ def _calendar_days(parts: Ints) -> Dates:
     """From rows of year, month and day. NaT where there is no such day."""
     year, month, day = parts.T
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, following = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
-    days = np.where(day == LAST, following - 1, first + (day - 1))
+    first, following = (
+        months.astype("datetime64[D]"),
+        (months + np.timedelta64(1, "M")).astype("datetime64[D]"),
+    )
+    days = np.where(day == LAST, following - ONE_DAY, first + (day - 1) * ONE_DAY)
     return np.where((month >= 1) & (month <= 12) & (days >= first) & (days < following), days, NO_DATE)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from data_feeds import clock
+from data_feeds.arrays import ONE_DAY
 from data_feeds.errors import InputError
 from data_feeds.feed import PriceTable
 from data_feeds.files.assembly import Assembly
@@ -140,7 +141,7 @@ def _prices(
     )
     if not pending:
         return (
-            dataclasses.replace(prices, complete_until=prices.dates[-1] - 1)
+            dataclasses.replace(prices, complete_until=prices.dates[-1] - ONE_DAY)
             if partial and writing
             else prices
         )
@@ -148,7 +149,7 @@ def _prices(
     return dataclasses.replace(
         prices,
         warnings=(*prices.warnings, warning),
-        complete_until=prices.dates[-1] - int(partial) if writing else None,
+        complete_until=prices.dates[-1] - int(partial) * ONE_DAY if writing else None,
     )
 
 
