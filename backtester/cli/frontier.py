@@ -11,8 +11,8 @@ from backtester.cli.shared import (
     JsonOption,
     ScenarioFile,
     prints_aside,
+    read_scenario,
     say_some,
-    sources,
     working,
 )
 from backtester.report.text import print_json, say
@@ -33,10 +33,7 @@ def command(
 
     Example: backtester frontier scenario.toml --date 2019-12-31 --out frontier.html
     """
-    from backtester.runs.scenario import load_scenario
-
-    with prints_aside():
-        scenario, day = load_scenario(scenario_file, sources(data)), _day(date)
+    scenario, day = read_scenario(scenario_file, data), _day(date)
     if out is not None and (out.is_dir() or out.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"--out {out} is not an HTML file. Give a name such as frontier.html.")
 

@@ -18,8 +18,8 @@ from backtester.cli.shared import (
     ScenarioFile,
     announce,
     prints_aside,
+    read_scenario,
     say_some,
-    sources,
     working,
 )
 from backtester.report.text import jsonable, say
@@ -47,10 +47,7 @@ def command(
 
     Example: backtester live scenario.toml --out accounts/first --start today --once
     """
-    from backtester.runs.scenario import load_scenario
-
-    with prints_aside():
-        scenario = load_scenario(scenario_file, sources(data))
+    scenario = read_scenario(scenario_file, data)
     try:
         day = datetime.date.max if start == "today" else start and datetime.date.fromisoformat(start)
     except ValueError:

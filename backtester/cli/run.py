@@ -11,8 +11,8 @@ from backtester.cli.shared import (
     ScenarioFile,
     announce,
     prints_aside,
+    read_scenario,
     say_some,
-    sources,
     working,
 )
 from backtester.report.text import print_json, say
@@ -39,10 +39,8 @@ def command(
     Example: backtester run scenario.toml --data prices.csv --out runs/first
     """
     from backtester.runs.pools import starting_early
-    from backtester.runs.scenario import load_scenario
 
-    with prints_aside():
-        scenario = load_scenario(scenario_file, sources(data))
+    scenario = read_scenario(scenario_file, data)
     models = 0 if scheduler else len({entry.strategy.model for entry in scenario.entries})
     with starting_early(jobs, models):
         from backtester.runs.plan import prepare

@@ -12,6 +12,7 @@ from backtester.report.text import say
 
 if TYPE_CHECKING:
     from backtester.runs.plan import Plan
+    from backtester.runs.scenario import Scenario
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML scenario file.")]
 DataOption = Annotated[
@@ -24,8 +25,11 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of 
 MOST_LINES = 12
 
 
-def sources(data: list[str] | None) -> str | list[str] | None:
-    return data[0] if data and len(data) == 1 else data or None
+def read_scenario(file: Path, data: list[str] | None) -> "Scenario":
+    from backtester.runs.scenario import load_scenario
+
+    with prints_aside():
+        return load_scenario(file, data[0] if data and len(data) == 1 else data or None)
 
 
 def say_some(lines: list[str] | tuple[str, ...], label: str = "") -> None:
