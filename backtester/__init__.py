@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from backtester.engine.strategy import Decision, Strategy
     from backtester.engine.view import View
     from backtester.runs.api import backtest, run_scenario
-    from backtester.runs.folder import load_run
-    from backtester.runs.result import Result
+    from backtester.runs.opening import load_run
+    from backtester.runs.storage.result import Result
     from data_feeds.errors import BacktesterError, FeedError, FitError, InputError, StrategyError
     from data_feeds.feed import Bar, Feed
     from data_feeds.sources import read_prices
@@ -26,12 +26,12 @@ _HOMES = {
     "FeedError": "data_feeds.errors",
     "FitError": "data_feeds.errors",
     "InputError": "data_feeds.errors",
-    "Result": "backtester.runs.result",
+    "Result": "backtester.runs.storage.result",
     "Strategy": "backtester.engine.strategy",
     "StrategyError": "data_feeds.errors",
     "View": "backtester.engine.view",
     "backtest": "backtester.runs.api",
-    "load_run": "backtester.runs.folder",
+    "load_run": "backtester.runs.opening",
     "read_prices": "data_feeds.sources",
     "run_scenario": "backtester.runs.api",
 }

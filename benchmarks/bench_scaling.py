@@ -7,7 +7,7 @@ from pathlib import Path
 from unittest import mock
 
 from backtester import run_scenario
-from backtester.runs import batches, workers
+from backtester.runs.execution import batches, workers
 from benchmarks.measure import SHARED, Row, cpu_seconds, least, markdown, random_prices
 
 SCENARIO = """

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from data_feeds.arrays import Floats
-from data_feeds.data_settings import as_day
+from data_feeds.bars import Bar, PriceTable
 from data_feeds.errors import FeedError, InputError
-from data_feeds.feed import Bar, PriceTable
 from data_feeds.limits import check_shape
+from data_feeds.settings import as_day
 from data_feeds.tables import some, span
 
 Prices = dict[datetime.date, dict[str, float]]

@@ -12,18 +12,7 @@ from pydantic import BeforeValidator, Field, StrictBool, WithJsonSchema
 from data_feeds.errors import InputError, suggest
 from data_feeds.feed import Feed
 from data_feeds.files.options import Name, Names, ReadOptions
-from data_feeds.settings import Number, keys_of, settings
-
-
-def as_day(value: object) -> datetime.date:
-    """The day of a date, a timestamp or an ISO text."""
-    if isinstance(value, datetime.datetime):
-        value = value.date()
-    try:
-        return datetime.date.fromisoformat(str(value))
-    except ValueError:
-        raise InputError(f"{value!r} is not a date. Write it like 2020-01-31.") from None
-
+from data_feeds.settings import Number, as_day, keys_of, settings
 
 Day = Annotated[datetime.date, BeforeValidator(as_day)]
 

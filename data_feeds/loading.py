@@ -8,9 +8,9 @@ import numpy as np
 
 from data_feeds import quality
 from data_feeds.arrays import Bools, Floats
+from data_feeds.bars import PriceTable
 from data_feeds.data_settings import DataSettings, SeriesSettings
 from data_feeds.errors import InputError, suggest
-from data_feeds.feed import PriceTable
 from data_feeds.files.options import ReadOptions
 from data_feeds.market import Market, Rate
 from data_feeds.series import as_fraction, bond_prices, check_prices, compounded, last_known

@@ -1,6 +1,7 @@
 """Validated settings: one class serves a scenario's table, the Python arguments and the JSON Schema."""
 
 import dataclasses
+import datetime
 import functools
 import re
 from collections.abc import Callable
@@ -18,6 +19,16 @@ Number = Annotated[float, Strict(), AllowInfNan(False)]
 Whole = Annotated[int, Strict()]
 Positive = Annotated[Number, Field(gt=0)]
 Confidence = Annotated[Number, Field(ge=0.5, lt=1)]
+
+
+def as_day(value: object) -> datetime.date:
+    """The day of a date, a timestamp or an ISO text."""
+    if isinstance(value, datetime.datetime):
+        value = value.date()
+    try:
+        return datetime.date.fromisoformat(str(value))
+    except ValueError:
+        raise InputError(f"{value!r} is not a date. Write it like 2020-01-31.") from None
 
 
 def by_label(given: Any) -> Any:

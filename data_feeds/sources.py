@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from data_feeds.bars import PriceTable
 from data_feeds.data_settings import checked_source, is_pandas, listed
 from data_feeds.errors import BacktesterError, FeedError, InputError, suggest
-from data_feeds.feed import Feed, PriceTable, TableFeed
+from data_feeds.feed import Feed, TableFeed
 from data_feeds.files.options import ReadOptions
 from data_feeds.files.paths import local_path, matching_files
 from data_feeds.samples import SAMPLES, Sample, sample_path

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from data_feeds.arrays import Dates, Floats, Ints
-from data_feeds.feed import PriceTable
+from data_feeds.bars import PriceTable
 from data_feeds.limits import check_shape
 
 # The same price, saved once as text and once in binary, may differ in its last digits.

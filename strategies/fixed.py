@@ -29,6 +29,7 @@ class Fixed(Rule):
         self._weights = by_asset("weights", 1 / len(assets) if self.weights is None else self.weights, assets)
         if (gross := np.abs(self._weights).sum()) > MOST_GROSS_WEIGHT:
             raise InputError(f"weights add up to {gross:g}. Write them as fractions: 0.6 for 60%.")
+        self._may_hold = self._weights != 0.0
 
     def decide(self, view: View) -> Decision | None:
         weights = self._weights

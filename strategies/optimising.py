@@ -51,6 +51,7 @@ class Optimising(Rule):
         table = self.bounds if isinstance(self.bounds, dict) else dict.fromkeys(assets, self.bounds)
         lower, upper = by_asset("bounds", table, assets, LONG_ONLY).T
         self._optimiser = Optimiser(lower, upper, getattr(self, "grid", None))
+        self._may_hold = (lower != 0.0) | (upper != 0.0)
 
     def decide(self, view: View) -> Decision | None:
         try:

@@ -8,8 +8,8 @@ import jsonschema
 import pytest
 
 from backtester import run_scenario
-from backtester.runs.scenario import load_scenario
-from backtester.runs.schema import scenario_schema
+from backtester.runs.scenario.loading import load_scenario
+from backtester.runs.scenario.schema import scenario_schema
 from benchmarks.papers.rengifo_rombouts import STUDY, TABLE_4, figures
 
 FOLDER = Path(__file__).parents[1] / "scenarios"

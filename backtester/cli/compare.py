@@ -28,7 +28,7 @@ def command(
     from backtester.evaluation.combined import Combined
     from backtester.report.run_page import write_report
     from backtester.report.terminal import print_comparison
-    from backtester.runs.folder import load_run
+    from backtester.runs.opening import load_run
 
     runs = {label: load_run(folder) for label, folder in _labelled(folders).items()}
     run: Evaluated = Combined(runs) if len(runs) > 1 else next(iter(runs.values()))

@@ -16,7 +16,7 @@ from data_feeds.files.options import ReadOptions
 
 if TYPE_CHECKING:
     from backtester.evaluation.diagnostics.series import Returns
-    from data_feeds.feed import PriceTable
+    from data_feeds.bars import PriceTable
 
 
 class Kind(enum.Enum):

@@ -21,7 +21,7 @@ def command(
     Example: backtester export runs/quickstart --out tables
     """
     from backtester.report.export import export
-    from backtester.runs.folder import load_run
+    from backtester.runs.opening import load_run
 
     run = load_run(folder)
     if benchmark is not None:

@@ -27,7 +27,7 @@ def command(
     if file.exists():
         raise InputError(f"{file} exists, so it is left alone. Name another: backtester init other.toml")
 
-    from backtester.runs.starter import SAMPLE, starter
+    from backtester.runs.scenario.starter import SAMPLE, starter
     from data_feeds.data_settings import DataSettings
     from data_feeds.loading import load_market
 

@@ -23,9 +23,9 @@ def command(
     Example: backtester list var_constrained
     """
     from backtester.engine.terms import BacktestSettings
-    from backtester.runs.entries import RULES
-    from backtester.runs.scenario import LiveSettings
-    from backtester.runs.schema import installed, model_classes, summary_of, table_of
+    from backtester.runs.scenario.entries import RULES
+    from backtester.runs.scenario.loading import LiveSettings
+    from backtester.runs.scenario.schema import installed, model_classes, summary_of, table_of
     from data_feeds.data_settings import DataSettings, SeriesSettings
     from data_feeds.files.options import ReadOptions
     from data_feeds.samples import SAMPLES

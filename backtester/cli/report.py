@@ -20,8 +20,8 @@ def command(
 
     Example: backtester report runs/quickstart --benchmark GARCH
     """
-    from backtester.runs.folder import load_run
-    from backtester.runs.manifest import REPORT
+    from backtester.runs.opening import load_run
+    from backtester.runs.storage.manifest import REPORT
 
     run = load_run(folder)
     if benchmark is not None:

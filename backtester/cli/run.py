@@ -38,21 +38,21 @@ def command(
 
     Example: backtester run scenario.toml --data prices.csv --out runs/first
     """
-    from backtester.runs.pools import starting_early
+    from backtester.runs.execution.pools import starting_early
 
     scenario = read_scenario(scenario_file, data)
     models = 0 if scheduler else len({entry.strategy.model for entry in scenario.entries})
     with starting_early(jobs, models):
-        from backtester.runs.plan import prepare
+        from backtester.runs.scenario.plan import prepare
 
         with prints_aside():
             plan = prepare(scenario, refresh=refresh)
 
         from backtester.report.terminal import print_comparison
-        from backtester.runs.execute import Execution
-        from backtester.runs.manifest import REPORT
-        from backtester.runs.result import digest, troubles
-        from backtester.runs.staging import require_replaceable
+        from backtester.runs.execution.execute import Execution
+        from backtester.runs.storage.manifest import REPORT
+        from backtester.runs.storage.result import digest, troubles
+        from backtester.runs.storage.staging import require_replaceable
 
         out = out or Path("runs", scenario_file.stem)
         require_replaceable(out)

@@ -8,6 +8,6 @@ def command() -> None:
 
     Example: backtester schema > scenario.schema.json
     """
-    from backtester.runs.schema import scenario_schema
+    from backtester.runs.scenario.schema import scenario_schema
 
     print_json(scenario_schema())

@@ -11,8 +11,8 @@ import typer
 from backtester.report.text import say
 
 if TYPE_CHECKING:
-    from backtester.runs.plan import Plan
-    from backtester.runs.scenario import Scenario
+    from backtester.runs.scenario.loading import Scenario
+    from backtester.runs.scenario.plan import Plan
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML scenario file.")]
 DataOption = Annotated[
@@ -26,7 +26,7 @@ MOST_LINES = 12
 
 
 def read_scenario(file: Path, data: list[str] | None) -> "Scenario":
-    from backtester.runs.scenario import load_scenario
+    from backtester.runs.scenario.loading import load_scenario
 
     with prints_aside():
         return load_scenario(file, data[0] if data and len(data) == 1 else data or None)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from backtester.engine.view import View
 from backtester.models.base import Model
 from backtester.models.forecast import RiskForecast
+from data_feeds.arrays import Bools
 
 
 @dataclass(slots=True)
@@ -36,6 +37,9 @@ class Strategy(ABC):
     """Bars between calls of `decide`. With 0, the first decision is held for good."""
     _weights_of_all = False
     """Whether weights are shares of all the wealth even on a day when some holding has no price."""
+
+    _may_hold: Bools | None = None
+    """The assets that the rule can ever hold, if `check` knows. The others' prices and days do not count."""
 
     def __init__(self, *, model: Model | None = None, rebalance_every: int | None = None) -> None:
         if model is not None:

@@ -29,6 +29,9 @@ class History:
         self._first = np.full(len(self.series), -1)
         self._last = np.full(len(self.series), -1)
         self._prices = self._returns = np.empty((0, len(self.series)))
+        self._priced = np.empty((0, len(self.series)), dtype=bool)
+        self.last_gap = -1
+        """The latest bar on which a series that had begun had no price."""
         self._everything = read_only(np.ones(len(self.assets), dtype=bool))
         self.tradable: Bools = self._everything
         """Which assets have a price today."""
@@ -50,6 +53,9 @@ class History:
             self._prices[day] = np.where(missing, self._prices[day - 1], close)
             self._first[(self._first < 0) & ~missing] = day
             self._last[~missing] = day
+            self._priced[day] = ~missing
+            if np.count_nonzero(missing & (self._first >= 0)):
+                self.last_gap = day
             self.tradable = read_only(~missing[: len(self.assets)])
         if day:
             self._returns[day - 1] = self._prices[day] / self._prices[day - 1] - 1.0
@@ -63,6 +69,11 @@ class History:
     def returns(self) -> Floats:
         """Days by assets, one row fewer than `prices`; the last row is today's."""
         return self._asset_returns[: self.day]
+
+    @property
+    def priced(self) -> Bools:
+        """Days by `series`, today last: whether each had a price of its own that day."""
+        return read_only(self._priced)[: self.day + 1]
 
     def returns_of(self, names: Sequence[str]) -> Floats:
         """A copy of the returns of any of `series`, tradable or not."""
@@ -86,6 +97,7 @@ class History:
         more = np.full((days - len(self._prices), len(self.series)), np.nan)
         self._prices = np.concatenate([self._prices, more])
         self._returns = np.concatenate([self._returns, more])
+        self._priced = np.concatenate([self._priced, np.ones(more.shape, dtype=bool)])
         self._asset_prices = read_only(self._prices)[:, : len(self.assets)]
         self._asset_returns = read_only(self._returns)[:, : len(self.assets)]
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
-from backtester.runs.entries import make_entry, within
-from backtester.runs.execute import Execution
-from backtester.runs.plan import prepare
-from backtester.runs.result import Result, troubles
-from backtester.runs.scenario import Heading, Scenario, load_scenario, name_of_source
+from backtester.runs.execution.execute import Execution
+from backtester.runs.scenario.entries import make_entry, within
+from backtester.runs.scenario.loading import Heading, Scenario, load_scenario, name_of_source
+from backtester.runs.scenario.plan import prepare
+from backtester.runs.storage.result import Result, troubles
 from data_feeds.data_settings import DataSettings
 from data_feeds.errors import InputError
 

@@ -11,10 +11,10 @@ from backtester.engine.strategy import Strategy
 from backtester.evaluation.frontier import FittedModel, Frontier, Frontiers, trace
 from backtester.models.forecast import Measure
 from backtester.models.history import History
-from backtester.runs.entries import RULES, Entry, within
-from backtester.runs.plan import Plan, checked, read_market
-from backtester.runs.scenario import Scenario
-from backtester.runs.sweep import name_after
+from backtester.runs.scenario.entries import RULES, Entry, within
+from backtester.runs.scenario.loading import Scenario
+from backtester.runs.scenario.plan import Plan, checked, read_market
+from backtester.runs.scenario.sweep import name_after
 from data_feeds.errors import InputError
 from data_feeds.user_code import find_class
 

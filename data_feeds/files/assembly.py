@@ -8,8 +8,8 @@ import numpy as np
 
 from data_feeds import limits
 from data_feeds.arrays import Bools, Floats, Ints
+from data_feeds.bars import PriceTable
 from data_feeds.errors import InputError
-from data_feeds.feed import PriceTable
 from data_feeds.files.content import Incomplete
 from data_feeds.files.dates import Moments
 from data_feeds.files.grid import Table, distinct, shown

@@ -10,8 +10,8 @@ import numpy as np
 
 from data_feeds import clock
 from data_feeds.arrays import ONE_DAY
+from data_feeds.bars import PriceTable
 from data_feeds.errors import InputError
-from data_feeds.feed import PriceTable
 from data_feeds.files.assembly import Assembly
 from data_feeds.files.body import find_tables, no_dates
 from data_feeds.files.content import Content, Incomplete, contents

@@ -10,8 +10,9 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field, StrictBool
 
+from data_feeds.bars import PriceTable
 from data_feeds.errors import FeedError, InputError
-from data_feeds.feed import PriceTable, TableFeed
+from data_feeds.feed import TableFeed
 from data_feeds.settings import Positive, keys_of, settings
 from data_feeds.tables import counted, some, span
 from data_feeds.vendors import cache

@@ -19,9 +19,9 @@ from backtester.cli import application, main
 from backtester.engine.terms import BacktestSettings
 from backtester.models import fit
 from backtester.models.forecast import Forecast, PortfolioForecast, Portfolios
-from backtester.runs.entries import RULES
-from backtester.runs.scenario import Heading, LiveSettings
-from backtester.runs.schema import installed, model_classes, table_of
+from backtester.runs.scenario.entries import RULES
+from backtester.runs.scenario.loading import Heading, LiveSettings
+from backtester.runs.scenario.schema import installed, model_classes, table_of
 from data_feeds.data_settings import DataSettings, SeriesSettings
 from data_feeds.files.options import ReadOptions
 from data_feeds.samples import SAMPLES

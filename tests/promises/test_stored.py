@@ -9,7 +9,7 @@ import pytest
 
 from backtester import load_run, run_scenario
 from backtester.runs.live.journal import JOURNAL_VERSION
-from backtester.runs.manifest import FORMAT_VERSION
+from backtester.runs.storage.manifest import FORMAT_VERSION
 from tests.examples import TABLES
 
 STORED = Path(__file__).with_name("stored")

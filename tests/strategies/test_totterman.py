@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from backtester.runs.scenario import load_scenario
+from backtester.runs.scenario.loading import load_scenario
 from benchmarks.papers import totterman
 
 

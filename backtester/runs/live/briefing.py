@@ -10,7 +10,7 @@ from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.coverage import traffic_light
 from backtester.runs.live.journal import Recorded
 from backtester.runs.live.paper_account import PaperAccount
-from backtester.runs.result import Result, digest
+from backtester.runs.storage.result import Result, digest
 from data_feeds.arrays import Bools, Dates, Floats
 
 BASEL_DAYS = 250

@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from backtester.report.text import jsonable
-from backtester.runs.entries import values_of
-from backtester.runs.scenario import Scenario
+from backtester.runs.scenario.entries import values_of
+from backtester.runs.scenario.loading import Scenario
 
 
 def identity(scenario: Scenario) -> dict[str, Any]:

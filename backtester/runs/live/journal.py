@@ -18,10 +18,10 @@ from backtester.engine.account import Account
 from backtester.engine.records import Event, Records
 from backtester.evaluation.tables import RunInfo
 from backtester.models.forecast import FitRecord
-from backtester.runs.folder import info_from
-from backtester.runs.manifest import JOURNAL, require_known
-from backtester.runs.plan import data_hash
-from backtester.runs.result import RecordStore, Result
+from backtester.runs.scenario.plan import data_hash
+from backtester.runs.storage.folder import info_from
+from backtester.runs.storage.manifest import JOURNAL, require_known
+from backtester.runs.storage.result import RecordStore, Result
 from data_feeds.arrays import Floats
 from data_feeds.errors import BacktesterError, InputError
 from data_feeds.market import Market, Rate

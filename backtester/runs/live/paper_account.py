@@ -18,17 +18,17 @@ from backtester.engine.records import LEDGER_COLUMNS, Event
 from backtester.evaluation.tables import StrategyInfo
 from backtester.report.run_page import write_report
 from backtester.report.text import jsonable
-from backtester.runs.batches import Setup, steady_arithmetic
-from backtester.runs.folder import write_tables
+from backtester.runs.execution.batches import Setup, steady_arithmetic
+from backtester.runs.execution.pools import cores
 from backtester.runs.live import revisions
 from backtester.runs.live.identity import changes, identity
 from backtester.runs.live.journal import Journal, Recorded
 from backtester.runs.live.schedule import Schedule
-from backtester.runs.manifest import JOURNAL, MANIFEST, REPORT
-from backtester.runs.plan import Plan, checked, read_market
-from backtester.runs.pools import cores
-from backtester.runs.result import Result
-from backtester.runs.scenario import Scenario
+from backtester.runs.scenario.loading import Scenario
+from backtester.runs.scenario.plan import Plan, checked, read_market
+from backtester.runs.storage.folder import write_tables
+from backtester.runs.storage.manifest import JOURNAL, MANIFEST, REPORT
+from backtester.runs.storage.result import Result
 from data_feeds import clock
 from data_feeds.arrays import Floats
 from data_feeds.errors import InputError

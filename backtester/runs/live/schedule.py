@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from backtester.runs.scenario import LiveSettings
+from backtester.runs.scenario.loading import LiveSettings
 from data_feeds import clock
 from data_feeds.errors import InputError, suggest
 from data_feeds.market import Market, Rate

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from backtester import InputError, load_run, run_scenario
-from backtester.runs import execute
+from backtester.runs.execution import execute
 from tests.examples import assert_same_tables, scenario, simulated, write
 
 MODELLED = """

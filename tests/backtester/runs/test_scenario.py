@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from backtester import run_scenario
-from backtester.runs.scenario import load_scenario
+from backtester.runs.scenario.loading import load_scenario
 from tests.examples import frame, scenario, simulated, write
 
 FIXED = '[[strategy]]\ntype = "fixed"\n'

@@ -17,7 +17,7 @@ import pytest
 from pytest import approx
 
 from backtester import InputError, load_run, run_scenario
-from backtester.runs.folder import FolderStore
+from backtester.runs.storage.folder import FolderStore
 from tests.backtester.runs.live.accounts import OWN, WARMUP, WITH_STATE, once, real_prices, study
 from tests.examples import TABLES, assert_same_tables, write
 

@@ -51,7 +51,7 @@ def _new_pool() -> Any:
 
 def _load() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the main process's to handle
-    from backtester.runs.batches import steady_arithmetic
+    from backtester.runs.execution.batches import steady_arithmetic
 
     with steady_arithmetic():
         pass

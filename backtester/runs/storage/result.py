@@ -10,7 +10,7 @@ import pyarrow as pa
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, TableName
 from backtester.report.display import Displayed
-from backtester.runs.columns import SCHEMAS, price_table, rows_of
+from backtester.runs.storage.columns import SCHEMAS, price_table, rows_of
 from data_feeds.errors import InputError, suggest
 from data_feeds.market import Market
 

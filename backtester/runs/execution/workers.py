@@ -9,9 +9,9 @@ from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from backtester.engine.records import Records
-from backtester.runs.batches import Batch, Setup, run_batch, steady_arithmetic, taking_turns
-from backtester.runs.parcels import Parcel, lost, pack, run_packed
-from backtester.runs.pools import cores, started_early, take_pool
+from backtester.runs.execution.batches import Batch, Setup, run_batch, steady_arithmetic, taking_turns
+from backtester.runs.execution.payloads import Parcel, lost, pack, run_packed
+from backtester.runs.execution.pools import cores, started_early, take_pool
 
 # A worker takes about a second to start, so it is called in only when more than this seems to be left.
 WORTH_A_WORKER = 2.0

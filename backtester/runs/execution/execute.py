@@ -7,14 +7,15 @@ from pathlib import Path
 from backtester.engine.records import Records
 from backtester.evaluation.tables import StrategyInfo
 from backtester.report.run_page import write_report
-from backtester.runs.batches import Batch, Setup, split
-from backtester.runs.entries import Entry
-from backtester.runs.folder import FolderStore, write_tables
-from backtester.runs.manifest import REPORT
-from backtester.runs.plan import Plan, strategy_info
-from backtester.runs.result import RecordStore, Result
-from backtester.runs.staging import Parts, require_replaceable, staging
-from backtester.runs.workers import LocalRun, Progress
+from backtester.runs.execution.batches import Batch, Setup, split
+from backtester.runs.execution.resuming import Parts
+from backtester.runs.execution.workers import LocalRun, Progress
+from backtester.runs.scenario.entries import Entry
+from backtester.runs.scenario.plan import Plan, strategy_info
+from backtester.runs.storage.folder import FolderStore, write_tables
+from backtester.runs.storage.manifest import REPORT
+from backtester.runs.storage.result import RecordStore, Result
+from backtester.runs.storage.staging import require_replaceable, staging
 from data_feeds.errors import BacktesterError, InputError
 from data_feeds.user_code import describe
 
@@ -89,6 +90,6 @@ class Execution:
         if self.scheduler is None:
             LocalRun(setup, self.jobs, finished, self.progress).run(split(setup, entries))
         else:
-            from backtester.runs.cluster import run_on_cluster
+            from backtester.runs.execution.cluster import run_on_cluster
 
             run_on_cluster(self.scheduler, setup, split(setup, entries), finished, self.progress)

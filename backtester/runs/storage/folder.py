@@ -13,9 +13,9 @@ import pyarrow.parquet as pq
 
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
-from backtester.runs.columns import SCHEMAS, price_table, rows_of
-from backtester.runs.manifest import FORMAT, FORMAT_VERSION, JOURNAL, MANIFEST, read_manifest
-from backtester.runs.result import Result
+from backtester.runs.storage.columns import SCHEMAS, price_table, rows_of
+from backtester.runs.storage.manifest import FORMAT, FORMAT_VERSION, MANIFEST, read_manifest
+from backtester.runs.storage.result import Result
 from data_feeds.errors import InputError
 from data_feeds.market import Market
 
@@ -73,16 +73,6 @@ def info_from(manifest: dict[str, Any]) -> RunInfo:
     if not info.strategies or not info.periods_per_year > 0:
         raise ValueError("it lists no strategies")
     return info
-
-
-def load_run(path: Path | str) -> Result:
-    """Open a run folder or a live account's folder. No code of the user's is run."""
-    folder = Path(path)
-    if (folder / JOURNAL).is_file():
-        from backtester.runs.live.journal import read_result
-
-        return read_result(folder)
-    return FolderStore(folder).result()
 
 
 class FolderStore:

@@ -14,8 +14,8 @@ from backtester.engine.by_asset import by_asset
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, StrategyInfo
 from backtester.report.text import jsonable
-from backtester.runs.entries import Entry, within
-from backtester.runs.scenario import Scenario
+from backtester.runs.scenario.entries import Entry, within
+from backtester.runs.scenario.loading import Scenario
 from data_feeds.errors import InputError, suggest
 from data_feeds.loading import load_market
 from data_feeds.market import Market

@@ -14,18 +14,17 @@ import filelock
 from numba.core import event
 from threadpoolctl import threadpool_limits
 
-import backtester
 from backtester.engine.loop import Loop, days_of
 from backtester.engine.records import Records
 from backtester.engine.terms import BacktestSettings
 from backtester.models.history import History
-from backtester.runs.entries import Entry
-from backtester.runs.user_files import user_files
+from backtester.runs.execution.user_files import user_files
+from backtester.runs.scenario.entries import Entry
 from data_feeds.market import Market
 from data_feeds.user_code import UserFile
 
 if TYPE_CHECKING:
-    from backtester.runs.plan import Plan
+    from backtester.runs.scenario.plan import Plan
 
 # A batch's records stay in memory until it ends. Past this size its fits are computed more than once.
 MOST_BATCH_BYTES = 256 * 2**20
@@ -125,7 +124,7 @@ class _Turns(event.Listener):
 @cache
 def code_hash() -> str:
     """Of our own source, so that results of different code are never mixed."""
-    root, digest = Path(backtester.__file__).parents[1], hashlib.sha256()
+    root, digest = Path(__file__).parents[3], hashlib.sha256()
     for package in ("backtester", "data_feeds", "strategies"):
         for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

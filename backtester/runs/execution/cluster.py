@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
-from backtester.runs.batches import Batch, Setup
-from backtester.runs.parcels import Parcel, lost, pack, run_packed
-from backtester.runs.workers import Finished, LocalRun, Progress
+from backtester.runs.execution.batches import Batch, Setup
+from backtester.runs.execution.payloads import Parcel, lost, pack, run_packed
+from backtester.runs.execution.workers import Finished, LocalRun, Progress
 from data_feeds.errors import BacktesterError, InputError
 
 CONNECT_SECONDS = 4

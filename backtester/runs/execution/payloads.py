@@ -10,8 +10,15 @@ from dataclasses import dataclass
 import cloudpickle
 
 from backtester.engine.records import Records
-from backtester.runs.batches import Batch, Setup, code_hash, run_batch, steady_arithmetic, taking_turns
-from backtester.runs.user_files import receive
+from backtester.runs.execution.batches import (
+    Batch,
+    Setup,
+    code_hash,
+    run_batch,
+    steady_arithmetic,
+    taking_turns,
+)
+from backtester.runs.execution.user_files import receive
 from data_feeds.errors import InputError
 
 _opening = threading.Lock()

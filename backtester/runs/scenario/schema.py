@@ -13,8 +13,8 @@ import pydantic
 from backtester import models
 from backtester.engine.terms import BacktestSettings, Terms
 from backtester.report.text import jsonable
-from backtester.runs.entries import RULES
-from backtester.runs.scenario import Heading, LiveSettings
+from backtester.runs.scenario.entries import RULES
+from backtester.runs.scenario.loading import Heading, LiveSettings
 from data_feeds.data_settings import DataSettings
 from data_feeds.files.options import ReadOptions
 from data_feeds.sources import FEEDS

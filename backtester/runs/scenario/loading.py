@@ -9,9 +9,9 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from backtester.engine.terms import BacktestSettings
-from backtester.runs import sweep
-from backtester.runs.entries import Entry, EntryReader, as_table, refuse_misplaced, values_of, within
-from backtester.runs.toml_file import read_toml
+from backtester.runs.scenario import sweep
+from backtester.runs.scenario.entries import Entry, EntryReader, as_table, refuse_misplaced, values_of, within
+from backtester.runs.scenario.toml_file import read_toml
 from data_feeds.data_settings import DataSettings
 from data_feeds.errors import InputError, suggest
 from data_feeds.settings import Number, Whole, keys_of, settings

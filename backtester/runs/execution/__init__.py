@@ -1,0 +1,1 @@
+"""Running a plan: batches, workers, a cluster, and resuming."""

@@ -1,0 +1,44 @@
+"""Prices as a source gives them: one day at a time, and as a whole table."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from data_feeds.arrays import Dates, Floats
+
+
+@dataclass(frozen=True)
+class Bar:
+    """One finished day: adjusted closes by symbol, and opens on the same scale if they are known.
+
+    A symbol without a price that day is left out, or NaN.
+    """
+
+    date: datetime.date
+    close: Mapping[str, float]
+    open: Mapping[str, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class PriceTable:
+    """What one source holds, in its own units: unique `datetime64[D]` dates, oldest first, by symbols."""
+
+    dates: Dates
+    symbols: tuple[str, ...]
+    close: Floats
+    """Days by symbols, NaN where there is no value."""
+    open: Floats | None = None
+    notes: tuple[str, ...] = ()
+    """One line for each file or download, saying what was read."""
+    warnings: tuple[str, ...] = ()
+    """What looked wrong while it was read."""
+    faults: Mapping[str, str] = field(default_factory=dict)
+    """Why a symbol could not be read. This is an error only for whoever uses that symbol."""
+    percent: frozenset[str] = frozenset()
+    """Symbols whose cells carry a percent sign. "1.5%" is held as 1.5."""
+    complete_until: np.datetime64 | None = None
+    """Set while a later day is being written, which then has to wait for this source."""
+    origins: Mapping[str, str] = field(default_factory=dict)
+    """The file that each symbol came from, for messages."""
