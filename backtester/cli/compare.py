@@ -28,6 +28,7 @@ def command(
     from backtester.evaluation.combined import Combined
     from backtester.report.run_page import write_report
     from backtester.report.terminal import print_comparison
+    from backtester.report.warning_lines import warning_lines
     from backtester.runs.opening import load_run
 
     runs = {label: load_run(folder) for label, folder in _labelled(folders).items()}
@@ -37,6 +38,7 @@ def command(
     if out is not None:
         write_report(run, out)
     say_some(run.info.warnings, "warning: ")
+    say_some(warning_lines(run), "warning: ")
     if as_json:
         print_json(_digest(run))
     else:

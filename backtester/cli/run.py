@@ -49,6 +49,7 @@ def command(
             plan = prepare(scenario, refresh=refresh)
 
         from backtester.report.terminal import print_comparison
+        from backtester.report.warning_lines import warning_lines
         from backtester.runs.execution.execute import Execution
         from backtester.runs.storage.manifest import REPORT
         from backtester.runs.storage.result import digest, troubles
@@ -67,7 +68,8 @@ def command(
         print_json(digest(result))
     else:
         print_comparison(result)
-    say_some(troubles(result, "relisting", "ruin"), "warning: ")
+    say_some(warning_lines(result), "warning: ")
+    say_some(troubles(result, "ruin"), "warning: ")
     say_some(crashes := troubles(result, "crash"), "error: ")
     say(f"Wrote {out}. Open {out / REPORT} for the report.")
     raise typer.Exit(1 if crashes else 0)

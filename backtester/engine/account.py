@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backtester.engine.by_asset import by_asset
+from backtester.engine.events import EventLog
 from backtester.engine.ledger import Ledger
 from backtester.engine.orders import Order, read_decision
 from backtester.engine.records import Records
@@ -18,8 +19,7 @@ from backtester.engine.view import View
 from backtester.models.base import Context
 from backtester.models.history import History, read_only
 from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import BacktesterError, FitError, StrategyError
-from data_feeds.user_code import describe
+from data_feeds.errors import FitError
 
 
 class Day(NamedTuple):
@@ -51,14 +51,17 @@ class Account:
         strict: bool = False,
         room: int = 256,
     ) -> None:
-        self.name, self.strategy, self.terms, self.strict = name, strategy, terms, strict
+        self.name, self.strategy, self.terms = name, strategy, terms
         self._history = history
         own = getattr(strategy, "confidence", None)
         levels = {*terms.var_levels, *([own] if isinstance(own, float) and 0.5 <= own < 1 else [])}
         self.records = Records(len(history.assets), sorted(levels), room)
         self.ledger = Ledger(terms.wealth, by_asset("cost_bps", terms.cost_bps, history.assets) / 10_000)
-        self.context = replace(context, note=self._note, fail=self._fail)
-        self.view = View(history, strategy.model, self.context, read_only(self.ledger.holdings))
+        self.log = EventLog(name, self.records, history, strict)
+        self.context = replace(context, note=self.log.note, fail=self.log.fail)
+        self.view = View(
+            history, strategy.model, self.context, read_only(self.ledger.holdings), self.log.warn
+        )
         self.disagreed: datetime.date | None = None
         """The first settled day on which the strategy now decides otherwise than it did."""
         self._risk = RiskBook(self.records, self.view)
@@ -129,7 +132,7 @@ class Account:
         try:
             self._risk.judge(row, overnight + since + overnight * since)
         except Exception as error:
-            self._crash(error)
+            self.log.crash(error)
         return interest
 
     def _follow_listings(self, close: Floats, traded: Floats) -> float:
@@ -175,9 +178,9 @@ class Account:
                 decision = self.strategy.decide(self.view)
                 order = None if decision is None else read_decision(decision, self._history.assets)
             except FitError as error:
-                self._fail(f"{error} The holdings were kept.")
+                self.log.fail(f"{error} The holdings were kept.")
             except (Exception, SystemExit) as error:
-                self._crash(error)
+                self.log.crash(error)
         if settled is not None and not _same(order, settled.order):
             self.disagreed = self.disagreed or self._history.date
             order = settled.order
@@ -197,7 +200,7 @@ class Account:
             if self.strategy._weights_of_all:
                 fill = self.ledger.fill_of_all
             elif self.ledger.holdings[missing].sum() >= wealth:
-                self._note("Assets without a price tie up all the wealth, so nothing was traded.")
+                self.log.note("Assets without a price tie up all the wealth, so nothing was traded.")
         cost, volume = fill(order.weights, order.borrow, prices, traded)
         self._cost += cost
         self._turnover += volume / wealth
@@ -206,9 +209,9 @@ class Account:
         history = self._history
         for asset in np.flatnonzero(missing & (history.tradable | self._wanted)):
             if history.tradable[asset]:
-                self._note(f"{history.assets[asset]} has a close but no open, so it was not traded.")
+                self.log.note(f"{history.assets[asset]} has a close but no open, so it was not traded.")
             if self._wanted[asset] and not self.ledger.units[asset]:
-                self._note(
+                self.log.note(
                     f"{history.assets[asset]} had no price when its order was due, and was not bought."
                 )
                 self._invested = False  # a strategy that buys and holds decides once more
@@ -235,9 +238,9 @@ class Account:
             if forecast is not None:
                 self._risk.open(row, forecast, write)
         except FitError as error:
-            self._fail(f"{error} No risk was forecast for the next bar.")
+            self.log.fail(f"{error} No risk was forecast for the next bar.")
         except Exception as error:
-            self._crash(error)
+            self.log.crash(error)
 
     def _after_open(self, order: Order) -> Floats:
         """The weights that an order will leave, if the assets without a price today stay without one."""
@@ -248,7 +251,7 @@ class Account:
     def _note_untested(self) -> None:
         if self.strategy.model is None and not self._told:
             self._told = True
-            self._note(
+            self.log.note(
                 "Under next_close a decision's forecast is of a day on which it is not yet held, so it is "
                 "not tested. Give the strategy a model to test the risk of what is held."
             )
@@ -261,23 +264,6 @@ class Account:
             ledger.restore(np.zeros_like(ledger.books()))
         records.ledger[row] = 0.0, 0.0, interest, self._cost, self._turnover, 0.0, self._rates[1]
         records.exposure[row] = 0.0
-
-    def _note(self, message: str) -> None:
-        self.records.log("note", str(message))
-
-    def _fail(self, message: str) -> None:
-        if self.strict:
-            raise StrategyError(f"strategy '{self.name}' failed on {self._history.date}: {message}")
-        self.records.log("failure", str(message))
-
-    def _crash(self, error: BaseException) -> None:
-        if self.strict and isinstance(error, StrategyError):
-            raise error
-        cause = str(error) if isinstance(error, BacktesterError) else describe(error)
-        if self.strict:
-            raise StrategyError(f"strategy '{self.name}' crashed on {self._history.date}: {cause}") from error
-        self.records.status = "crashed"
-        self.records.log("crash", cause)
 
 
 def _same(one: Order | None, other: Order | None) -> bool:

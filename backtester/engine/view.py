@@ -1,6 +1,7 @@
 """What a strategy may know at a close."""
 
 import datetime
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +27,15 @@ class View:
     short_fee_per_bar: float
     """What a short will pay on its value over the next bar."""
 
-    def __init__(self, history: History, model: Model | None, context: Context, holdings: Floats) -> None:
+    def __init__(
+        self,
+        history: History,
+        model: Model | None,
+        context: Context,
+        holdings: Floats,
+        warn: Callable[[str], None] | None = None,
+    ) -> None:
+        self._warn = warn or context.note
         self._history = history
         self._holdings = holdings
         self._context = context
@@ -80,6 +89,14 @@ class View:
     def note(self, message: str) -> None:
         """Write a line to the run's events."""
         self._context.note(message)
+
+    def warn(self, message: str) -> None:
+        """Tell the user that the run is not doing what was asked for. It is no failure.
+
+        The message goes to the events, the terminal, Python's `warnings` and the top of the report.
+        Repeats are shown as one line.
+        """
+        self._warn(message)
 
     def fail(self, message: str) -> None:
         """Write a fallback and its cause to the events. It counts as a failure, and stops a strict run."""

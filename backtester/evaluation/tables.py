@@ -58,7 +58,7 @@ class RunTables(ABC):
     - weights: asset, weight, exposure, trade
     - risk: confidence, var, es, realised, violation, pit, std (the forecast's; NaN if it has none)
     - fits: component, parameter, value, loglik, converged
-    - events: kind (note, failure, crash, delisting, relisting, ruin, revision, rescaling), message
+    - events: kind (note, warning, failure, crash, delisting, relisting, ruin, revision, rescaling), message
     """
 
     info: RunInfo

@@ -16,6 +16,7 @@ from backtester.report.standings import CLUSTERED, HELD, TOO_EVEN, TOO_FEW, TOO_
 from backtester.report.strategy_panel import panel
 from backtester.report.sweep_charts import sweep_blocks
 from backtester.report.verdict import answers, cautions
+from backtester.report.warning_lines import warning_lines
 
 MOST_PANELS = 200
 MOST_WARNINGS = 4
@@ -71,6 +72,10 @@ def featured(standings: Standings) -> list[str]:
 def _verdict(standings: Standings, tables: Tables) -> Iterator[Block]:
     yield from answers(standings)
     yield from map(Notice, cautions(standings))
+    raised = [line[0].upper() + line[1:] for line in warning_lines(standings.run)]
+    yield from map(Notice, raised[:MOST_WARNINGS])
+    if len(raised) > MOST_WARNINGS:
+        yield Notice(f"There are {len(raised) - MOST_WARNINGS:,} more warnings under Events.")
     warnings = standings.info.warnings
     yield from map(Notice, warnings[:MOST_WARNINGS])
     if len(warnings) > MOST_WARNINGS:

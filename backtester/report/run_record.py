@@ -15,7 +15,7 @@ from backtester.report.phrases import count, listed
 MOST_EVENTS = 400
 MOST_ASSETS = 1000
 LONGEST_MESSAGE = 600
-KINDS = ["crash", "ruin", "revision", "relisting", "delisting", "failure", "note"]
+KINDS = ["crash", "ruin", "revision", "warning", "relisting", "delisting", "failure", "note"]
 _TONES = {"crash": "bad", "ruin": "bad", "note": ""}
 
 

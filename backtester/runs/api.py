@@ -8,6 +8,7 @@ from typing import Any
 
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
+from backtester.report.warning_lines import warning_lines
 from backtester.runs.execution.execute import Execution
 from backtester.runs.scenario.entries import make_entry, within
 from backtester.runs.scenario.loading import Heading, Scenario, load_scenario, name_of_source
@@ -84,6 +85,6 @@ def _run(
 ) -> Result:
     plan = prepare(scenario, refresh=refresh)
     result = execution.in_memory(plan) if out is None else execution.into_folder(plan, Path(out))
-    for message in (*plan.market.warnings, *troubles(result, "crash")):
+    for message in (*plan.market.warnings, *warning_lines(result), *troubles(result, "crash")):
         warnings.warn(message, stacklevel=3)
     return result

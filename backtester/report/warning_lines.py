@@ -1,0 +1,44 @@
+"""The warnings that a run's strategies raised, as lines for the terminal, Python and the report."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from backtester.evaluation.tables import RunTables
+from backtester.report.phrases import count, listed, quoted
+
+KINDS = ("warning", "relisting")
+# Messages that differ only in such figures are one warning. A bare integer may be a ticker, so it counts.
+_FIGURE = re.compile(r"\d{4}-\d\d-\d\d|[-+]?\d[\d,]*(\.\d+(e[-+]?\d+)?%?|%)")
+
+
+@dataclass
+class _Warning:
+    first: pd.Timestamp
+    message: str
+    times: Counter[str] = field(default_factory=Counter)
+
+    def line(self) -> str:
+        who = "strategy" if len(self.times) == 1 else "strategies"
+        names = listed([quoted(name) for name in self.times], 60)
+        more = self.times.total() - len(self.times)
+        again = f" (Repeated {count(more, 'time')}.)" if more else ""
+        return f"{who} {names} on {self.first:%Y-%m-%d}: {self.message}{again}"
+
+
+def warning_lines(run: RunTables, after: object = None) -> list[str]:
+    """One line for each distinct warning, with who raised it, the first date, and how often it came again.
+
+    With `after`, a day, only the warnings of later days count.
+    """
+    found: dict[str, _Warning] = {}
+    events = run.table("events")
+    events = events[events["kind"].isin(KINDS)]
+    if after is not None:
+        events = events[events["date"] > pd.Timestamp(after)]
+    events = events.sort_values("date", kind="stable")
+    for strategy, date, message in zip(events["strategy"], events["date"], events["message"], strict=True):
+        found.setdefault(_FIGURE.sub("#", message), _Warning(date, message)).times[strategy] += 1
+    return [warning.line() for warning in found.values()]
