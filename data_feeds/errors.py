@@ -20,6 +20,10 @@ class FitError(BacktesterError):
     """A model cannot forecast today. In a run the holdings are kept and an event is recorded."""
 
 
+class ModelError(BacktesterError):
+    """A risk model raised, or gave a forecast that cannot be one. Its strategies crash."""
+
+
 class StrategyError(BacktesterError):
     """A strategy crashed, or met a failure under `strict`. The command line exits with status 1."""
 

@@ -1,6 +1,7 @@
 """Find a class that a scenario names: in a user's file, or through an entry point."""
 
 import hashlib
+import inspect
 import sys
 import traceback
 import types
@@ -28,7 +29,7 @@ def split_reference(reference: str, base: Path) -> tuple[Path, str] | None:
 
 def find_class(reference: str, group: str, parent: type, base: Path) -> Any:
     """The subclass of `parent` that "file.py:Class" (relative to `base`) or a registered name stands for."""
-    noun = parent.__name__.lower()
+    noun = parent.__name__.lower().removeprefix("risk")
     if (place := split_reference(reference, base)) is None:
         for point in entry_points(group=group, name=reference):
             return point.load()
@@ -46,9 +47,19 @@ def find_class(reference: str, group: str, parent: type, base: Path) -> Any:
         if isinstance(value, type) and issubclass(value, parent) and value is not parent
     }
     if name not in offered:
-        remedy = suggest(name, offered) if offered else f"Derive it from backtester.{parent.__name__}."
+        home = "backtester.models" if noun == "model" else "backtester"
+        remedy = suggest(name, offered) if offered else f"Derive it from {home}.{parent.__name__}."
         raise InputError(f"{path.name} has no {parent.__name__} class '{name}'. {remedy}")
     return offered[name]
+
+
+def constructor_parameters(cls: Any) -> list[inspect.Parameter]:
+    """Those of `__init__`, even if a parent class has a `__new__` that takes anything."""
+    if hasattr(cls, "__signature__"):
+        return list(inspect.signature(cls).parameters.values())
+    if cls.__init__ is object.__init__:
+        return []
+    return list(inspect.signature(cls.__init__).parameters.values())[1:]
 
 
 @dataclass(frozen=True)

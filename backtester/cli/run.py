@@ -41,7 +41,7 @@ def command(
     from backtester.runs.execution.pools import starting_early
 
     scenario = read_scenario(scenario_file, data)
-    models = 0 if scheduler else len({entry.strategy.model for entry in scenario.entries})
+    models = 0 if scheduler else len({entry.model_identity for entry in scenario.entries})
     with starting_early(jobs, models):
         from backtester.runs.scenario.plan import prepare
 

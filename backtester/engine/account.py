@@ -60,7 +60,13 @@ class Account:
         self.log = EventLog(name, self.records, history, strict)
         self.context = replace(context, note=self.log.note, fail=self.log.fail)
         self.view = View(
-            history, strategy.model, self.context, read_only(self.ledger.holdings), self.log.warn
+            history,
+            strategy.model,
+            self.context,
+            read_only(self.ledger.holdings),
+            self.log.warn,
+            may_hold=strategy._may_hold,
+            levels=self.records.levels,
         )
         self.disagreed: datetime.date | None = None
         """The first settled day on which the strategy now decides otherwise than it did."""

@@ -35,6 +35,8 @@ class Loop:
         self.history.append(day.date, day.close)
         if self.history.day >= self._context.first_day:
             self._context.today.clear()
+            for driver in self._context.drivers.values():
+                driver.advance(self.history)
             for account in self.accounts:
                 account.step(day, settled.get(account.name) if settled else None)
 

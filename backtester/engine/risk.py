@@ -7,6 +7,7 @@ import numpy as np
 from backtester.engine.records import Records
 from backtester.engine.view import View
 from backtester.models.forecast import FitRecord, PortfolioForecast, RiskForecast
+from backtester.models.stand_ins import MOST_SHUT
 from data_feeds.arrays import Floats
 from data_feeds.errors import FitError, InputError
 
@@ -27,9 +28,18 @@ class RiskBook:
     def judge(self, row: int, realised: float) -> None:
         """Set today's return against yesterday's forecast, if there was one."""
         forecast, self._open = self._open, None
-        if not math.isnan(self._records.forecast[row - 1, -1]):
+        if not math.isnan(self._records.forecast[row - 1, -1]) and self._trading(row):
             cdf = getattr(forecast, "cdf", None)
             self._records.outcome[row] = realised, (math.nan if cdf is None else cdf(realised))
+
+    def _trading(self, row: int) -> bool:
+        """A shut market's zero is no return, so its day is not scored unless it holds little of the book."""
+        history = self._view._history
+        if history.last_gap < history.day:
+            return True
+        held = np.abs(self._records.exposure[row - 1]) + np.abs(self._view._holdings) / self._view.wealth
+        shut = held[history.listed & ~history.tradable].sum()
+        return not shut or shut < (MOST_SHUT - 1e-9) * held.sum()
 
     def forecast_of(self, weights: Floats) -> RiskForecast | None:
         """The model's forecast for these weights, or None if it knows too little of them."""

@@ -1,14 +1,16 @@
 """What a strategy may know at a close."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from backtester.models.base import Context, Model
+from backtester.models.context import Context
+from backtester.models.driver import Forecaster
 from backtester.models.forecast import Forecast
 from backtester.models.history import History
+from backtester.models.risk_model import RiskModel
 from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import InputError
 
@@ -30,16 +32,19 @@ class View:
     def __init__(
         self,
         history: History,
-        model: Model | None,
+        model: RiskModel | None,
         context: Context,
         holdings: Floats,
         warn: Callable[[str], None] | None = None,
+        *,
+        may_hold: Bools | None = None,
+        levels: Sequence[float] = (),
     ) -> None:
         self._warn = warn or context.note
         self._history = history
         self._holdings = holdings
         self._context = context
-        self._forecaster = None if model is None else model.start(context)
+        self._forecaster = None if model is None else Forecaster(model, context, history, may_hold, levels)
         self._forecast: tuple[int, Forecast] | None = None
 
     @property
@@ -78,7 +83,7 @@ class View:
         if self._forecaster is None:
             raise InputError("view.forecast needs a model. Give the strategy one.")
         if self._forecast is None or self._forecast[0] != self._history.day:
-            self._forecast = self._history.day, self._forecaster.forecast(self._history)
+            self._forecast = self._history.day, self._forecaster.forecast()
         return self._forecast[1]
 
     @cached_property

@@ -13,7 +13,7 @@ from backtester.models.base import Context, Model
 from backtester.models.forecast import Measure
 from backtester.models.history import History
 from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
+from data_feeds.errors import FitError, ModelError
 
 RISK_NAMES = {"std": "standard deviation", "var": "VaR", "es": "ES", "scale": "scale"}
 # The highest `risk_limit` there is. It leaves `max_return` with nothing but the bounds to respect.
@@ -115,7 +115,7 @@ class _Desk:
         try:
             self._open = view.forecast.usable & view.tradable
             fitted.fit = view.forecast.describe()
-        except FitError as error:
+        except (FitError, ModelError) as error:
             self._open = np.zeros(len(history.assets), dtype=bool)
             self._record(str(error))
             return

@@ -6,18 +6,35 @@ from data_feeds.lazy import exports
 
 if TYPE_CHECKING:
     from backtester.models.factor.model import FactorModel
+    from backtester.models.forecast import FitRecord
+    from backtester.models.forecasts.normal import NormalForecast
+    from backtester.models.forecasts.scenario import ScenarioForecast
     from backtester.models.joint.model import JointModel
     from backtester.models.portfolio.model import PortfolioModel
+    from backtester.models.risk_model import RiskModel
     from backtester.models.univariate.fitting import fit
+    from backtester.models.window import Window
 
 _HOMES = {
     "FactorModel": "backtester.models.factor.model",
+    "FitRecord": "backtester.models.forecast",
     "JointModel": "backtester.models.joint.model",
+    "NormalForecast": "backtester.models.forecasts.normal",
     "PortfolioModel": "backtester.models.portfolio.model",
+    "RiskModel": "backtester.models.risk_model",
+    "ScenarioForecast": "backtester.models.forecasts.scenario",
+    "Window": "backtester.models.window",
     "fit": "backtester.models.univariate.fitting",
 }
-__all__ = ["FactorModel", "JointModel", "PortfolioModel", "fit"]
+__all__ = [
+    "FactorModel",
+    "FitRecord",
+    "JointModel",
+    "NormalForecast",
+    "PortfolioModel",
+    "RiskModel",
+    "ScenarioForecast",
+    "Window",
+    "fit",
+]
 __getattr__ = exports(__name__, _HOMES)
-
-# A scenario's `model.type`, and the class that it names.
-MODEL_TYPES = {"portfolio": "PortfolioModel", "joint": "JointModel", "factor": "FactorModel"}

@@ -4,6 +4,7 @@ Weights always have one entry for each asset of the run, and are zero where `For
 A figure that does not exist, such as the ES of a tail without a mean, is infinite.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,13 +19,30 @@ Measure = Literal["std", "var", "es", "scale"]
 
 @dataclass(frozen=True)
 class FitRecord:
-    """One fit's estimates. It reaches `fits.parquet` when it differs from the last of its component."""
+    """One fit's estimates. It reaches `fits.parquet` when it differs from the last of its component.
+
+    Parameters
+    ----------
+    component : str
+        What was fitted, such as "portfolio" or an asset's name.
+    params : mapping of str to float
+        The estimates by name.
+    loglik : float, default NaN
+        The log-likelihood, if there is one.
+    converged : bool, default True
+        Whether the search for the estimates converged.
+
+    Examples
+    --------
+    >>> from backtester.models import FitRecord
+    >>> FitRecord("RiskMetrics", {"smoothing": 0.94}).converged
+    True
+    """
 
     component: str
-    """What was fitted: "portfolio", an asset's name, "law"."""
     params: Mapping[str, float]
-    loglik: float
-    converged: bool
+    loglik: float = math.nan
+    converged: bool = True
 
     def plain(self) -> tuple[str, dict[str, float], float, bool]:
         """The fields in Python's own types, ready for JSON."""
@@ -43,7 +61,7 @@ class RiskForecast(Protocol):
 class Portfolios(ABC):
     """Tomorrow's returns of several portfolios. Every array has one entry for each portfolio."""
 
-    log_returns: bool
+    log_returns = False
     """Whether the model works on log returns. Only `var`, `es` and `cdf` are converted to simple ones."""
     mean: Floats
     std: Floats
@@ -78,7 +96,7 @@ class Portfolios(ABC):
         return self._loss(self.quantile(1.0 - confidence))
 
     def es(self, confidence: float) -> Floats:
-        """The mean loss beyond `var`. A mean of log returns is converted as a whole, which errs high."""
+        """The mean loss beyond `var`. A long book's mean log return is converted whole, which errs high."""
         tail_mean = self.tail_mean(1.0 - confidence)
         return np.where(tail_mean == -np.inf, np.inf, self._loss(tail_mean))
 
@@ -93,13 +111,60 @@ class Portfolios(ABC):
     def _loss(self, returns: Floats) -> Floats:
         return -np.expm1(returns) if self.log_returns else -returns
 
+    def _cdf(self, index: int, simple_return: float) -> float:
+        if not self.log_returns:
+            return self.probability(index, simple_return)
+        return 0.0 if simple_return <= -1.0 else self.probability(index, math.log1p(simple_return))
+
+    def _in_simple_returns(self) -> "Portfolios | None":
+        """The same portfolios revalued in each of the model's scenarios of log returns, if it has any."""
+        return None
+
+    def _uncalibrated(self) -> "Portfolios":
+        return self
+
+    def _unadjusted(self) -> "Portfolios":
+        return self
+
+
+class WrappedPortfolios(Portfolios):
+    """A model's portfolios with some of their figures changed."""
+
+    def __init__(self, inner: Portfolios) -> None:
+        self._inner, self.log_returns, self.mean = inner, inner.log_returns, inner.mean
+
+    @property
+    def std(self) -> Floats:  # type: ignore[override]
+        return self._inner.std
+
+    @property
+    def scale(self) -> Floats:
+        return self._inner.scale
+
+    def quantile(self, probability: float) -> Floats:
+        return self._inner.quantile(probability)
+
+    def tail_mean(self, probability: float) -> Floats:
+        return self._inner.tail_mean(probability)
+
+    def probability(self, index: int, value: float) -> float:
+        return self._inner.probability(index, value)
+
+    def fits(self, index: int) -> tuple[FitRecord, ...]:
+        return self._inner.fits(index)
+
+    def doubt(self, index: int) -> str | None:
+        return self._inner.doubt(index)
+
+    def _unadjusted(self) -> Portfolios:
+        return self._inner._unadjusted()
+
 
 class PortfolioForecast:
     """Tomorrow's return of one portfolio. It does not change when later bars arrive."""
 
-    def __init__(self, portfolios: Portfolios, index: int) -> None:
-        self._portfolios = portfolios
-        self._index = index
+    def __init__(self, portfolios: Portfolios, index: int, doubt: str | None = None) -> None:
+        self._portfolios, self._index, self._doubt = portfolios, index, doubt
 
     @property
     def mean(self) -> float:
@@ -115,7 +180,7 @@ class PortfolioForecast:
 
     @property
     def doubt(self) -> str | None:
-        return self._portfolios.doubt(self._index)
+        return self._doubt or self._portfolios.doubt(self._index)
 
     def var(self, confidence: float) -> float:
         return float(self._portfolios.var(confidence)[self._index])
@@ -124,11 +189,7 @@ class PortfolioForecast:
         return float(self._portfolios.es(confidence)[self._index])
 
     def cdf(self, simple_return: float) -> float:
-        if not self._portfolios.log_returns:
-            return self._portfolios.probability(self._index, simple_return)
-        if simple_return <= -1.0:
-            return 0.0
-        return self._portfolios.probability(self._index, float(np.log1p(simple_return)))
+        return self._portfolios._cdf(self._index, simple_return)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +255,10 @@ class Forecast(ABC):
     def covariance(self) -> Floats | None:
         """Assets by assets: exact, or an approximation that is good enough to start a search from."""
         return None
+
+    def _rough_covariance(self) -> Floats | None:
+        """For the driver's own use, which must not count as a strategy's comparing portfolios."""
+        return self.covariance()
 
     def describe(self) -> list[dict[str, object]]:
         """Rows of a small table on how well the law fits beside its rivals, for `backtester frontier`."""

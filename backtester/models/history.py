@@ -75,9 +75,10 @@ class History:
         """Days by `series`, today last: whether each had a price of its own that day."""
         return read_only(self._priced)[: self.day + 1]
 
-    def returns_of(self, names: Sequence[str]) -> Floats:
-        """A copy of the returns of any of `series`, tradable or not."""
-        return self._returns[: self.day, [self.series.index(name) for name in names]]
+    @property
+    def all_returns(self) -> Floats:
+        """As `returns`, of all the `series`."""
+        return read_only(self._returns)[: self.day]
 
     @property
     def observations(self) -> Ints:

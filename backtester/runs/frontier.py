@@ -29,10 +29,10 @@ def frontiers_wanted(scenario: Scenario) -> tuple[list[FittedModel], list[Fronti
     frontiers: dict[str, Frontier] = {}
     for entry in scenario.entries:
         if (model := entry.strategy.model) is not None:
-            if model not in models:
+            if (same := entry.model_identity) not in models:
                 name = _name(entry, ("model",), [fitted.name for fitted in models.values()])
-                models[model] = FittedModel(name, model, entry.settings["model"])
-            problem = (models[model].name, *_problem(entry))
+                models[same] = FittedModel(name, model, entry.settings["model"])
+            problem = (models[same].name, *_problem(entry))
             if repr(problem) not in frontiers:
                 name = _name(entry, FRONTIER_KEYS, [frontier.name for frontier in frontiers.values()])
                 frontiers[repr(problem)] = Frontier(name, *problem)

@@ -60,11 +60,10 @@ def fit_once(sample: Sample, law: str, estimation: str = "joint") -> FactorFit:
 def in_sample(fit: FactorFit) -> Outcome:
     """The least-scale portfolio on each day of one fit's own path. The parameters have seen those days."""
     returns = fit.sample.returns[-JUDGED_DAYS:, 1:]
-    everything = np.ones(returns.shape[1], dtype=bool)
-    optimiser = Optimiser(np.zeros(len(everything)), np.ones(len(everything)))
+    optimiser = Optimiser(np.zeros(returns.shape[1]), np.ones(returns.shape[1]))
     weights, var = [], []
     for scales in fit.factor_scales()[-JUDGED_DAYS - 1 : -1]:
-        forecast = FactorForecast(fit, scales, everything)
+        forecast = FactorForecast(fit, scales)
         weights.append(optimiser.best(LeastRisk(measure="scale", confidence=0.99), forecast).weights)
         portfolio = forecast.of(weights[-1])
         var.append([portfolio.var(level) for level in LEVELS])

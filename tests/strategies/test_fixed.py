@@ -39,5 +39,5 @@ def test_a_series_of_weights_or_costs_is_matched_by_name():
 
 @pytest.mark.parametrize("rule", [Fixed, MinRisk])
 def test_a_model_must_be_an_object(rule):
-    with pytest.raises(InputError, match="it should be an instance of Model"):
+    with pytest.raises(InputError, match="it should be an instance of RiskModel"):
         rule(model={"window": 100})

@@ -12,8 +12,8 @@ import numpy as np
 
 from backtester.models.factor.ascent import Summit, ascend
 from backtester.models.factor.likelihood import TOLERANCE, Equation, ShockLikelihood, scale_path, start_up
-from backtester.models.factor.model import FactorModel
 from backtester.models.factor.regressions import MOST_UNCHANGED, Regression, Sample, regress_all
+from backtester.models.factor.settings import FactorSettings
 from backtester.models.factor.stable import ALPHA_RANGE, NORMAL, mean_absolute
 from backtester.models.forecast import FitRecord
 from data_feeds.arrays import Floats
@@ -28,7 +28,7 @@ ALPHA_INFORMATION = 0.45
 class FactorFit:
     """The estimates. It never changes, so strategies share it, and its identity is a key."""
 
-    model: FactorModel
+    model: FactorSettings
     sample: Sample
     alpha: float
     equations: dict[int, Equation]
@@ -93,7 +93,7 @@ class FactorFit:
         return tuple(records)
 
 
-def estimate(model: FactorModel, sample: Sample, start: FactorFit | None = None) -> FactorFit:
+def estimate(model: FactorSettings, sample: Sample, start: FactorFit | None = None) -> FactorFit:
     """Raises `FitError` unless alpha and the factors converge. An asset that does not has a fallback."""
     regressions, notes = regress_all(sample)
     profile = _Profile(model, sample, [r for r in regressions if r.has_likelihood], start)
@@ -134,7 +134,7 @@ class _Profile:
     """The log-likelihood as a function of alpha alone. Each shock's search starts where its last ended."""
 
     def __init__(
-        self, model: FactorModel, sample: Sample, regressions: list[Regression], start: FactorFit | None
+        self, model: FactorSettings, sample: Sample, regressions: list[Regression], start: FactorFit | None
     ) -> None:
         self._normal = model.distribution == "normal"
         self.likelihoods = {

@@ -10,8 +10,7 @@ import numpy as np
 from backtester.models.factor import stable
 from backtester.models.factor.estimation import FactorFit, estimate
 from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios
-from backtester.models.history import read_only
-from data_feeds.arrays import Bools, Floats
+from data_feeds.arrays import Floats
 
 SKEW_STEP = 1e-5
 
@@ -50,22 +49,16 @@ class StablePortfolios(Portfolios):
 
 
 class FactorForecast(Forecast):
-    """`fitted` marks the run's assets that are in the fit, and `usable` those that are also still listed."""
-
-    def __init__(
-        self, fit: FactorFit, factor_scales: Sequence[float], fitted: Bools, usable: Bools | None = None
-    ) -> None:
+    def __init__(self, fit: FactorFit, factor_scales: Sequence[float]) -> None:
         self._fit = fit
-        self.usable = read_only(fitted if usable is None else usable)
-        self.log_returns = fit.model.returns == "log"
         factors = fit.sample.factors
         scales = np.array([*factor_scales, *(equation.level for equation in fit.in_order[factors:])])
         self._skews = np.array([equation.skew for equation in fit.in_order])
-        self._means = np.zeros(len(fitted))
-        self._means[fitted] = fit.means[factors:]
-        self._matrix = np.zeros((len(scales), len(fitted)))
+        self._means = fit.means[factors:]
+        self._matrix = scales[:, np.newaxis] * fit.exposures[:, factors:]
         """Shocks by assets: how much of each standard shock an asset's return holds."""
-        self._matrix[:, fitted] = scales[:, np.newaxis] * fit.exposures[:, factors:]
+
+        self.usable = np.ones(len(self._means), dtype=bool)
 
     def evaluate(self, candidates: Floats) -> StablePortfolios:
         alpha = self._fit.alpha

@@ -1,69 +1,26 @@
-"""The settings of the factor model."""
+"""The `factor` model. Its numerical parts are imported late, so that reading a scenario stays quick."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Any, ClassVar
 
-from pydantic import BeforeValidator, Strict
-
-from backtester.models.base import Context, Forecaster, Model
-from backtester.models.forecast import Measure
-from data_feeds.errors import InputError
+from backtester.models.factor.settings import FactorSettings
+from backtester.models.forecast import Forecast
+from backtester.models.window import Window
 from data_feeds.settings import settings
-
-LEAST_DECAY = 0.9
-RETURNS_PER_FACTOR = 10
-
-
-def _as_list(names: object) -> object:
-    return [names] if isinstance(names, str) else names
 
 
 @settings()
-class FactorModel(Model):
+class FactorModel(FactorSettings):
     """Assets on factors whose scales follow a GARCH-type recursion (Doganoglu, Hartz and Mittnik, 2006)."""
 
     type: ClassVar[str] = "factor"
 
-    factors: Annotated[tuple[str, ...], BeforeValidator(_as_list)]
-    """The series that drive the assets, the most important first. They need not be tradable."""
-    distribution: Literal["normal", "stable"] = "stable"
-    """The law of every shock. Stable shocks share one tail index, alpha."""
-    skew: Annotated[bool, Strict()] = False
-    """Whether each stable shock has a skewness of its own."""
-    estimation: Literal["joint", "two_step"] = "two_step"
-    """Means and loadings by likelihood with all else ("joint"), or first by least squares ("two_step")."""
+    def fit_window(self, window: Window, previous: Any) -> Any:
+        from backtester.models.factor.state import refit
 
-    def __post_init__(self) -> None:
-        if not self.factors:
-            raise InputError("factors is empty. Name at least one series, such as a market index.")
-        for name in self.factors:
-            if self.factors.count(name) > 1:
-                raise InputError(f"factors names '{name}' twice. Remove one.")
-        if self.decay != "auto" and self.decay < LEAST_DECAY:
-            raise InputError(
-                f"decay = {self.decay:g} leaves too few days with any weight. Use {LEAST_DECAY} or more."
-            )
+        return refit(self, window, previous)
 
-    def start(self, context: Context) -> Forecaster:
-        from backtester.models.factor.forecaster import FactorForecaster
+    def update_window(self, state: Any, window: Window) -> Any:
+        return state.advanced(window)
 
-        return FactorForecaster(self, context)
-
-    @property
-    def series_needed(self) -> tuple[str, ...]:
-        return self.factors
-
-    @property
-    def fewest_returns(self) -> int:
-        return max(super().fewest_returns, RETURNS_PER_FACTOR * len(self.factors))
-
-    @property
-    def skewed(self) -> bool:
-        """A normal law has no skew, whatever the key says."""
-        return self.skew and self.distribution == "stable"
-
-    def refuses(self, measure: Measure) -> str | None:
-        if measure == "std" and self.distribution == "stable":
-            return (
-                'a stable law has no variance. Use risk = "scale", "var" or "es", or distribution = "normal".'
-            )
-        return None
+    def forecast(self, state: Any) -> Forecast:
+        return state.forecast()

@@ -123,7 +123,7 @@ def _check_factor(sample: Sample, factor: Regression) -> list[str]:
     if factor.size == 0.0:
         cause = "does not vary" if factor.is_constant else "only repeats the factors before it"
         raise FitError(f"The factor {name} {cause}. Remove it from factors, or choose another.")
-    remedy = 'If its market was closed on those days, set dates = "all" in [data].'
+    remedy = "If its market was closed on those days, leave their cells empty."
     if factor.unchanged > MOST_UNCHANGED:
         raise FitError(f"The factor {name} is unchanged on over {MOST_UNCHANGED:.0%} of the days. {remedy}")
     if factor.unchanged > 0.15:

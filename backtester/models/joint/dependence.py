@@ -5,23 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from backtester.models.context import Remarks
 from backtester.models.forecast import FitRecord
 from backtester.models.joint.basis import Basis, find_basis
 from backtester.models.joint.dcc import Dcc, fit_dcc
 from backtester.models.joint.em import LawFit, NotConverged, fit_law, fit_normal
 from backtester.models.joint.families import FAMILIES, Family
 from backtester.models.joint.law import Law
-from backtester.models.joint.model import JointModel
 from backtester.models.joint.ranking import rank_laws
-from backtester.models.joint.remarks import Remarks
 from backtester.models.joint.sample import Sample
+from backtester.models.joint.settings import JointSettings
 from backtester.models.joint.shocks import HistoricalShocks, MixtureShocks, Shocks
 from backtester.models.joint.shrinkage import best_intensity, shrink
+from backtester.models.stand_ins import fewest_days
 from data_feeds.arrays import Floats
 from data_feeds.errors import FitError
 
-FEWEST_DAYS_PER_ASSET = 1.2
-"""Below this, and two days more, a dispersion matrix is singular or as good as that."""
 NOISY_DAYS_PER_ASSET = 4.0
 """Below this the least risky portfolio's deviation is understated by a quarter or more."""
 LEAST_FORCED_SHRINKAGE = 0.01
@@ -65,20 +64,20 @@ class Dependence:
 
 
 def fit_dependence(
-    model: JointModel, sample: Sample, assets: list[str], last: Dependence | None, remarks: Remarks
+    model: JointSettings, sample: Sample, assets: list[str], last: Dependence | None, remarks: Remarks
 ) -> Dependence:
     """Fit assets that all vary. If `last` was of the same ones, it is the start and the fallback."""
     common = sample.common()
-    basis = find_basis(common.values, copies_only=len(common.values) < _fewest_days(len(assets)))
+    basis = find_basis(common.values, copies_only=len(common.values) < fewest_days(len(assets)))
     names = tuple(assets[column] for column in basis.independent)
     if not names:
         raise FitError("No asset's filtered returns vary on the days that carry weight.")
     if len(names) < len(assets):
-        remarks.conditions.append(
+        remarks.notes.append(
             f"The filtered returns of {', '.join(name for name in assets if name not in names)} repeat those "
             "of other assets, so the model moves them together."
         )
-    crowded = len(names) > 2 and common.weights.sum() < _fewest_days(len(names))
+    crowded = len(names) > 2 and common.weights.sum() < fewest_days(len(names))
     sample = (common if crowded else sample).of(basis.independent)
     last = last if last is not None and last.names == names else None
 
@@ -104,10 +103,6 @@ def fit_dependence(
     return Dependence(names, basis, sample, crowded, fit, shrinkage, shocks, dcc, tuple(records))
 
 
-def _fewest_days(assets: int) -> float:
-    return FEWEST_DAYS_PER_ASSET * assets + 2
-
-
 def _fit_or_fall_back(
     family: Family, sample: Sample, crowded: bool, last: Dependence | None, remarks: Remarks
 ) -> tuple[LawFit | None, bool]:
@@ -120,9 +115,9 @@ def _fit_or_fall_back(
             failure = f"EM did not converge for the {family.name} law: {cause}."
             continue
         if any(value < 1.001 * shape.low for shape, value in zip(family.shapes, fit.law.shape, strict=True)):
-            remarks.conditions.append(
+            remarks.notes.append(
                 f"The {family.name} law's tails are as heavy as it allows, so it may fit badly. Many days "
-                'without a price move can cause this: try dates = "all", or distribution = "historical".'
+                'without a price move can cause this: try distribution = "historical".'
             )
         return fit, True
     if good is not None and last is not None and (last.crowded <= crowded):
@@ -138,12 +133,12 @@ def _fit_or_fall_back(
 
 
 def _shrinkage(
-    model: JointModel, sample: Sample, completed: Floats, crowded: bool, remarks: Remarks
+    model: JointSettings, sample: Sample, completed: Floats, crowded: bool, remarks: Remarks
 ) -> float:
     assets, days = completed.shape[1], sample.common().weights.sum()
     if model.distribution == "historical":
         if crowded:
-            remarks.conditions.append(
+            remarks.notes.append(
                 f"The {assets} assets share too few days for historical returns to show how they move "
                 "together, so an optimised portfolio's risk is understated. Use a longer window, or another "
                 'distribution with shrinkage = "auto".'
@@ -151,7 +146,7 @@ def _shrinkage(
         return 0.0
     if model.shrinkage == 0.0 and not crowded:
         if assets > 2 and days < NOISY_DAYS_PER_ASSET * assets:
-            remarks.conditions.append(
+            remarks.notes.append(
                 f"The {assets} assets share fewer than {NOISY_DAYS_PER_ASSET:g} days each, so an optimised "
                 'portfolio\'s risk is understated. Use a longer window, or shrinkage = "auto".'
             )

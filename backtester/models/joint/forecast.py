@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios, ScenarioRisk
+from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.joint.shocks import HistoricalShocks, MixtureShocks, Shocks
 from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import FitError
 
 
 @dataclass(eq=False)
@@ -18,15 +18,13 @@ class JointForecast(Forecast):
     log_returns: bool
     means: Floats
     loadings: Floats
-    """Assets by shocks. An asset that is constant, or not usable, has a row of zeros."""
+    """Assets by shocks. A constant asset has a row of zeros."""
     shocks: Shocks
     fits: tuple[FitRecord, ...] = ()
     rivals: Callable[[], list[dict[str, object]]] = list
     doubt: str | None = None
 
     def evaluate(self, candidates: Floats) -> Portfolios:
-        if not self.usable.all() and candidates[:, ~self.usable].any():
-            raise FitError("The portfolio holds an asset of which the model has too little history.")
         return JointPortfolios(self, candidates)
 
     def expected_returns(self) -> Floats:
@@ -71,6 +69,7 @@ class JointForecast(Forecast):
 class JointPortfolios(Portfolios):
     def __init__(self, forecast: JointForecast, weights: Floats) -> None:
         self.log_returns = forecast.log_returns
+        self._forecast, self._weights = forecast, weights.copy()
         self.mean = weights @ forecast.means
         self._exposures = weights @ forecast.loadings
         self._shocks, self._fits, self._doubt = forecast.shocks, forecast.fits, forecast.doubt
@@ -94,6 +93,12 @@ class JointPortfolios(Portfolios):
 
     def doubt(self, index: int) -> str | None:
         return self._doubt
+
+    def _in_simple_returns(self) -> Portfolios | None:
+        form = self._forecast.risk_form("es", 0.5) if isinstance(self._shocks, HistoricalShocks) else None
+        if not isinstance(form, ScenarioRisk):
+            return None
+        return ScenarioPortfolios(np.expm1(form.returns), form.probabilities, self._weights)
 
     def _left_tail(self, probability: float) -> tuple[Floats, Floats]:
         if probability not in self._tails:

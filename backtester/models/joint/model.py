@@ -1,55 +1,29 @@
-"""The joint model's settings."""
+"""The `joint` model. Its numerical parts are imported late, so that reading a scenario stays quick."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Any, ClassVar
 
-from pydantic import Field
-
-from backtester.models.base import Context, Forecaster
-from backtester.models.forecast import Measure
-from backtester.models.univariate.settings import FEWEST_TO_SEARCH, FilteredModel, LawName
-from data_feeds.errors import InputError
-from data_feeds.settings import Number, settings
-
-Distribution = Literal["normal", "t", "skewed_t", "nig", "hyperbolic", "variance_gamma", "historical"]
-
-LEAST_DECAY = 0.9
+from backtester.models.forecast import Forecast
+from backtester.models.joint.settings import JointSettings
+from backtester.models.window import Window
+from data_feeds.settings import settings
 
 
 @settings()
-class JointModel(FilteredModel):
-    """A volatility filter for each asset, then one multivariate law (Hu and Kercheval, 2008)."""
+class JointModel(JointSettings):
+    """A volatility filter for each asset, then one multivariate distribution (Hu and Kercheval, 2008)."""
 
     type: ClassVar[str] = "joint"
 
-    innovations: LawName = "normal"
-    """The likelihood by which each filter is fitted. The forecast's tails come from `distribution`."""
-    distribution: Distribution = "t"
-    """The law of the filtered returns. Its own mean is added to the filters'."""
-    correlation: Literal["constant", "dcc"] = "constant"
-    """Whether correlations stay as fitted or take in each new day."""
-    shrinkage: Annotated[Number, Field(ge=0, le=1)] | Literal["auto"] = 0.0
-    """How far correlations are pulled to their average. "auto" estimates it at each refit."""
+    def fit_window(self, window: Window, previous: Any) -> Any:
+        from backtester.models.joint.state import refit
 
-    def __post_init__(self) -> None:
-        if self.decay != "auto" and self.decay < LEAST_DECAY:
-            raise InputError(
-                f"decay = {self.decay:g} leaves too few days with any weight. Use {LEAST_DECAY} or more."
-            )
+        return refit(self, window, previous)
 
-    def start(self, context: Context) -> Forecaster:
-        from backtester.models.joint.forecaster import JointForecaster
+    def update_window(self, state: Any, window: Window) -> Any:
+        return state.advanced(window.own_returns)
 
-        return JointForecaster(self, context)
+    def needs_refit(self, state: Any, window: Window) -> bool:
+        return state.sees_no_risk_in(window.own_returns)
 
-    @property
-    def fewest_returns(self) -> int:
-        closed_form = self.distribution in ("normal", "historical") and self.correlation == "constant"
-        return max(self.specification.fewest_returns, 2 if closed_form else FEWEST_TO_SEARCH)
-
-    def refuses(self, measure: Measure) -> str | None:
-        if measure == "scale" and self.distribution != "normal":
-            return (
-                f"only a stable or a normal law has a scale, and distribution is '{self.distribution}'. "
-                "Use the risk 'std', 'var' or 'es', or the distribution 'normal'."
-            )
-        return None
+    def forecast(self, state: Any) -> Forecast:
+        return state.forecast()

@@ -1,10 +1,13 @@
-"""The settings of the `portfolio` model."""
+"""The `portfolio` model. Its numerical parts are imported late, so that reading a scenario stays quick."""
 
-from typing import ClassVar
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar
 
-from backtester.models.base import Context, Forecaster
-from backtester.models.forecast import Measure
+from backtester.models.context import Context, Reporter
+from backtester.models.forecast import Forecast, Measure
 from backtester.models.univariate.settings import FilteredModel
+from backtester.models.window import Window
 from data_feeds.settings import settings
 
 
@@ -14,10 +17,20 @@ class PortfolioModel(FilteredModel):
 
     type: ClassVar[str] = "portfolio"
 
-    def start(self, context: Context) -> Forecaster:
-        from backtester.models.portfolio.forecaster import PortfolioForecaster
+    def fit_window(self, window: Window, previous: Any) -> Any:
+        from backtester.models.portfolio.sample import RefitPeriod
 
-        return PortfolioForecaster(self, context)
+        return RefitPeriod(self, window)
+
+    def update_window(self, state: Any, window: Window) -> Any:
+        """A portfolio takes in the days since the refit when it is asked about."""
+        return state
+
+    def _on_demand(self, context: Context, reporter: Reporter) -> Callable[[Any, int], Forecast]:
+        from backtester.models.portfolio.forecast import PortfolioModelForecast
+        from backtester.models.portfolio.on_demand import OnDemand
+
+        return functools.partial(PortfolioModelForecast, OnDemand(self, context, reporter))
 
     def refuses(self, measure: Measure) -> str | None:
         if measure == "scale" and self.innovations != "normal":

@@ -10,7 +10,7 @@ from backtester.models.compiled import call, kernel
 from backtester.models.forecast import FitRecord
 from backtester.models.univariate import search
 from backtester.models.univariate.descent import CENTRE, FIGURES, POINT, SCALE, VARIANCE
-from backtester.models.univariate.estimates import Estimates
+from backtester.models.univariate.estimates import ZERO_INFLATED, Estimates
 from backtester.models.univariate.estimator import estimator_of
 from backtester.models.univariate.likelihood import CENTRED, MEAN_TERMS, VOLATILITY_TERMS
 from backtester.models.univariate.panel import Panel
@@ -67,7 +67,7 @@ class Bank:
         return cls.of(Estimates(estimator, panel, found, names, turn))
 
     def advance(self, returns: Floats) -> Self:
-        """Take in new days, given as days by assets. The parameters stay as they are."""
+        """Take in new days, given as days by assets, with NaN for a shut market. The parameters stay."""
         estimates, panel = self.estimates, self.estimates.panel
         estimator, days, dropped = estimates.estimator, self._days + len(returns), _NO_DAYS
         recent: tuple[Floats, ...] = ()
@@ -99,8 +99,12 @@ class Bank:
         return self.estimates.residuals(slice(None)).T
 
     def doubt(self, rows: slice = slice(None)) -> str | None:
-        """A warning if the forecast of one of these series has collapsed or exploded."""
+        """A warning if the forecast of one of these has collapsed or exploded, or is known to be low."""
         estimates = self.estimates
+        if estimates.zero_inflated is not None and estimates.zero_inflated[rows].any():
+            named = np.zeros(len(self.std), bool)
+            named[rows] = estimates.zero_inflated[rows]
+            return f"The returns of {estimates.name(named)} {ZERO_INFLATED}."
         if not estimates.estimator.volatility.erratic:
             return None
         scale, wild = estimates.figures[:, SCALE], np.zeros(len(self.std), bool)
@@ -151,6 +155,9 @@ def _advance(
         mean, std = before[MEAN, row], before[STD, row]
         for day in range(len(returns)):
             value = returns[day, row]
+            if math.isnan(value):
+                state[LATEST + day, row] = value
+                continue
             state[LATEST + day, row] = (value - mean) / std if scale else 0.0
             if scale:
                 std = scale * math.sqrt(call(step, (x, (std / scale) ** 2, (value - mean) / scale)))
@@ -158,7 +165,7 @@ def _advance(
                 mean = centre + scale * solutions[row, POINT, 0] + solutions[row, POINT, 1] * (value - centre)
             elif plan[CENTRED] and not terms and day < growing:
                 mean += (value - mean) / (count + day + 1)
-            elif plan[CENTRED] and not terms:
+            elif plan[CENTRED] and not terms and not math.isnan(dropped[day - growing, row]):
                 mean += (value - dropped[day - growing, row]) / (count + growing)
         state[MEAN, row], state[STD, row] = mean, std
     return state

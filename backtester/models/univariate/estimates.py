@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,10 @@ from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import FitError
 
 OFTEN = 0.2
+ZERO_INFLATED = (
+    "are zero so often that a t distribution mistakes that for its centre, and can understate the risk. "
+    "Use other innovations, such as 'historical'"
+)
 # A log-likelihood has to be higher by this much to count as another peak.
 HIGHER = 0.05
 
@@ -85,16 +90,22 @@ class Estimates:
         return estimator.law.fit(shape, self.sample, estimator.specification.tail)
 
     @functools.cached_property
-    def notes(self) -> tuple[str, ...]:
+    def zero_inflated(self) -> Bools | None:
+        """The series whose fitted shape is ruined by their days without a move, or None if there are none."""
         figures, days = self.figures, len(self.panel.weights)
-        shaped = bool(self.estimator.law.likelihood.coordinates)
-        cases = {
+        if not self.estimator.law.likelihood.coordinates:
+            return None
+        often = figures[:, ZERO_DAYS] > OFTEN * (days - figures[:, STALE_DAYS])
+        return often if np.count_nonzero(often) else None
+
+    @functools.cached_property
+    def notes(self) -> tuple[str, ...]:
+        figures = self.figures
+        cases: dict[str, Any] = {
             "are constant, so no risk is forecast": figures[:, SCALE] == 0.0,
             f"are zero for {STALE_RUN} or more days in a row, which were taken for stale prices and given no "
             "weight": figures[:, STALE_DAYS] > 0.0,
-            "are zero so often that a t law mistakes that for its peak, and can understate the risk. Use "
-            "other innovations, such as 'historical'": shaped
-            & (figures[:, ZERO_DAYS] > OFTEN * (days - figures[:, STALE_DAYS])),
+            ZERO_INFLATED: [] if self.zero_inflated is None else self.zero_inflated,
             "owe a third of their variance to one day, which distorts the fit. Check that day's price": (
                 figures[:, LOPSIDED] * figures[:, TOTAL_WEIGHT] > 2 * FEWEST_TO_SEARCH
             ),

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, Strict
 
-from backtester.models.base import Model
 from backtester.models.distributions import LAWS
+from backtester.models.risk_model import BuiltInModel
 from backtester.models.volatility import VOLATILITIES
 from data_feeds.errors import suggest
 from data_feeds.settings import Number, settings
@@ -58,7 +58,7 @@ class Specification:
 
 
 @settings()
-class FilteredModel(Model):
+class FilteredModel(BuiltInModel):
     """A model that is built on univariate fits."""
 
     volatility: VolatilityName = "garch"

@@ -49,7 +49,7 @@ class Setup:
     @classmethod
     def of(cls, plan: "Plan", strict: bool = False) -> "Setup":
         scenario = plan.scenario
-        files = user_files({type(entry.strategy) for entry in scenario.entries})
+        files = user_files({cls for entry in scenario.entries for cls in entry.classes})
         return cls(plan.market, scenario.backtest, plan.first_day, scenario.heading.seed, strict, files)
 
     @property
@@ -71,7 +71,7 @@ def split(setup: Setup, entries: Sequence[Entry]) -> list[Batch]:
     most = max(1, MOST_BATCH_BYTES // (8 * setup.rows * (3 * len(setup.market.assets) + 20)))
     alike: dict[object, Batch] = {}
     for entry in entries:
-        alike.setdefault((entry.strategy.model, entry.local), []).append(entry)
+        alike.setdefault((entry.model_identity, entry.local), []).append(entry)
     batches = []
     for group in alike.values():
         size = min(most, PLAIN_BATCH) if group[0].strategy.model is None else most

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import inspect
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -13,13 +13,14 @@ from typing import Any
 from backtester import models
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings, Terms
-from backtester.models.base import Model
+from backtester.models.risk_model import BuiltInModel, DriverOptions, RiskModel
 from backtester.shadowing import hidden
 from data_feeds.errors import InputError, suggest
 from data_feeds.settings import keys_of
-from data_feeds.user_code import describe, find_class, registered
+from data_feeds.user_code import constructor_parameters, describe, find_class, registered
 
-RULES = "backtester.strategies"
+RULES, MODELS = "backtester.strategies", "backtester.models"
+BUILT_IN_MODELS = ("portfolio", "joint", "factor")
 COMMON_KEYS = ("model", "rebalance_every")
 
 
@@ -33,6 +34,16 @@ class Entry:
     sweep: dict[str, Any] = field(default_factory=dict)
     local: bool = False
     """Whether it must run in this process, because the caller holds the object."""
+
+    @property
+    def classes(self) -> tuple[type, ...]:
+        """The rule's and the model's, either of which may be the user's."""
+        return tuple(type(part) for part in (self.strategy, self.strategy.model) if part is not None)
+
+    @property
+    def model_identity(self) -> Hashable:
+        """Equal for strategies that can share their fits."""
+        return None if self.strategy.model is None else self.strategy.model._identity()
 
 
 @contextlib.contextmanager
@@ -62,9 +73,10 @@ class EntryReader:
 
     def __init__(self, base: Path, backtest: BacktestSettings) -> None:
         self._backtest = backtest
-        self._find: Callable[[str], Any] = cache(lambda kind: _find_rule(kind, base))
+        self._find: Callable[[str], Any] = cache(lambda kind: _find("rule", kind, base))
+        self._find_model: Callable[[str], Any] = cache(lambda kind: _find("model", kind, base))
         self._registered = registered(RULES)
-        self._models: dict[str, Model] = {}
+        self._models: dict[str, RiskModel] = {}
         self.warnings: dict[str, None] = {}
 
     def read(self, name: str, table: dict[str, Any], axes: dict[str, list[Any]]) -> Entry:
@@ -78,7 +90,9 @@ class EntryReader:
             terms = self._terms(as_table(keys.pop("backtest", {}), "strategy.backtest"))
         if "model" in keys:
             with within("model"):
-                keys["model"] = self._model(as_table(keys["model"], "strategy.model"), "model.type" in axes)
+                model_keys = as_table(keys["model"], "strategy.model")
+                model_kind = str(model_keys.pop("type", "portfolio"))
+                keys["model"] = self._model(model_kind, model_keys, axes.get("model.type", []))
         rule = self._find(kind)
         own, takes_any = _parameters(rule)
         if not takes_any:
@@ -87,7 +101,10 @@ class EntryReader:
             keys = self._used(keys, [*own, *COMMON_KEYS], others, kind, quiet="type" in axes)
         strategy = _construct(rule, keys, own, takes_any)
         defaults = {key: value for key, value in own.items() if value is not inspect.Parameter.empty}
-        return make_entry(name, strategy, terms, kind, defaults | keys)
+        entry = make_entry(name, strategy, terms, kind, defaults | keys)
+        if "model" in keys and strategy.model is keys["model"]:
+            entry.settings["model"]["type"] = model_kind
+        return entry
 
     def _terms(self, overrides: dict[str, Any]) -> BacktestSettings:
         for key in overrides:
@@ -95,14 +112,18 @@ class EntryReader:
                 raise InputError(f"'{key}' is the same for all strategies of a run. Set it in [backtest].")
         return dataclasses.replace(self._backtest, **overrides) if overrides else self._backtest
 
-    def _model(self, keys: dict[str, Any], swept: bool) -> Model:
-        if (memo := repr(keys)) not in self._models:
-            kind = str(keys.pop("type", "portfolio"))
-            if kind not in models.MODEL_TYPES:
-                raise InputError(f"unknown type '{kind}'. {suggest(kind, models.MODEL_TYPES)}")
-            model = getattr(models, models.MODEL_TYPES[kind])
-            others = (key for name in models.MODEL_TYPES.values() for key in keys_of(getattr(models, name)))
-            self._models[memo] = model(**self._used(keys, keys_of(model), others, kind, quiet=swept))
+    def _model(self, kind: str, keys: dict[str, Any], swept: list[Any]) -> RiskModel:
+        if (memo := repr((kind, keys))) not in self._models:
+            model = self._find_model(kind)
+            own, takes_any = _parameters(model)
+            if not takes_any:
+                rivals = [*swept, *(BUILT_IN_MODELS if kind in BUILT_IN_MODELS else ())]
+                others = (key for rival in rivals for key in _parameters(self._find_model(str(rival)))[0])
+                keys = self._used(keys, [*own, *keys_of(DriverOptions)], others, kind, quiet=bool(swept))
+            options = {key: keys[key] for key in keys_of(DriverOptions) if key in keys}
+            with _making(model):
+                made = model(**{key: keys[key] for key in keys if key in own or key not in options})
+                self._models[memo] = made.with_options(**options)
         return self._models[memo]
 
     def _used(self, keys: dict, own: list[str], others: Iterable[str], kind: str, quiet: bool) -> dict:
@@ -120,26 +141,42 @@ class EntryReader:
         return {key: value for key, value in keys.items() if key in own}
 
 
-def _find_rule(kind: str, base: Path) -> Any:
+def _find(noun: str, kind: str, base: Path) -> Any:
+    group, parent = (RULES, Strategy) if noun == "rule" else (MODELS, RiskModel)
     try:
-        return find_class(kind, RULES, Strategy, base)
+        return find_class(kind, group, parent, base)
     except ImportError as error:
         cause = hidden("strategies") or f"{describe(error)}. Install the package that offers it again."
-        raise InputError(f"the rule '{kind}' cannot be loaded: {cause}") from None
+        raise InputError(f"the {noun} '{kind}' cannot be loaded: {cause}") from None
 
 
 def make_entry(name: str, strategy: Strategy, terms: BacktestSettings, kind: str, keys: dict) -> Entry:
     every, model = strategy.rebalance_every, strategy.model
     if isinstance(every, bool) or not isinstance(every, int) or every < 0:
         raise InputError(f"rebalance_every = {every!r} is not allowed: it should be 0, 1, 2 or more bars.")
-    if model is not None and not isinstance(model, Model):
-        raise InputError(f"model is a {type(model).__name__}. Give one from backtester.models, or none.")
     if hasattr(strategy, "__pydantic_fields__"):
         keys = keys | values_of(strategy)
     settings = {"name": name, "type": kind, **keys, "rebalance_every": every}
-    settings["model"] = None if model is None else {"type": model.type, **values_of(model)}
+    settings["model"] = None if model is None else _model_settings(model)
     settings["backtest"] = {key: getattr(terms, key) for key in keys_of(Terms)}
     return Entry(name, strategy, terms, settings)
+
+
+def _model_settings(model: Any) -> dict[str, Any]:
+    if not isinstance(model, RiskModel):
+        found = (
+            f"the class {model.__name__}. Call it" if isinstance(model, type) else f"a {type(model).__name__}"
+        )
+        raise InputError(f"model is {found}. Give one from backtester.models, a RiskModel of yours, or none.")
+    kind = type(model)
+    if not isinstance(model, BuiltInModel):
+        with within(f"model {kind.__name__}"):
+            model.with_options()  # which checks those that the class itself sets
+            if kind.fit is RiskModel.fit and kind.fit_window is RiskModel.fit_window:
+                raise InputError("it has no method fit(self, returns, previous). Write one.")
+            if kind.forecast is RiskModel.forecast:
+                raise InputError("it has no method forecast(self, state). Write one.")
+    return {"type": getattr(kind, "type", kind.__name__), **model._arguments()}
 
 
 def values_of(settings: Any) -> dict[str, Any]:
@@ -147,21 +184,27 @@ def values_of(settings: Any) -> dict[str, Any]:
 
 
 @cache
-def _parameters(rule: type) -> tuple[dict[str, Any], bool]:
+def _parameters(cls: type) -> tuple[dict[str, Any], bool]:
     """A constructor's keys with their defaults, and whether it takes any others."""
-    parameters = inspect.signature(rule).parameters.values()
+    parameters = constructor_parameters(cls)
     named = {p.name: p.default for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
     return named, any(p.kind is p.VAR_KEYWORD for p in parameters)
 
 
 def _construct(rule: Any, keys: dict[str, Any], own: dict[str, Any], takes_any: bool) -> Strategy:
-    try:
+    with _making(rule):
         strategy = rule(**{key: value for key, value in keys.items() if key in own or takes_any})
         for key in COMMON_KEYS:
             if key in keys and (key not in own or key not in vars(strategy)):
                 setattr(strategy, key, keys[key])
+    return strategy
+
+
+@contextlib.contextmanager
+def _making(cls: type) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{rule.__name__} could not be made: {describe(error)}. Check its keys.") from None
-    return strategy
+        raise InputError(f"{cls.__name__} could not be made: {describe(error)}. Check its keys.") from None

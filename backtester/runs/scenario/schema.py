@@ -9,17 +9,26 @@ from importlib.metadata import entry_points
 from typing import Any
 
 import pydantic
+from pydantic.json_schema import GenerateJsonSchema
 
-from backtester import models
 from backtester.engine.terms import BacktestSettings, Terms
+from backtester.models.risk_model import DriverOptions
 from backtester.report.text import jsonable
-from backtester.runs.scenario.entries import RULES
+from backtester.runs.scenario.entries import BUILT_IN_MODELS, MODELS, RULES
 from backtester.runs.scenario.loading import Heading, LiveSettings
 from data_feeds.data_settings import DataSettings
 from data_feeds.files.options import ReadOptions
 from data_feeds.sources import FEEDS
+from data_feeds.user_code import constructor_parameters
 
 Schema = dict[str, Any]
+
+
+class _ObjectsAsTables(GenerateJsonSchema):
+    """What is an object in Python, such as a model, is a table in a scenario."""
+
+    def is_instance_schema(self, schema: Any) -> Schema:
+        return {"type": "object"}
 
 
 def installed(group: str) -> dict[str, type]:
@@ -34,7 +43,8 @@ def installed(group: str) -> dict[str, type]:
 
 
 def model_classes() -> dict[str, type]:
-    return {kind: getattr(models, name) for kind, name in models.MODEL_TYPES.items()}
+    classes = installed(MODELS)
+    return {kind: classes[kind] for kind in BUILT_IN_MODELS} | classes
 
 
 def summary_of(cls: type) -> str:
@@ -44,14 +54,14 @@ def summary_of(cls: type) -> str:
 def table_of(cls: Any) -> Schema:
     """The schema of the table whose keys are a class's arguments."""
     if not hasattr(cls, "__pydantic_fields__"):
-        named = [p for p in inspect.signature(cls).parameters.values() if not p.kind.name.startswith("VAR_")]
+        named = [p for p in constructor_parameters(cls) if not p.kind.name.startswith("VAR_")]
         return {
             "properties": {
                 p.name: {} if p.default is p.empty else {"default": jsonable(p.default)} for p in named
             },
             "required": [p.name for p in named if p.default is p.empty],
         }
-    whole = pydantic.TypeAdapter(cls).json_schema()
+    whole = pydantic.TypeAdapter(cls).json_schema(schema_generator=_ObjectsAsTables)
     keys = _plain(whole["properties"], whole.get("$defs", {}))
     for field in dataclasses.fields(cls):
         if field.default_factory is not dataclasses.MISSING and isinstance(
@@ -98,12 +108,25 @@ def scenario_schema() -> Schema:
 
 def _strategy() -> Schema:
     rules, kinds = installed(RULES), model_classes()
-    model = _table({"type": {"enum": list(kinds), "default": "portfolio"}, **_keys_of_any(kinds)}, [])
+    own = {"type": "string", "pattern": r"\.[pP][yY]:"}
+    model = {
+        "type": "object",
+        "properties": {
+            "type": {
+                "description": "A model, or your own as 'file.py:Class'.",
+                "anyOf": [{"enum": list(kinds)}, own],
+                "default": "portfolio",
+            },
+            **table_of(DriverOptions)["properties"],
+        },
+        "if": {"properties": {"type": {"enum": list(kinds)}}},
+        "then": _table({"type": True, **_keys_of_any(kinds)}, []),
+    }
     keys = _keys_of_any(rules) | {
         "name": {"type": "string", "description": "By default, the type."},
         "type": {
             "description": "A rule, or your own as 'file.py:Class'.",
-            "anyOf": [{"enum": list(rules)}, {"type": "string", "pattern": r"\.[pP][yY]:"}],
+            "anyOf": [{"enum": list(rules)}, own],
         },
         "model": model,
         "backtest": table_of(Terms),

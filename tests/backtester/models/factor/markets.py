@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import levy_stable
 
 from backtester.models.base import Context
+from backtester.models.driver import Forecaster
 from backtester.models.factor.regressions import Sample
 from backtester.models.history import History
 
@@ -45,13 +46,13 @@ class Replay:
         self.history, self._rows = History(assets, factors), prices[[*assets, *factors]].to_numpy()
         self.notes, self.failures = [], []
         self._context = Context(first_day=100, note=self.notes.append, fail=self.failures.append)
-        self._forecaster = model.start(self._context)
+        self._forecaster = Forecaster(model, self._context, self.history)
 
     def on(self, day=None):
         for row in self._rows[self.history.day + 1 : None if day is None else day + 1]:
             self.history.append(datetime.date.min, row)
         self._context.today.clear()
-        return self._forecaster.forecast(self.history)
+        return self._forecaster.forecast()
 
 
 def params_of(forecast):

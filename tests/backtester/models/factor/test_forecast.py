@@ -59,7 +59,7 @@ def test_the_normal_model_has_the_single_index_covariance():
     assert forecast.expected_returns() == pytest.approx(means)
     law = stats.norm(WEIGHTS @ means, math.sqrt(WEIGHTS @ covariance @ WEIGHTS))
     assert forecast.of(WEIGHTS).std == pytest.approx(law.std())
-    assert forecast.of(WEIGHTS).var(0.99) == pytest.approx(1 - math.exp(law.ppf(0.01)))
+    assert forecast.evaluate(WEIGHTS[np.newaxis]).quantile(0.01) == pytest.approx([law.ppf(0.01)])
 
 
 def test_correlated_factors_are_not_counted_as_independent():

@@ -153,7 +153,8 @@ def test_a_factor_that_starts_late_is_waited_for():
         (1.0, "G has not moved for over 5 bars"),
         (PRICES["A"][:320], "G has not moved for over 5 bars"),
         (1.001 ** np.arange(len(PRICES)), "G does not vary"),
-        (PRICES["A"][::3], "G is unchanged on over 40% of the days"),
+        (PRICES["A"][::3], "G has no price on over 40% of the assets' days"),
+        (PRICES["A"][::3].reindex(PRICES.index).ffill(), "G is unchanged on over 40% of the days"),
     ],
 )
 def test_a_useless_factor_is_named(second, message):

@@ -9,6 +9,7 @@ from scipy import stats
 from backtester import FitError, InputError, Strategy, backtest
 from backtester.models import JointModel
 from backtester.models.base import Context
+from backtester.models.driver import Forecaster
 from backtester.models.history import History
 from backtester.models.joint import em, state
 from strategies import Fixed, MinRisk, VarConstrained
@@ -60,9 +61,9 @@ def test_a_constant_normal_model_is_the_weighted_mean_and_covariance_of_its_wind
     assert forecast.expected_returns() == pytest.approx(means)
     assert forecast.covariance() == pytest.approx(covariance)
     quantile = stats.norm.ppf(0.01, weights @ means, np.sqrt(weights @ covariance @ weights))
-    assert -forecast.of(weights).var(0.99) == pytest.approx(
-        np.expm1(quantile) if returns == "log" else quantile
-    )
+    assert forecast.evaluate(weights[np.newaxis]).quantile(0.01) == pytest.approx([quantile])
+    if returns == "simple":  # test_log_returns.py has the conversion of a book with a short
+        assert forecast.of(weights).var(0.99) == pytest.approx(-quantile)
     assert forecast.of(weights).cdf(-forecast.of(weights).var(0.99)) == pytest.approx(0.01)
 
 
@@ -246,7 +247,7 @@ def test_few_days_for_each_asset_are_noted(law, window, warned):
 def test_an_em_that_does_not_converge_keeps_the_last_law_and_later_refits_carry_on(monkeypatch):
     class Disturbed(Fixed):
         def decide(self, view):
-            monkeypatch.setattr(em, "MOST_ROUNDS", 1 if len(view.returns) == 310 else 300)
+            monkeypatch.setattr(em, "MOST_ROUNDS", 1 if len(view.returns) == 309 else 300)
             return super().decide(view)
 
     prices = simulated(325)
@@ -303,12 +304,12 @@ def test_a_decay_that_leaves_a_few_days_is_refused():
 @pytest.mark.parametrize("law", ["skewed_t", "historical"])
 def test_threads_do_not_change_a_bit(law):
     def covariances(threads):
-        forecaster = JointModel(distribution=law, correlation="dcc").start(Context(threads=threads))
-        history = History(list(prices))
+        history, model = History(list(prices)), JointModel(distribution=law, correlation="dcc")
+        forecaster = Forecaster(model, Context(threads=threads), history)
         for day, (date, close) in enumerate(zip(prices.index, prices.to_numpy(), strict=True)):
             history.append(date, close)
             if day >= 385:
-                yield forecaster.forecast(history).covariance()
+                yield forecaster.forecast().covariance()
 
     prices = simulated(400, 9)
     assert np.array_equal(list(covariances(1)), list(covariances(3)))

@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 
 from backtester.models.base import Context
+from backtester.models.driver import Forecaster
 from backtester.models.history import History
 
 
@@ -14,12 +15,12 @@ def forecasts(model, prices, first_day, context=None):
     history = History([chr(ord("A") + column) for column in range(prices.shape[1])])
     context = context or Context()
     context.first_day = first_day
-    forecaster = model.start(context)
+    forecaster = Forecaster(model, context, history)
     for day, close in enumerate(prices):
         history.append(datetime.date(2000, 1, 1) + datetime.timedelta(day), close)
         context.today.clear()
         if day >= first_day:
-            yield day, forecaster.forecast(history)
+            yield day, forecaster.forecast()
 
 
 def pair_grid(rows):

@@ -1,0 +1,201 @@
+"""Runs any risk model: its usable assets, its refit schedule, its fallbacks, and who shares it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from backtester.models.calibration import Calibration
+from backtester.models.context import Context, Remarks, Reporter
+from backtester.models.forecast import Forecast
+from backtester.models.forecasts.run import RunForecast
+from backtester.models.history import History, read_only
+from backtester.models.risk_model import RiskModel
+from backtester.models.window import Universe, Window
+from data_feeds.arrays import Bools
+from data_feeds.errors import FitError, InputError, ModelError
+from data_feeds.user_code import describe
+
+LATE_ASSET_HISTORY = 250
+
+
+class UsableAssets:
+    """The assets that a strategy may hold and that have enough history, and the bars on which any trades.
+
+    Enough is a year of those bars, or all of a shorter window or warm-up.
+    """
+
+    def __init__(self, model: RiskModel, may_hold: Bools, first_day: int) -> None:
+        self._model, self._may_hold, self._first_day = model, may_hold, first_day
+        self.bars = 0
+        self.usable = read_only(np.zeros(len(may_hold), dtype=bool))
+        """It is replaced only when it changes."""
+
+        self._day = -1
+        self._bars_listed, self._prices = np.zeros((2, len(may_hold)), dtype=int)
+        self._enough = 0
+        self._settled = False
+
+    def advance(self, history: History) -> None:
+        day, self._day = self._day, history.day
+        if self._settled and history.last_gap <= day:
+            self.bars += history.day - day
+            return
+        priced = history.priced[day + 1 :, : len(self._may_hold)] & self._may_hold
+        trading = np.asarray(priced.any(axis=1))
+        if day < 0:
+            before = int(trading[: self._first_day + 1].sum()) - 1
+            self._enough = min(LATE_ASSET_HISTORY, self._model.warmup, before)
+        self.bars += int(trading.sum())
+        self._bars_listed += (np.logical_or.accumulate(priced[trading]) | (self._prices > 0)).sum(axis=0)
+        self._prices += priced.sum(axis=0)
+        long_enough = (self._bars_listed > self._enough) & (self._prices > self._model.fewest_returns)
+        usable = long_enough & history.listed
+        self._settled = np.array_equal(usable, self._may_hold)
+        if not np.array_equal(usable, self.usable):
+            self.usable = read_only(usable)
+
+
+class Driver:
+    """One model's state. It takes in every bar whether or not anyone asks, so asking changes nothing."""
+
+    def __init__(self, model: RiskModel, may_hold: Bools, context: Context) -> None:
+        self.model, self._context = model, context
+        self._assets = UsableAssets(model, may_hold, context.first_day)
+        self._checks_state = type(model).needs_refit is not RiskModel.needs_refit
+        self.day = -1
+        self.state: Any = None
+        self.universe: Universe | None = None
+        """The assets of the state."""
+
+        self.refits = 0
+        self.remarks = Remarks()
+        """Of the latest refit, and of the updates since. It is replaced when it changes."""
+
+        self.error: FitError | ModelError | None = None
+        """Why there is no forecast today. A `ModelError` is final."""
+
+        self._state_day = self._next_refit = 0
+        self._tried: Bools | None = None
+        self._forecast: Forecast | None = None
+
+    def advance(self, history: History) -> None:
+        if history.day == self.day or isinstance(self.error, ModelError):
+            return
+        self.day, assets = history.day, self._assets
+        bars = assets.bars
+        assets.advance(history)
+        if assets.bars == bars and assets.usable is self._tried:
+            return
+        self._forecast = None
+        try:
+            self._step(history)
+        except FitError as error:
+            self.error = error
+        except (Exception, SystemExit) as error:
+            self.error = self._broken(history, error)
+
+    def forecast(self, history: History) -> Forecast:
+        assert self.universe is not None
+        if self._forecast is None:
+            try:
+                forecast = self.model.forecast(self.state)
+                _check(forecast, len(self.universe.names))
+            except FitError:
+                raise
+            except (Exception, SystemExit) as error:
+                raise self._broken(history, error) from error
+            self._forecast = forecast
+        return self._forecast
+
+    def _step(self, history: History) -> None:
+        usable, universe = self._assets.usable, self.universe
+        new = None if universe is None or self.error is not None else Window(universe, self._state_day)
+        if new is not None and self._checks_state and self.model.needs_refit(self.state, new):
+            new = None
+        if new is None or usable is not self._tried or self._assets.bars >= self._next_refit:
+            try:
+                self._refit(history, usable)
+                return
+            except FitError as error:
+                # A state goes on only while all of its assets do, since it could take in no more days.
+                if new is None or universe is None or (universe.usable & ~usable).any():
+                    raise
+                self.remarks = Remarks(failures=[f"{error} The last good parameters were kept."])
+        try:
+            self.state = self.model.update_window(self.state, new)
+        except FitError as error:
+            new.fail(f"{error} The last state was kept.")
+        self._state_day = history.day
+        if "_remarks" in vars(new):
+            old, more = self.remarks, new._remarks
+            self.remarks = Remarks([*old.notes, *more.notes], [*old.failures, *more.failures])
+
+    def _refit(self, history: History, usable: Bools) -> None:
+        model, universe = self.model, self.universe
+        self.refits += 1
+        self._tried, self._next_refit = usable, self._assets.bars + model.refit_every
+        if not np.count_nonzero(usable):
+            raise FitError("No asset has enough history for the model yet.")
+        if universe is None or (universe.usable is not usable and (universe.usable != usable).any()):
+            universe = Universe(history, usable, bool(model.log_returns), tuple(model.series_needed))
+        length = None if model.window == "expanding" else model.window
+        window = Window(universe, 0, length, universe is self.universe, self._context.threads)
+        if (state := model.fit_window(window, self.state)) is None:
+            raise TypeError("fit returned None. Return the state that forecast needs")
+        self.state, self.universe, self.remarks = state, universe, window._remarks
+        self._state_day, self.error = history.day, None
+
+    def _broken(self, history: History, error: BaseException) -> ModelError:
+        cause = describe(error).removeprefix("InputError: ")
+        broken = ModelError(f"The model {type(self.model).__name__} failed on {history.date}: {cause}")
+        broken.__cause__ = error
+        return broken
+
+
+def _check(forecast: Any, assets: int) -> None:
+    if not isinstance(forecast, Forecast):
+        kind = type(forecast).__name__
+        raise InputError(f"forecast returned a {kind}. Return a NormalForecast or a ScenarioForecast.")
+    if (found := len(forecast.usable)) != assets:
+        raise InputError(
+            f"its forecast has the wrong shape: it is of {found} assets, and {assets} are usable. "
+            "Forecast each column that fit was given."
+        )
+
+
+class Forecaster:
+    """One strategy's side of a model: its events, its cache and its calibration. The driver is shared."""
+
+    def __init__(
+        self,
+        model: RiskModel,
+        context: Context,
+        history: History,
+        may_hold: Bools | None = None,
+        levels: Sequence[float] = (),
+    ) -> None:
+        if may_hold is None or not may_hold.any():
+            may_hold = np.ones(len(history.assets), dtype=bool)
+        key = model._identity(), may_hold.tobytes()
+        if key not in context.drivers:
+            context.drivers[key] = Driver(model, may_hold, context)
+        self.driver: Driver = context.drivers[key]
+        self.calibration = Calibration(levels) if model.calibrate and levels else None
+        self._history, self._reporter = history, Reporter(context)
+        self._on_demand = model._on_demand(context, self._reporter)
+        self._reported: Remarks | None = None
+
+    def forecast(self) -> RunForecast:
+        """Today's. Raises `FitError` if there is none, and `ModelError` if the model is broken."""
+        driver, history = self.driver, self._history
+        driver.advance(history)
+        if driver.error is not None:
+            raise driver.error.with_traceback(None)
+        if driver.remarks is not self._reported:
+            self._reported, self._reporter.refits = driver.remarks, driver.refits
+            self._reporter.report(driver.remarks.notes, driver.remarks.failures)
+        assert driver.universe is not None
+        on_demand = self._on_demand
+        own = driver.forecast(history) if on_demand is None else on_demand(driver.state, history.day)
+        return RunForecast(own, driver.universe, self.calibration.correction if self.calibration else None)

@@ -1,0 +1,133 @@
+"""A model's forecast as a strategy sees it: of all the run's assets, checked, and calibrated."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from backtester.models.calibration import CalibratedPortfolios, Correction
+from backtester.models.forecast import (
+    Forecast,
+    Measure,
+    NormRisk,
+    PortfolioForecast,
+    Portfolios,
+    ScenarioRisk,
+)
+from backtester.models.forecasts.log_returns import SimpleLosses, fully_long
+from backtester.models.window import Universe
+from data_feeds.arrays import Floats
+from data_feeds.errors import FitError
+
+
+class WeightsError(FitError, ValueError):
+    """A portfolio that the model cannot forecast."""
+
+
+class RunForecast(Forecast):
+    """`own` is the model's, which knows only the usable assets."""
+
+    def __init__(self, own: Forecast, universe: Universe, correction: Correction | None = None) -> None:
+        self._own, self._universe, self._correction = own, universe, correction
+        self.usable, self.log_returns = universe.usable, universe.log_returns
+        self.refits_candidates = own.refits_candidates
+
+    def evaluate(self, candidates: Floats) -> Portfolios:
+        candidates = self._narrowed(candidates, 2)
+        return self._adjusted(self._own.evaluate(candidates), candidates)
+
+    def track(self, candidates: Floats) -> Portfolios:
+        candidates = self._narrowed(candidates, 2)
+        return self._adjusted(self._own.track(candidates), candidates)
+
+    def of(self, weights: Floats) -> PortfolioForecast:
+        weights = self._narrowed(weights, 1)
+        held = self._own.of(weights)
+        if self.log_returns or self._correction is not None:
+            held._portfolios = self._adjusted(held._portfolios, weights[np.newaxis])
+        return held
+
+    def revised(self, portfolios: Portfolios, index: int) -> Portfolios | None:
+        better = self._own.revised(portfolios._unadjusted(), index)
+        if better is None:
+            return None
+        if isinstance(portfolios, SimpleLosses):
+            return self._adjusted(better, portfolios.weights[index : index + 1])
+        return self._calibrated(better)
+
+    def expected_returns(self) -> Floats | None:
+        means = self._own.expected_returns()
+        return None if means is None else self._widened(means)
+
+    def risk_form(self, measure: Measure, confidence: float) -> NormRisk | ScenarioRisk | None:
+        form, factor = self._own.risk_form(measure, confidence), self._factor(measure, confidence)
+        if form is None or (factor == 1.0 and self._universe.whole):
+            return form
+        if isinstance(form, NormRisk):
+            return replace(form, matrix=self._widened(factor * form.matrix), shift=self._widened(form.shift))
+        mean = form.probabilities @ form.returns
+        returns = form.returns if factor == 1.0 else mean + factor * (form.returns - mean)
+        return replace(form, returns=self._widened(returns))
+
+    def risk_gradient(
+        self, measure: Measure, confidence: float, weights: Floats
+    ) -> tuple[float, Floats] | None:
+        weights = self._narrowed(weights, 1)
+        if (found := self._own.risk_gradient(measure, confidence, weights)) is None:
+            return None
+        risk, gradient = found
+        if (factor := self._factor(measure, confidence)) != 1.0:
+            if (means := self._own.expected_returns()) is None:
+                return None
+            risk = factor * risk + (factor - 1.0) * float(means @ weights)
+            gradient = factor * gradient + (factor - 1.0) * means
+        return risk, self._widened(gradient)
+
+    def covariance(self) -> Floats | None:
+        covariance = self._own.covariance()
+        return None if covariance is None else self._widened(self._widened(covariance).T).T
+
+    def describe(self) -> list[dict[str, object]]:
+        return self._own.describe()
+
+    def _factor(self, measure: Measure, confidence: float) -> float:
+        if self._correction is None or measure not in ("var", "es"):
+            return 1.0
+        return self._correction.factors(confidence)[measure == "es"]
+
+    def _calibrated(self, portfolios: Portfolios) -> Portfolios:
+        return portfolios if self._correction is None else CalibratedPortfolios(portfolios, self._correction)
+
+    def _adjusted(self, portfolios: Portfolios, weights: Floats) -> Portfolios:
+        if not self.log_returns or (portfolios.log_returns and fully_long(weights)):
+            return self._calibrated(portfolios)
+        covariance: Callable[[], Floats | None] = self._own._rough_covariance
+        return SimpleLosses(portfolios, weights.copy(), covariance, self._calibrated)
+
+    def _narrowed(self, given: ArrayLike, dimensions: int) -> Floats:
+        """Weights of the usable assets alone, once the others are found to have none."""
+        weights, universe = np.asarray(given, dtype=float), self._universe
+        if weights.ndim != dimensions or weights.shape[-1] != len(self.usable):
+            raise WeightsError(
+                f"The weights have the shape {weights.shape}. A portfolio needs {len(self.usable)}, one for "
+                "each asset: `of` takes one portfolio, and `evaluate` one in each row."
+            )
+        if not math.isfinite(np.vdot(weights, weights)):
+            raise WeightsError("A portfolio needs finite weights. Use 0 to hold none of an asset.")
+        if universe.whole:
+            return weights
+        if np.count_nonzero(weights[..., ~self.usable]):
+            unknown = np.atleast_2d(weights).any(axis=0) & ~self.usable
+            name = universe.history.assets[unknown.argmax()]
+            raise WeightsError(f"The model has too little history of {name}. See view.forecast.usable.")
+        return np.ascontiguousarray(weights[..., universe.columns])
+
+    def _widened(self, values: Floats) -> Floats:
+        """With an entry for each of the run's assets on the last axis: zero for those that are not usable."""
+        if self._universe.whole:
+            return values
+        wide = np.zeros((*values.shape[:-1], len(self.usable)))
+        wide[..., self._universe.columns] = values
+        return wide

@@ -1,0 +1,45 @@
+"""The joint model's settings."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from backtester.models.forecast import Measure
+from backtester.models.univariate.settings import FEWEST_TO_SEARCH, FilteredModel, LawName
+from data_feeds.errors import InputError
+from data_feeds.settings import Number, settings
+
+Distribution = Literal["normal", "t", "skewed_t", "nig", "hyperbolic", "variance_gamma", "historical"]
+
+LEAST_DECAY = 0.9
+
+
+@settings()
+class JointSettings(FilteredModel):
+    innovations: LawName = "normal"
+    """The likelihood by which each filter is fitted. The forecast's tails come from `distribution`."""
+    distribution: Distribution = "t"
+    """The law of the filtered returns. Its own mean is added to the filters'."""
+    correlation: Literal["constant", "dcc"] = "constant"
+    """Whether correlations stay as fitted or take in each new day."""
+    shrinkage: Annotated[Number, Field(ge=0, le=1)] | Literal["auto"] = 0.0
+    """How far correlations are pulled to their average. "auto" estimates it at each refit."""
+
+    def __post_init__(self) -> None:
+        if self.decay != "auto" and self.decay < LEAST_DECAY:
+            raise InputError(
+                f"decay = {self.decay:g} leaves too few days with any weight. Use {LEAST_DECAY} or more."
+            )
+
+    @property
+    def fewest_returns(self) -> int:
+        closed_form = self.distribution in ("normal", "historical") and self.correlation == "constant"
+        return max(self.specification.fewest_returns, 2 if closed_form else FEWEST_TO_SEARCH)
+
+    def refuses(self, measure: Measure) -> str | None:
+        if measure == "scale" and self.distribution != "normal":
+            return (
+                f"only a stable or a normal law has a scale, and distribution is '{self.distribution}'. "
+                "Use the risk 'std', 'var' or 'es', or the distribution 'normal'."
+            )
+        return None

@@ -1,0 +1,133 @@
+"""The days from one refit to the next, and the samples that all of their fits share."""
+
+import functools
+
+import numpy as np
+
+from backtester.models.univariate.decay import resolve_decay
+from backtester.models.univariate.panel import Panel
+from backtester.models.univariate.settings import FilteredModel
+from backtester.models.window import Window
+from data_feeds.arrays import Bools, Floats, Ints
+from data_feeds.errors import FitError
+
+# The covariance that starts a search under a changing volatility is half that of the latest days.
+RECENT_DAYS, RECENT_DECAY = 120, 0.97
+
+
+class RefitPeriod:
+    """The model's state: a refit day's window, to which portfolios are fitted when they are asked about."""
+
+    def __init__(self, model: FilteredModel, window: Window) -> None:
+        self.model, self.window = model, window
+        self.everything = np.ones(len(window.names), dtype=bool)
+        self._by_assets: dict[bytes, ReturnSample] = {}
+        self._by_days: dict[bytes, ReturnSample] = {}
+
+    def sample(self, held: Bools) -> "ReturnSample":
+        """The days on which these assets were trading, whatever the history of the others."""
+        if (sample := self._by_assets.get(key := held.tobytes())) is None:
+            held = held if np.count_nonzero(held) else self.everything
+            days = self.window._days_of(held)
+            if len(days) < self.model.fewest_returns:
+                raise FitError(f"The assets all trade on only {len(days)} days, which is too few for a fit.")
+            columns = held | self.window._universe.trading_on(days)
+            if (sample := self._by_days.get(same := columns.tobytes() + days.tobytes())) is None:
+                sample = self._by_days[same] = ReturnSample(self.model, self.window, days, columns)
+            self._by_assets[key] = sample
+        return sample
+
+    @functools.cached_property
+    def common(self) -> "ReturnSample":
+        return self.sample(self.everything)
+
+    @functools.cached_property
+    def longest(self) -> int:
+        """The most returns that any one asset has in the window."""
+        return int(np.count_nonzero(~np.isnan(self.window.own_returns), axis=0).max())
+
+
+class ReturnSample:
+    """Some days up to bar `day`, of the usable assets in `columns`."""
+
+    def __init__(self, model: FilteredModel, window: Window, days: Ints, columns: Bools) -> None:
+        self.day, self.days, self.columns = window._last, len(days), columns
+        self._model, self._universe, self._length = model, window._universe, window.length
+        self.everything = bool(columns.all())
+        self.returns = np.array(self._universe.complete_returns(columns, days).T, order="C")
+        """Assets by days."""
+
+        self.decay = (
+            model.decay
+            if model.decay != "auto"
+            else resolve_decay("auto", self.returns.T, model.specification)
+        )
+
+    def later(self, first: int, last: int, portfolios: Floats | None = None) -> Floats:
+        """Days by `columns`: the bars after `first` up to `last` on which these portfolios were trading."""
+        universe = self._universe
+        if universe.history.last_gap <= first:
+            returns = universe.returns(first, last)
+            return returns if self.everything else returns[:, self.columns]
+        held = self.columns.copy()
+        if portfolios is not None and portfolios.any():
+            held[self.columns] = portfolios.any(axis=0)
+        days = universe.complete_days(held, first, last)
+        returns = np.zeros((len(days), len(self.returns)))
+        returns[:, held[self.columns]] = universe.complete_returns(held, days)
+        return returns
+
+    def panel(self, portfolios: Floats) -> Panel:
+        """The portfolios have a weight for every usable asset."""
+        return Panel(
+            self.returns, self.decay, self._length, np.ascontiguousarray(portfolios[:, self.columns])
+        )
+
+    @functools.cached_property
+    def centre(self) -> Floats:
+        return np.zeros(len(self.returns)) if self._model.mean == "zero" else self.returns.mean(axis=1)
+
+    def means(self, today: int, portfolios: Floats | None = None) -> Floats:
+        """Each asset's sample mean on a later day, or zero if that is the model's mean."""
+        if self._model.mean == "zero" or today == self.day:
+            return self.centre
+        later = self.later(self.day, today, portfolios)
+        grown = self.days + len(later)
+        count = min(grown, self._length or grown)
+        if count <= len(later):
+            return later[-count:].mean(axis=0)
+        change = later.sum(axis=0) - self.returns[:, : grown - count].sum(axis=1)
+        return (self.centre * self.days + change) / count
+
+    def scenarios(self, today: int, portfolios: Floats | None = None) -> Floats:
+        """Days by assets: the sample, moved to a later day's means."""
+        return self.returns.T + (self.means(today, portfolios) - self.centre)
+
+    @functools.cached_property
+    def probabilities(self) -> Floats:
+        weights = self.decay ** np.arange(self.days - 1.0, -1.0, -1.0)
+        return weights / weights.sum()
+
+    @functools.cached_property
+    def covariance(self) -> Floats:
+        """About `centre`, with the days' weights: a portfolio's constant variance is its quadratic form."""
+        scaled = (self.returns - self.centre[:, np.newaxis]) * np.sqrt(self.probabilities)
+        return scaled @ scaled.T
+
+    @functools.cached_property
+    def root(self) -> Floats:
+        """root.T @ root is `covariance`, even if that is singular."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        return np.sqrt(np.maximum(values, 0.0))[:, np.newaxis] * vectors.T
+
+    def recent_covariance(self, today: int) -> Floats:
+        recent = np.vstack([self.returns.T[-RECENT_DAYS:], self.later(self.day, today)])[-RECENT_DAYS:]
+        shocks = recent - self.centre
+        weights = RECENT_DECAY ** np.arange(len(shocks) - 1.0, -1.0, -1.0)
+        return 0.5 * (self.covariance + (shocks.T * weights) @ shocks / weights.sum())
+
+    def widen(self, values: Floats) -> Floats:
+        """Give the last axis an entry for every usable asset: zero for those outside the sample."""
+        wide = np.zeros((*values.shape[:-1], len(self.columns)))
+        wide[..., self.columns] = values
+        return wide

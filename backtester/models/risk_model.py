@@ -1,0 +1,232 @@
+"""The contract between a risk model, which does its mathematics, and the driver, which does the rest."""
+
+import copy
+import hashlib
+import inspect
+from collections.abc import Callable, Hashable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictBool
+
+from backtester.models.context import Context, Reporter
+from backtester.models.forecast import Forecast, Measure
+from backtester.models.window import Window
+from data_feeds.settings import Number, Whole, keys_of, settings
+
+EXPANDING_WARMUP = 500
+
+
+@settings()
+class DriverOptions:
+    """The keys that every model takes, a user's too."""
+
+    window: Annotated[Whole, Field(ge=2)] | Literal["expanding"] = "expanding"
+    """How many of the latest returns are fitted."""
+
+    refit_every: Annotated[Whole, Field(ge=1)] = 10
+    """Bars between refits. The model takes in every new return in between."""
+
+    calibrate: StrictBool = False
+    """Whether VaR and ES are corrected from the strategy's own past forecasts and outcomes."""
+
+
+class RiskModel:
+    """A model of the next bar's returns. A subclass writes `fit` and `forecast`, and perhaps `update`.
+
+    All that a model learns belongs in the state that these methods pass on, and none of it on `self`:
+    strategies with equal models share one state. Raise `FitError` to keep the last state.
+
+    Attributes
+    ----------
+    window : int or "expanding", default "expanding"
+        How many of the latest returns are fitted.
+    refit_every : int, default 10
+        Bars between calls of `fit`.
+    calibrate : bool, default False
+        Whether VaR and ES are corrected from the strategy's own past forecasts and outcomes.
+    log_returns : bool, default False
+        Whether the model takes and forecasts log returns. VaR and ES are reported as simple returns.
+
+    Examples
+    --------
+    >>> from backtester.models import RiskModel, ScenarioForecast
+    >>> class Historical(RiskModel):
+    ...     def fit(self, returns, previous):
+    ...         return returns
+    ...     def forecast(self, state):
+    ...         return ScenarioForecast(state)
+    >>> Historical().with_options(window=250).window
+    250
+    """
+
+    window: int | Literal["expanding"] = "expanding"
+    refit_every: int = 10
+    calibrate: bool = False
+    log_returns = False
+
+    _given: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **keys: Any) -> Self:
+        model = super().__new__(cls)
+        if not hasattr(cls, "__pydantic_fields__"):
+            object.__setattr__(model, "_given", (arguments, keys))
+        return model
+
+    def fit(self, returns: Any, previous: Any) -> Any:
+        """Return a new state. It is called every `refit_every` bars, and when the usable assets change.
+
+        Parameters
+        ----------
+        returns : ndarray
+            Fractions: the window's complete days by the usable assets, today last.
+        previous : object or None
+            The state before today's bar, for a warm start. None at first, and if the assets have changed.
+        """
+        raise NotImplementedError("write fit(self, returns, previous)")
+
+    def update(self, state: Any, today: Any) -> Any:
+        """Return the state after a complete day between refits. By default it stays as it is.
+
+        Parameters
+        ----------
+        state : object
+            What `fit` or `update` last returned.
+        today : ndarray
+            The day's return of each usable asset.
+        """
+        return state
+
+    def forecast(self, state: Any) -> Forecast:
+        """Return a `NormalForecast` or a `ScenarioForecast` of the usable assets' next returns.
+
+        Parameters
+        ----------
+        state : object
+            What `fit` or `update` last returned.
+        """
+        raise NotImplementedError("write forecast(self, state)")
+
+    def fit_window(self, window: Window, previous: Any) -> Any:
+        """Write this in place of `fit` to see names, each asset's own days and factors, or to leave notes.
+
+        Parameters
+        ----------
+        window : Window
+            The days to fit.
+        previous : object or None
+            The last state, which may be of other assets: see `window.same_assets`.
+        """
+        return self.fit(window.returns, previous if window.same_assets else None)
+
+    def update_window(self, state: Any, window: Window) -> Any:
+        """Write this in place of `update` to take in days that are not complete, or several at once.
+
+        Parameters
+        ----------
+        state : object
+            The last state.
+        window : Window
+            The bars since that state.
+        """
+        for today in window.returns:
+            state = self.update(state, today)
+            if state is None:
+                raise TypeError("update returned None. Return the new state")
+        return state
+
+    def needs_refit(self, state: Any, window: Window) -> bool:
+        """Whether new bars have made a state useless, so that the model is refitted ahead of its schedule.
+
+        Parameters
+        ----------
+        state : object
+            The last state.
+        window : Window
+            The bars since that state.
+        """
+        return False
+
+    def with_options(self, **options: Any) -> Self:
+        """A copy of the model with other options for the driver.
+
+        Parameters
+        ----------
+        **options
+            Any of `window`, `refit_every` and `calibrate`.
+        """
+        checked = DriverOptions(**{key: getattr(self, key) for key in keys_of(DriverOptions)} | options)
+        model = copy.copy(self)
+        for key in keys_of(DriverOptions):
+            object.__setattr__(model, key, getattr(checked, key))
+        return model
+
+    @property
+    def warmup(self) -> int:
+        """The returns wanted before the first decision, unless the scenario says otherwise."""
+        return EXPANDING_WARMUP if self.window == "expanding" else self.window
+
+    @property
+    def fewest_returns(self) -> int:
+        """A warm-up or a window shorter than this is refused."""
+        return 2
+
+    @property
+    def series_needed(self) -> tuple[str, ...]:
+        """Factors: series that the model reads by name. They are not traded unless `assets` lists them."""
+        return ()
+
+    def refuses(self, measure: Measure) -> str | None:
+        """Why the risk measure has no meaning under this model, or None if it has one."""
+        return None
+
+    def _on_demand(self, context: Context, reporter: Reporter) -> Callable[[Any, int], Forecast] | None:
+        """One strategy's stand-in for `forecast`, of a state and the bar's number, if it needs a cache."""
+        return None
+
+    def _arguments(self) -> dict[str, Any]:
+        """The constructor's arguments with their defaults, and the driver's options."""
+        arguments, keys = self._given
+        signature = inspect.signature(type(self).__init__)
+        bound = signature.bind_partial(self, *arguments, **keys)
+        bound.apply_defaults()
+        named: dict[str, Any] = {}
+        for key, value in list(bound.arguments.items())[1:]:
+            if signature.parameters[key].kind is inspect.Parameter.VAR_KEYWORD:
+                named |= value
+            elif signature.parameters[key].kind is not inspect.Parameter.VAR_POSITIONAL or value:
+                named[key] = value
+        return named | {key: getattr(self, key) for key in keys_of(DriverOptions)}
+
+    def _identity(self) -> Hashable:
+        """Equal for models that may share their fits: one class, and the same content but for `calibrate`."""
+        import cloudpickle
+
+        plain = self.with_options(calibrate=False)
+        object.__setattr__(plain, "_given", plain._arguments())
+        try:
+            return id(type(self)), hashlib.sha256(cloudpickle.dumps(plain)).digest()
+        except Exception:  # a user's model may hold anything, an open file or a lock included
+            return id(self)
+
+
+@settings()
+class BuiltInModel(DriverOptions, RiskModel):
+    """What the three built-in models share. Their settings are frozen."""
+
+    decay: Annotated[Number, Field(gt=0, le=1)] | Literal["auto"] = 1.0
+    """A day's likelihood weight is decay ** age. "auto" chooses it from past days."""
+
+    returns: Literal["simple", "log"] = "simple"
+    """The returns that are modelled. VaR and ES are always reported as simple returns."""
+
+    @property
+    def log_returns(self) -> bool:  # type: ignore[override]
+        return self.returns == "log"
+
+    def _arguments(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in keys_of(self)}
+
+    def _identity(self) -> Hashable:
+        if not type(self).__module__.startswith("backtester."):
+            return id(self)  # a user's subclass may have attributes that equality does not see
+        return self.with_options(calibrate=False) if self.calibrate else self

@@ -1,0 +1,46 @@
+"""Which days count when some markets are shut, and stand-ins for the few values that such a day lacks."""
+
+import numpy as np
+
+from data_feeds.arrays import Bools, Floats
+
+MOST_SHUT = 0.1
+"""A day is fitted, or scored, if less than this share of the assets, or of the holdings, is shut."""
+
+FEWEST_GOOD_DAYS = 20
+
+
+def fewest_days(assets: int) -> float:
+    """With fewer days than this, a covariance matrix of so many assets is singular or as good as that."""
+    return 1.2 * assets + 2
+
+
+def nearly_all(present: Bools, expected: Bools | int) -> Bools:
+    """Which days count. `expected` is a number of assets, or marks those that have begun on each day."""
+    count = expected if isinstance(expected, int) else expected.sum(axis=1)
+    return count - present.sum(axis=1) < MOST_SHUT * count - 1e-9
+
+
+def shut_days(values: Floats) -> Bools:
+    """Of days by assets: the NaNs that come after an asset's first value."""
+    missing = np.isnan(values)
+    return missing & np.logical_or.accumulate(~missing)
+
+
+def fill_in(values: Floats, missing: Bools) -> None:
+    """Replace the `missing` values of days by assets, in place, since a zero would pass for a calm day.
+
+    Each gets the asset's regression on the other assets' average, plus one of that regression's errors.
+    """
+    good = ~missing & ~np.isnan(values)
+    known = np.where(good, values, 0.0)
+    total, count = known.sum(axis=1), good.sum(axis=1)
+    for asset in np.flatnonzero(missing.any(axis=0)):
+        own, fitted, wanted = values[:, asset], good[:, asset], missing[:, asset]
+        market = (total - known[:, asset]) / np.maximum(count - fitted, 1)
+        if fitted.sum() < FEWEST_GOOD_DAYS:
+            own[wanted] = market[wanted]
+            continue
+        design = np.column_stack([np.ones(len(market)), market])
+        explained = design @ np.linalg.lstsq(design[fitted], own[fitted])[0]
+        own[wanted] = explained[wanted] + np.resize((own - explained)[fitted][::-1], wanted.sum())

@@ -1,0 +1,180 @@
+"""The returns that a model is fitted to. Every model's days are chosen here."""
+
+from functools import cached_property
+
+import numpy as np
+
+from backtester.models.context import Remarks
+from backtester.models.history import History
+from backtester.models.stand_ins import fill_in, nearly_all, shut_days
+from data_feeds.arrays import Bools, Floats, Ints
+from data_feeds.errors import FitError
+
+# The stand-in for a halted asset's latest return is estimated from so many days before it.
+LEAD_IN = 250
+
+
+class Universe:
+    """The usable assets of a model, which stay the same from one window to the next."""
+
+    def __init__(self, history: History, usable: Bools, log_returns: bool, factors: tuple[str, ...]) -> None:
+        self.history, self.usable, self.log_returns, self.factors = history, usable, log_returns, factors
+        self.columns = np.flatnonzero(usable)
+        self.names = tuple(history.assets[column] for column in self.columns)
+        self.listings: Ints = history.day - history.observations[usable]
+        """The bar of each one's first price."""
+
+        self.whole = len(self.columns) == len(usable)
+
+    def present(self, first: int, last: int) -> Bools:
+        """For the bars after `first` up to `last`: which assets have a return of their own."""
+        begun = np.arange(first, last)[:, np.newaxis] >= self.listings
+        return begun & self.history.priced[first + 1 : last + 1, self.columns]
+
+    def returns(self, first: int, last: int) -> Floats:
+        """A copy of those bars' returns as the model sees them, with NaN where an asset has none."""
+        history = self.history
+        returns = history.returns[first:last] if self.whole else history.returns[first:last, self.columns]
+        if history.last_gap > first:
+            returns = np.where(history.priced[first + 1 : last + 1, self.columns], returns, np.nan)
+        return np.log1p(returns) if self.log_returns else returns.copy()
+
+    def trading_on(self, days: Ints) -> Bools:
+        """Which assets have a return of their own on all of these rows of the history's returns."""
+        first = int(days[0])
+        if self.history.last_gap <= first:
+            return self.listings <= first
+        return self.present(first, int(days[-1]) + 1)[days - first].min(axis=0)
+
+    def complete_days(self, assets: Bools, first: int, last: int, length: int | None = None) -> Ints:
+        """The latest `length` rows of the history's returns on which these assets were trading."""
+        first = max(first, int(self.listings[assets].max()))
+        latest = first if length is None else max(first, last - length)
+        if self.history.last_gap <= latest:
+            return np.arange(latest, last)
+        days = first + np.flatnonzero(nearly_all(self.present(first, last)[:, assets], int(assets.sum())))
+        return days if length is None else days[-length:]
+
+    def complete_returns(self, assets: Bools, days: Ints) -> Floats:
+        """Of these assets on some of their `complete_days`."""
+        if not len(days):
+            return np.empty((0, np.count_nonzero(assets)))
+        first, last = int(days[0]), int(days[-1]) + 1
+        returns = self.returns(first, last)
+        if self.history.last_gap <= first:
+            return returns if assets.all() else returns[:, assets]
+        returns = returns[np.ix_(days - first, assets)]
+        if np.isnan(returns).any():
+            lead = max(first - LEAD_IN, 0) if len(days) < LEAD_IN else first
+            returns = np.vstack([self.returns(lead, first)[:, assets], returns])
+            missing = np.isnan(returns)
+            missing[: first - lead] = False
+            fill_in(returns, missing)
+        return returns[-len(days) :]
+
+
+class Window:
+    """Some days of a model's usable assets: those of a refit, or those since the last state.
+
+    The driver makes it. Returns are fractions, oldest first, and log returns if the model asks for those.
+
+    Attributes
+    ----------
+    same_assets : bool
+        Whether the previous state was of the same assets.
+    length : int or None
+        The number of returns at which the window starts to roll. None if it expands.
+    threads : int
+        How many threads a fit may use. Its result must not depend on this.
+    """
+
+    def __init__(
+        self,
+        universe: Universe,
+        first: int,
+        length: int | None = None,
+        same_assets: bool = True,
+        threads: int = 1,
+    ) -> None:
+        self._universe, self._first, self._last = universe, first, universe.history.day
+        self.length, self.same_assets, self.threads = length, same_assets, threads
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The usable assets, in the order of the columns."""
+        return self._universe.names
+
+    @cached_property
+    def returns(self) -> Floats:
+        """The complete days by assets: days on which an asset was shut or not yet listed are left out."""
+        assets = np.ones(len(self.names), dtype=bool)
+        return self._universe.complete_returns(assets, self._days_of(assets))
+
+    @cached_property
+    def own_returns(self) -> Floats:
+        """Days by assets: the latest `length` returns of each asset, and NaN where it has none."""
+        universe, last = self._universe, self._last
+        first = max(self._first, int(universe.listings.min()))
+        latest = first if self.length is None else max(first, last - self.length)
+        if universe.history.last_gap <= latest:
+            return universe.returns(latest, last)
+        present = universe.present(first, last)
+        if self.length is not None:
+            present &= np.cumsum(present[::-1], axis=0)[::-1] <= self.length
+        days = np.flatnonzero(present.any(axis=1))
+        start = int(days[0]) if len(days) else last - first
+        return np.where(present[days], universe.returns(first + start, last)[days - start], np.nan)
+
+    @cached_property
+    def with_factors(self) -> Floats:
+        """The model's `series_needed` and then the assets, on the days when those were all trading.
+
+        An asset is NaN before it was listed, so a late one does not shorten the others' history.
+        """
+        both = np.hstack([self._factor_returns, self._universe.returns(self._first, self._last)])
+        count = len(self._universe.factors)
+        present = ~np.isnan(both)
+        begun = np.arange(self._first, self._last)[:, np.newaxis] >= self._universe.listings
+        both = both[present[:, :count].all(axis=1) & nearly_all(present[:, count:], begun)]
+        both = both if self.length is None else both[-self.length :]
+        if (missing := shut_days(both)).any():
+            fill_in(both, missing)
+        return both
+
+    def note(self, message: str) -> None:
+        """Write a line to the events of each strategy that has the model, unless the last refit did.
+
+        Parameters
+        ----------
+        message : str
+            The line.
+        """
+        self._remarks.notes.append(str(message))
+
+    def fail(self, message: str) -> None:
+        """Record a fallback that the model took. It counts as a failure, and stops a strict run.
+
+        Parameters
+        ----------
+        message : str
+            The fallback and its cause.
+        """
+        self._remarks.failures.append(str(message))
+
+    @cached_property
+    def _remarks(self) -> Remarks:
+        return Remarks()
+
+    @cached_property
+    def _factor_returns(self) -> Floats:
+        """On every bar of the window, with NaN where a factor has no return of its own."""
+        history, rows = self._universe.history, slice(self._first, self._last)
+        columns = [history.series.index(name) for name in self._universe.factors]
+        returns = np.where(history.priced[1:][rows, columns], history.all_returns[rows, columns], np.nan)
+        return np.log1p(returns) if self._universe.log_returns else returns
+
+    def _days_of(self, assets: Bools) -> Ints:
+        days = self._universe.complete_days(assets, self._first, self._last, self.length)
+        if self._first == 0 and len(days) < 2:
+            raise FitError("The assets have too few days on which all of them trade. Check their dates.")
+        return days
