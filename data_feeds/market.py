@@ -35,3 +35,5 @@ class Market:
     """What looks wrong in it, each with its symbol and date."""
     from_files: bool = False
     """Whether every source is a local file or a table in memory. Such a source is never late."""
+    volume: Floats | None = None
+    """Days by `assets`: the money traded, in the home currency, NaN where unknown. None unless asked for."""
