@@ -8,8 +8,8 @@ import numpy as np
 from backtester.engine.ledger import Ledger
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.coverage import traffic_light
-from backtester.runs.live.journal import Recorded
 from backtester.runs.live.paper_account import PaperAccount
+from backtester.runs.live.recorded import Recorded
 from backtester.runs.storage.result import Result, digest
 from data_feeds.arrays import Bools, Dates, Floats
 
@@ -42,7 +42,7 @@ def briefing(account: PaperAccount, result: Result, before: Recorded | None) -> 
             execution = entry["settings"]["backtest"]["execution"]
             tradable = ~np.isnan(market.close[-1, :count])
             ledger = Ledger(0.0, np.zeros(count))
-            ledger.restore(recorded.books[entry["name"]])
+            ledger.restore(recorded.books[entry["name"]][-1])
             entry |= _position(
                 records, ledger, market.assets, prices, tradable, execution, of_all[entry["name"]]
             )

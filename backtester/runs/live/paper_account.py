@@ -22,7 +22,8 @@ from backtester.runs.execution.batches import Setup, steady_arithmetic
 from backtester.runs.execution.pools import cores
 from backtester.runs.live import revisions
 from backtester.runs.live.identity import changes, identity
-from backtester.runs.live.journal import Journal, Recorded
+from backtester.runs.live.journal import JOURNAL_VERSION, Journal
+from backtester.runs.live.recorded import Recorded
 from backtester.runs.live.schedule import Schedule
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.plan import Plan, checked, read_market
@@ -59,7 +60,7 @@ def open_account(scenario: Scenario, folder: Path, start: datetime.date | None) 
         with contextlib.closing(Journal(folder)) as journal:
             yield PaperAccount(scenario, journal, schedule, start)
     finally:
-        unused = (folder / JOURNAL).is_file() and (folder / JOURNAL).stat().st_size == 0
+        unused = empty and (folder / JOURNAL).is_file() and (folder / JOURNAL).stat().st_size == 0
         if unused:
             (folder / JOURNAL).unlink()
         lock.release()
@@ -81,6 +82,8 @@ class PaperAccount:
         self.from_files = False
         if self.recorded is not None:
             self._require_unchanged(self.recorded)
+            if journal.version < JOURNAL_VERSION:
+                journal.migrate()
             # Columns that the source has gained are not traded, and the strategies keep their order.
             data = dataclasses.replace(scenario.data, assets=list(self.recorded.market.assets))
             by_name = {entry.name: entry for entry in scenario.entries}
@@ -142,8 +145,8 @@ class PaperAccount:
             with self._journal.transaction():
                 late = [*recorded.header.get("late", []), *found.late]
                 self._journal.put(scale=scale.tolist(), inserted=known + inserted, late=late)
-                for day in np.flatnonzero(~same.all(axis=1)).tolist():
-                    self._journal.requote(day, found.quoted[day])
+                changed = np.flatnonzero(~same.all(axis=1)).tolist()
+                self._journal.requote({day: found.quoted[day] for day in changed})
                 for number, records in enumerate(recorded.records.values()):
                     for kind, message in events:
                         self._journal.add_event(number, Event(records.rows - 1, kind, message))
@@ -239,7 +242,7 @@ class PaperAccount:
                 account.disagreed = None
             self._journal.add_day(number, account)
         elif row == past.rows - 1 and self.recorded is not None:
-            account.ledger.restore(self.recorded.books[account.name])
+            account.ledger.restore(self.recorded.books[account.name][-1])
             account.records.forecast[row] = past.forecast[row]
 
     def crashes(self) -> dict[str, str]:

@@ -1,10 +1,11 @@
 """Compare what a source says now with what it said before, and join its new bars to the recorded ones."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from backtester.runs.live.recorded import OPTIONAL_ARRAYS
 from data_feeds.arrays import Floats
 from data_feeds.errors import InputError
 from data_feeds.market import Market, Rate
@@ -135,13 +136,17 @@ def inserted_days(recorded: Market, fresh: Market) -> list[str]:
 def extended(recorded: Market, fresh: Market, scale: Floats) -> Market:
     """The recorded bars, then the source's later ones in the account's own prices."""
     later, count = fresh.dates > recorded.dates[-1], len(recorded.assets)
-    opens = None
-    if recorded.open is not None or fresh.open is not None:
-        old, new = (
-            np.full((len(market.dates), count), np.nan) if market.open is None else market.open
-            for market in (recorded, fresh)
-        )
-        opens = np.concatenate([old, new[later] * scale[:count]])
+    optional: dict[str, Any] = {}
+    for name in OPTIONAL_ARRAYS:
+        if getattr(recorded, name) is not None or getattr(fresh, name) is not None:
+            old, new = (
+                np.full((len(each.dates), count), np.nan)
+                if getattr(each, name) is None
+                else getattr(each, name)
+                for each in (recorded, fresh)
+            )
+            # A volume is money, which a rescaling leaves alone.
+            optional[name] = np.concatenate([old, new[later] * (scale[:count] if name == "open" else 1.0)])
     rates = {}
     for name, rate in recorded.rates.items():
         values = fresh.rates[name].values[later]
@@ -151,6 +156,6 @@ def extended(recorded: Market, fresh: Market, scale: Floats) -> Market:
         fresh,
         dates=np.concatenate([recorded.dates, fresh.dates[later]]),
         close=np.concatenate([recorded.close, fresh.close[later] * scale]),
-        open=opens,
         rates=rates,
+        **optional,
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from backtester.runs.live.recorded import OPTIONAL_ARRAYS
 from backtester.runs.scenario.loading import LiveSettings
 from data_feeds import clock
 from data_feeds.errors import InputError, suggest
@@ -115,10 +116,11 @@ def moment(instant: datetime.datetime) -> str:
 def _first(market: Market, days: int) -> Market:
     if not days:
         raise InputError("the source has no finished bar yet. Give one with some history.")
+    optional: dict[str, Any] = {name: getattr(market, name) for name in OPTIONAL_ARRAYS}
     return replace(
         market,
         dates=market.dates[:days],
         close=market.close[:days],
-        open=None if market.open is None else market.open[:days],
         rates={name: Rate(rate.values[:days], rate.per_bar) for name, rate in market.rates.items()},
+        **{name: values[:days] for name, values in optional.items() if values is not None},
     )

@@ -1,0 +1,117 @@
+"""What a journal holds, as the rest of the program wants it."""
+
+import dataclasses
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from backtester.engine.records import Event, Records
+from backtester.evaluation.tables import RunInfo
+from backtester.models.forecast import FitRecord
+from backtester.runs.live.database import Columns
+from backtester.runs.scenario.plan import data_hash
+from backtester.runs.storage.folder import info_from
+from backtester.runs.storage.result import RecordStore, Result
+from data_feeds.arrays import Floats
+from data_feeds.market import Market, Rate
+
+# The arrays of days by assets that a market may lack.
+OPTIONAL_ARRAYS: tuple[str, ...] = tuple(
+    name for name in ("open", "volume") if name in Market.__dataclass_fields__
+)
+
+
+@dataclass
+class Recorded:
+    header: dict[str, Any]
+    market: Market
+    """In the account's own prices, which a vendor's rescaling never changes."""
+    quoted: Floats
+    """Each day's closes and then its rates, as the source last gave them."""
+    records: dict[str, Records]
+    books: dict[str, Floats]
+    """Each strategy's ledger after each of its days."""
+
+    @property
+    def first_day(self) -> int:
+        return self.header["first_day"]
+
+    def info(self) -> RunInfo:
+        info = info_from(self.header["info"])
+        strategies = tuple(
+            dataclasses.replace(strategy, status=records.status, failures=records.failures)
+            for strategy, records in zip(info.strategies, self.records.values(), strict=True)
+        )
+        return dataclasses.replace(info, strategies=strategies, data_hash=data_hash(self.market))
+
+    def result(self) -> Result:
+        return Result(self.info(), RecordStore(self.market, self.first_day, self.records))
+
+
+def decoded(tables: Mapping[str, Columns]) -> Recorded:
+    """Of either format, whose tables differ only in the columns that the later one added."""
+    header = {key: json.loads(value) for key, value in rows(tables, "account", "key", "value")}
+    bars, days = _in_order(tables["bars"], "day"), tables["days"]
+    market = _market(header, bars)
+    everyone, books = [], {}
+    names = [strategy["name"] for strategy in header["info"]["strategies"]]
+    owners = np.array(days["strategy"])
+    for number, (name, levels) in enumerate(zip(names, header["levels"], strict=True)):
+        own = _in_order(days, "row", np.flatnonzero(owners == number))
+        blank = Records(len(market.assets), levels, len(own["row"]))
+        arrays = {
+            key: matrix(own[key]) if any(own.get(key, ())) else getattr(blank, key) for key in Records.ARRAYS
+        }
+        everyone.append(Records.filled(levels, own["status"][-1], arrays))
+        books[name] = matrix(own["books"])
+    for number, row, fit in rows(tables, "fits", "strategy", "row", "fit"):
+        everyone[number].fits.append((row, FitRecord(*json.loads(fit))))
+    events = rows(tables, "events", "strategy", "row", "kind", "message")
+    for number, *event in sorted(events, key=lambda event: event[1]):
+        everyone[number].events.append(Event(*event))
+    return Recorded(header, market, matrix(bars["quoted"]), dict(zip(names, everyone, strict=True)), books)
+
+
+def _market(header: dict[str, Any], bars: Columns) -> Market:
+    rates = matrix(bars["rates"]).T
+    return Market(
+        dates=np.array(bars["date"], dtype="datetime64[D]"),
+        assets=tuple(header["info"]["assets"]),
+        close=matrix(bars["close"]),
+        factors=tuple(header["factors"]),
+        rates={
+            name: Rate(values, per_bar)
+            for (name, per_bar), values in zip(header["rates"].items(), rates, strict=True)
+        },
+        **{name: matrix(bars[name]) for name in OPTIONAL_ARRAYS if any(bars.get(name, ()))},  # type: ignore[arg-type]
+    )
+
+
+def rows(tables: Mapping[str, Columns], table: str, *names: str) -> list[tuple]:
+    """A table that nothing was written to does not exist."""
+    return list(zip(*(tables[table][name] for name in names), strict=True)) if table in tables else []
+
+
+def _in_order(columns: Columns, key: str, chosen: np.ndarray | None = None) -> Columns:
+    """The `chosen` rows by their `key`, which must count from 0."""
+    keys = np.array(columns[key])
+    order = np.argsort(keys) if chosen is None else chosen[np.argsort(keys[chosen])]
+    if not np.array_equal(keys[order], np.arange(len(order))):
+        raise ValueError("a day is missing")
+    places = order.tolist()
+    return {name: list(map(cells.__getitem__, places)) for name, cells in columns.items()}
+
+
+def blob(values: Any) -> bytes:
+    return np.asarray(values, dtype="<f8").tobytes()
+
+
+def matrix(blobs: Sequence[bytes | None]) -> Floats:
+    """A row for each blob. What a day lacks is NaN."""
+    (size,) = set(map(len, filter(None, blobs))) or {0}
+    nothing = blob(np.full(size // 8, np.nan))
+    joined = b"".join([each or nothing for each in blobs])
+    return np.frombuffer(joined, dtype="<f8").reshape(len(blobs), size // 8).astype(float)
