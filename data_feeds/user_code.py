@@ -36,11 +36,7 @@ def find_class(reference: str, group: str, parent: type, base: Path) -> Any:
         remedy = suggest(reference, registered(group))
         raise InputError(f"unknown {noun} '{reference}'. {remedy} Your own is written 'file.py:Class'.")
     path, name = place
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path in '{reference}'.") from None
-    module = _load(path.resolve(), source)
+    module = _read(path, reference)
     offered = {
         key: value
         for key, value in vars(module).items()
@@ -51,6 +47,42 @@ def find_class(reference: str, group: str, parent: type, base: Path) -> Any:
         remedy = suggest(name, offered) if offered else f"Derive it from {home}.{parent.__name__}."
         raise InputError(f"{path.name} has no {parent.__name__} class '{name}'. {remedy}")
     return offered[name]
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """A function in a user's file. Another process finds it by name, once it has been sent the file."""
+
+    module: str
+    name: str
+
+    def __call__(self, argument: Any) -> Any:
+        return getattr(sys.modules[self.module], self.name)(argument)
+
+
+def find_function(path: Path, name: str, reference: str) -> UserFunction:
+    """The function of one argument that "file.py:function" stands for."""
+    module = _read(path, reference)
+    offered = {
+        key: value
+        for key, value in vars(module).items()
+        if callable(value) and not isinstance(value, type) and not key.startswith("__")
+    }
+    if name not in offered:
+        raise InputError(f"{path.name} has no function '{name}'. {suggest(name, offered)}")
+    try:
+        inspect.signature(offered[name]).bind(None)
+    except (TypeError, ValueError):
+        raise InputError(f"{reference} should take one argument. Write `def {name}(view):`.") from None
+    return UserFunction(module.__name__, name)
+
+
+def _read(path: Path, reference: str) -> types.ModuleType:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path in '{reference}'.") from None
+    return _load(path.resolve(), source)
 
 
 def constructor_parameters(cls: Any) -> list[inspect.Parameter]:
@@ -101,9 +133,9 @@ def _load(path: Path, source: bytes) -> types.ModuleType:
     return sys.modules[file.module]
 
 
-def defining(classes: Iterable[type]) -> list[UserFile]:
-    """The user's files that define these classes."""
-    modules = {cls.__module__ for cls in classes}
+def defining(classes: Iterable[Any]) -> list[UserFile]:
+    """The user's files that define these classes and functions."""
+    modules = {cls.module if isinstance(cls, UserFunction) else cls.__module__ for cls in classes}
     return [file for file in _loaded.values() if file.module in modules]
 
 

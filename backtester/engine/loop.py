@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from backtester.engine.account import Account, Day, Settled
+from backtester.engine.dated import DatedFile
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
 from backtester.models.base import Context
@@ -19,6 +20,8 @@ class Loop:
     def __init__(self, history: History, *, first_day: int, seed: int, strict: bool = False) -> None:
         self.history = history
         self.accounts: list[Account] = []
+        self.dated: list[DatedFile] = []
+        """The rules' dated files. Each rule is handed a row on its date, and cannot reach the rest."""
         self._context = Context(first_day=first_day, seed=seed)
         self._strict = strict
 
@@ -37,6 +40,8 @@ class Loop:
             self._context.today.clear()
             for driver in self._context.drivers.values():
                 driver.advance(self.history)
+            for file in self.dated:
+                file.show(day.date)
             for account in self.accounts:
                 account.step(day, settled.get(account.name) if settled else None)
 

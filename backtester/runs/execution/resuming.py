@@ -39,6 +39,7 @@ class Parts:
             self._sources[module] = file.read_bytes() if file.is_file() else b""
         digest = self._run.copy()
         digest.update(self._sources[module])
+        digest.update(entry.inputs_digest)
         digest.update(json.dumps(jsonable([entry.settings, values_of(entry.terms)])).encode())
         return self._folder / f"{digest.hexdigest()[:32]}.npz"
 

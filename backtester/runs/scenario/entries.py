@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from backtester import models
+from backtester.engine.dated import DatedFile, DatedValues
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings, Terms
 from backtester.models.risk_model import BuiltInModel, DriverOptions, RiskModel
 from backtester.shadowing import hidden
 from data_feeds.errors import InputError, suggest
 from data_feeds.settings import keys_of
-from data_feeds.user_code import constructor_parameters, describe, find_class, registered
+from data_feeds.user_code import UserFunction, constructor_parameters, describe, find_class, registered
 
 RULES, MODELS = "backtester.strategies", "backtester.models"
 BUILT_IN_MODELS = ("portfolio", "joint", "factor")
@@ -34,11 +35,20 @@ class Entry:
     sweep: dict[str, Any] = field(default_factory=dict)
     local: bool = False
     """Whether it must run in this process, because the caller holds the object."""
+    dated: tuple[DatedFile, ...] = ()
+    """The rule's files of values by date, which the rule itself cannot reach."""
+    functions: tuple[UserFunction, ...] = ()
+    """Those that the rule's keys name in a user's file."""
 
     @property
     def classes(self) -> tuple[type, ...]:
         """The rule's and the model's, either of which may be the user's."""
         return tuple(type(part) for part in (self.strategy, self.strategy.model) if part is not None)
+
+    @property
+    def inputs_digest(self) -> bytes:
+        """Of the rows in its dated files."""
+        return b"".join(file.digest() for file in self.dated)
 
     @property
     def model_identity(self) -> Hashable:
@@ -72,7 +82,7 @@ class EntryReader:
     """Builds entries from a scenario's strategy tables."""
 
     def __init__(self, base: Path, backtest: BacktestSettings) -> None:
-        self._backtest = backtest
+        self._base, self._backtest = base, backtest
         self._find: Callable[[str], Any] = cache(lambda kind: _find("rule", kind, base))
         self._find_model: Callable[[str], Any] = cache(lambda kind: _find("model", kind, base))
         self._registered = registered(RULES)
@@ -101,7 +111,7 @@ class EntryReader:
             keys = self._used(keys, [*own, *COMMON_KEYS], others, kind, quiet="type" in axes)
         strategy = _construct(rule, keys, own, takes_any)
         defaults = {key: value for key, value in own.items() if value is not inspect.Parameter.empty}
-        entry = make_entry(name, strategy, terms, kind, defaults | keys)
+        entry = make_entry(name, strategy, terms, kind, defaults | keys, self._base)
         if "model" in keys and strategy.model is keys["model"]:
             entry.settings["model"]["type"] = model_kind
         return entry
@@ -150,7 +160,9 @@ def _find(noun: str, kind: str, base: Path) -> Any:
         raise InputError(f"the {noun} '{kind}' cannot be loaded: {cause}") from None
 
 
-def make_entry(name: str, strategy: Strategy, terms: BacktestSettings, kind: str, keys: dict) -> Entry:
+def make_entry(
+    name: str, strategy: Strategy, terms: BacktestSettings, kind: str, keys: dict, base: Path = Path()
+) -> Entry:
     every, model = strategy.rebalance_every, strategy.model
     if isinstance(every, bool) or not isinstance(every, int) or every < 0:
         raise InputError(f"rebalance_every = {every!r} is not allowed: it should be 0, 1, 2 or more bars.")
@@ -159,7 +171,16 @@ def make_entry(name: str, strategy: Strategy, terms: BacktestSettings, kind: str
     settings = {"name": name, "type": kind, **keys, "rebalance_every": every}
     settings["model"] = None if model is None else _model_settings(model)
     settings["backtest"] = {key: getattr(terms, key) for key in keys_of(Terms)}
-    return Entry(name, strategy, terms, settings)
+    entry = Entry(name, strategy, terms, settings)
+    for key, value in keys.items():
+        if isinstance(value, DatedValues):
+            settings[key] = dict(value.given) if isinstance(value.given, dict) else value.name
+            with within(key):
+                if (file := value.take_over(key, base)) is not None:
+                    entry.dated += (file,)
+                elif isinstance(value.function, UserFunction):
+                    entry.functions += (value.function,)
+    return entry
 
 
 def _model_settings(model: Any) -> dict[str, Any]:

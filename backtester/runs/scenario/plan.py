@@ -4,7 +4,7 @@ import datetime
 import hashlib
 import platform
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 
@@ -90,6 +90,7 @@ def checked(scenario: Scenario, market: Market, start: datetime.date | None = No
                 )
         for entry in scenario.entries:
             with within(f"strategy '{entry.name}'"):
+                warnings |= dict.fromkeys(_read_dated(entry, market))
                 _check_entry(entry, market, first_day)
             costs = entry.terms.cost_bps
             if isinstance(costs, dict) and (free := [name for name in market.assets if name not in costs]):
@@ -113,6 +114,14 @@ def _first_day(scenario: Scenario, market: Market, start: datetime.date | None) 
             f"({dates[0]} to {dates[-1]}). Give more data, or a smaller warmup in [backtest]."
         )
     return warmup
+
+
+def _read_dated(entry: Entry, market: Market) -> Iterator[str]:
+    for file in entry.dated:
+        with within(file.key):
+            yield from file.read(market.assets)
+        if file.dates[0] > market.dates[-1].item():
+            yield f"{file.shown.name} starts on {file.dates[0]}, after the last bar, so no row is used."
 
 
 def _check_entry(entry: Entry, market: Market, first_day: int) -> None:
