@@ -31,7 +31,7 @@ class Timing:
     rebalance: Rebalance | None = None
     """Decide on the first bar and then at these dates, in place of `rebalance_every`."""
     band: Band | None = None
-    """Trade only when some exposure is further than this from its target. The first purchase is free of it."""
+    """Trade only when some exposure is further than this from its target, after the first purchase."""
 
 
 class RebalanceDates:
