@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtester.evaluation.luck import LUCK_COLUMNS, against
+from backtester.evaluation.luck import LUCK_COLUMNS, Resampled, against, resample
+from backtester.evaluation.per_strategy import per_strategy
 from backtester.evaluation.performance import holding_statistics, path_statistics, share_ahead, simple_returns
 from backtester.evaluation.tables import RunTables, StrategyInfo, TableName
+from data_feeds.arrays import Floats
 from data_feeds.errors import InputError, suggest
 
 SUMMARY_COLUMNS = [
@@ -52,23 +54,14 @@ class Evaluated(RunTables):
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each strategy. One that crashed has only its totals, as it ran for fewer days."""
-        rows = [self._summarise(strategy) for strategy in self.info.strategies]
+        rows = [self._summarise(name) for name in self._strategies]
         names = pd.Index(list(self._strategies), name="strategy")
         return pd.DataFrame(rows, index=names, columns=SUMMARY_COLUMNS)
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
         """The tests of each strategy's VaR and ES, a row for each confidence."""
-        from backtester.evaluation.coverage import assess
-
-        rows = []
-        for strategy, risk in self._each("risk", self._strategies):
-            levels = risk["confidence"].to_numpy()
-            columns = {name: risk[name].to_numpy(float) for name in ("realised", "var", "es", "pit", "std")}
-            for level in np.unique(levels).tolist():
-                own = {name: values[levels == level] for name, values in columns.items()}
-                tests = assess(own.pop("realised"), own.pop("var"), level, seed=self.info.seed, **own)
-                rows.append({"strategy": strategy, **tests})
+        rows = [{"strategy": name, **tests} for name in self._strategies for tests in self._assess(name)]
         return pd.DataFrame(rows, columns=None if rows else COVERAGE_COLUMNS)
 
     @property
@@ -100,8 +93,8 @@ class Evaluated(RunTables):
             return pd.DataFrame(index=pd.Index([], name="strategy"), columns=LUCK_COLUMNS, dtype=float)
         others = [name for name, own in self._strategies.items() if own.status == "finished"]
         others.remove(benchmark)
-        ledgers = self._each("ledger", others)
-        return against(self.table("ledger", benchmark), ledgers, self.info.periods_per_year, self.info.seed)
+        resampled = ((name, Resampled(*self._resample(name))) for name in others)
+        return against(Resampled(*self._resample(benchmark)), resampled, self.info.periods_per_year)
 
     @cached_property
     def days_ahead(self) -> pd.DataFrame:
@@ -116,8 +109,9 @@ class Evaluated(RunTables):
         """Forecast losses compared, but only among strategies that held the same portfolio."""
         from backtester.evaluation.ranking import RANKING_COLUMNS, rank_forecasts, same_portfolios
 
-        groups = same_portfolios(self._each("risk", self.coverage["strategy"].unique()))
-        rows = [row for group in groups for row in rank_forecasts(self._each("risk", group), self.info.seed)]
+        rows: list[dict[str, Any]] = []
+        for group in same_portfolios((name, self._portfolio_mark(name)) for name in self._strategies):
+            rows += rank_forecasts(((name, self._forecast_losses(name)) for name in group), self.info.seed)
         return pd.DataFrame(rows, columns=RANKING_COLUMNS)
 
     @cached_property
@@ -127,8 +121,60 @@ class Evaluated(RunTables):
     def _each(self, table: TableName, names: Iterable[str]) -> Iterator[tuple[str, pd.DataFrame]]:
         return ((name, self.table(table, name)) for name in names)
 
-    def _summarise(self, strategy: StrategyInfo) -> dict[str, Any]:
-        ledger = self.table("ledger", strategy.name)
+    @per_strategy
+    def _assess(self, name: str) -> list[dict[str, Any]]:
+        if (risk := self.table("risk", name)).empty:
+            return []
+        from backtester.evaluation.coverage import assess
+
+        rows, levels = [], risk["confidence"].to_numpy()
+        columns = {key: risk[key].to_numpy(float) for key in ("realised", "var", "es", "pit", "std")}
+        for level in np.unique(levels).tolist():
+            own = {key: values[levels == level] for key, values in columns.items()}
+            rows.append(assess(own.pop("realised"), own.pop("var"), level, seed=self.info.seed, **own))
+        return rows
+
+    @per_strategy
+    def _clustered_levels(self, name: str) -> list[float]:
+        """The confidences at which violations fell on consecutive days more often than by chance."""
+        risk, found = self.table("risk", name), []
+        levels, violated = risk["confidence"].to_numpy(), risk["violation"].to_numpy()
+        for level in np.unique(levels).tolist():
+            hits = violated[levels == level]
+            if len(hits) > 1 and (hits[1:] & hits[:-1]).mean() > hits[1:].mean() * hits[:-1].mean():
+                found.append(level)
+        return found
+
+    @per_strategy
+    def _resample(self, name: str) -> tuple[Floats, ...]:
+        finished = self._strategies[name].status == "finished"
+        return resample(self.table("ledger", name), self.info.seed) if finished else ()
+
+    @per_strategy
+    def _portfolio_mark(self, name: str) -> dict[str, Any] | None:
+        from backtester.evaluation.ranking import portfolio_mark
+
+        return portfolio_mark(self.table("risk", name))
+
+    @per_strategy
+    def _forecast_losses(self, name: str) -> tuple[Floats, ...]:
+        from backtester.evaluation.ranking import forecast_losses
+
+        return forecast_losses(self.table("risk", name))
+
+    @per_strategy
+    def _repeated_events(self, name: str) -> list[list[Any]]:
+        """Each distinct event's kind and message, its first and last date, and how often it came."""
+        events = self.table("events", name)
+        days: dict[tuple[str, str], list[str]] = {}
+        dates = np.datetime_as_string(events["date"].to_numpy(), "D").tolist()
+        for kind, text, date in zip(events["kind"].tolist(), events["message"].tolist(), dates, strict=True):
+            days.setdefault((kind, text), []).append(date)
+        return [[*event, own[0], own[-1], len(own)] for event, own in days.items()]
+
+    @per_strategy
+    def _summarise(self, name: str) -> dict[str, Any]:
+        strategy, ledger = self._strategies[name], self.table("ledger", name)
         row = {
             "status": strategy.status,
             "turnover": float(ledger["turnover"].to_numpy().sum()),

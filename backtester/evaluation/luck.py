@@ -1,7 +1,9 @@
 """Whether a strategy's lead over a benchmark, in growth or in Sharpe ratio, is more than luck."""
 
+import functools
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,25 +16,46 @@ _PARTS = ("difference", "low", "high", "p", "spa_p")
 LUCK_COLUMNS = ["days_ahead", *(f"{measure}_{part}" for measure in ("return", "sharpe") for part in _PARTS)]
 
 
+class Resampled(NamedTuple):
+    """One account's part in the tests. All are resampled on the same days, so their errors subtract."""
+
+    wealth: Floats
+    sharpe_terms: Floats
+    growth_errors: Floats
+    """Each resample's mean log growth less the sample's. Empty with too few days."""
+    sharpe_errors: Floats
+
+
+_bootstrap = functools.lru_cache(maxsize=1)(Bootstrap)
+
+
+def resample(ledger: pd.DataFrame, seed: int) -> Resampled:
+    """The ledger must stay solvent."""
+    wealth, terms = ledger["wealth"].to_numpy(float), sharpe_terms(excess_returns(ledger))
+    if len(terms) < FEWEST_DAYS:
+        return Resampled(wealth, terms, np.empty(0), np.empty(0))
+    errors = _bootstrap(len(terms), seed).errors
+    return Resampled(wealth, terms, errors(np.diff(np.log(wealth))), errors(terms))
+
+
 class Contest:
     """One measure of many strategies against a benchmark. It keeps no series, so a sweep may be any size."""
 
-    def __init__(self, days: int, seed: int) -> None:
-        self._bootstrap = Bootstrap(days, seed) if days >= FEWEST_DAYS else None
+    def __init__(self, days: int) -> None:
         self._hopeless = -math.sqrt(2 * math.log(math.log(max(days, FEWEST_DAYS))))
         self._luckiest = np.zeros(DRAWS)
         self._rows: list[tuple[float, ...]] = []
 
-    def enter(self, lead: Floats) -> None:
-        """`lead` is a daily series whose mean is the strategy's measure less the benchmark's."""
+    def enter(self, lead: Floats, errors: Floats) -> None:
+        """`lead` is a daily series whose mean is the strategy's measure less the benchmark's, and
+        `errors` are the bootstrap's for that mean."""
         mean = float(lead.mean()) if len(lead) else math.nan
-        if self._bootstrap is None or math.isnan(mean):
+        if not len(errors) or math.isnan(mean):
             self._rows.append((mean, *[math.nan] * 4))
         elif deviation(lead) < NOISE:
             mean = mean if abs(mean) > NOISE else 0.0
             self._rows.append((mean, mean, mean, float(mean == 0), math.inf if mean > 0 else -math.inf))
         else:
-            errors = self._bootstrap.errors(lead)
             sizes, spread = np.abs(errors), max(math.sqrt(np.mean(errors**2)), NOISE**2)
             reach = np.sort(sizes)[round((1 - LEVEL) * (DRAWS + 1)) - 1]
             score = mean / spread
@@ -51,18 +74,16 @@ class Contest:
 
 
 def against(
-    benchmark: pd.DataFrame, ledgers: Iterable[tuple[str, pd.DataFrame]], periods_per_year: float, seed: int
+    benchmark: Resampled, others: Iterable[tuple[str, Resampled]], periods_per_year: float
 ) -> pd.DataFrame:
-    """A row for each named ledger. All cover the same days and stay solvent."""
-    base_wealth = benchmark["wealth"].to_numpy(float)
-    base_growth, base_sharpe = np.diff(np.log(base_wealth)), sharpe_terms(excess_returns(benchmark))
-    growth, sharpe = Contest(len(base_growth), seed), Contest(len(base_growth), seed)
+    """A row for each named account. All cover the same days."""
+    base_growth = np.diff(np.log(benchmark.wealth))
+    growth, sharpe = Contest(len(base_growth)), Contest(len(base_growth))
     ahead = {}
-    for name, ledger in ledgers:
-        wealth = ledger["wealth"].to_numpy(float)
-        ahead[name] = share_ahead(wealth, base_wealth)
-        growth.enter(np.diff(np.log(wealth)) - base_growth)
-        sharpe.enter(sharpe_terms(excess_returns(ledger)) - base_sharpe)
+    for name, own in others:
+        ahead[name] = share_ahead(own.wealth, benchmark.wealth)
+        growth.enter(np.diff(np.log(own.wealth)) - base_growth, own.growth_errors - benchmark.growth_errors)
+        sharpe.enter(own.sharpe_terms - benchmark.sharpe_terms, own.sharpe_errors - benchmark.sharpe_errors)
     returns, ratios = growth.results(), sharpe.results()
     # From log growth a bar to the gap between the two effective annual returns.
     base = base_growth.mean() * periods_per_year if len(base_growth) else math.nan

@@ -4,9 +4,10 @@ A loss depends on the returns as much as on the forecast, so forecasts are ranke
 that were judged on the same returns on the same days.
 """
 
+import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,14 +29,21 @@ FEWEST_VIOLATIONS = 10
 SAME = 1e-9
 
 
-def same_portfolios(risks: Iterable[tuple[str, pd.DataFrame]]) -> list[list[str]]:
-    """The groups of two or more strategies whose risk tables judge the same returns, in the given order."""
+def portfolio_mark(risk: pd.DataFrame) -> dict[str, Any] | None:
+    """A hash of a risk table's days and a random projection of its returns. None with too few days."""
+    days, first = np.unique(risk["date"].to_numpy(), return_index=True)
+    if len(days) < FEWEST_DAYS:
+        return None
+    mark = risk["realised"].to_numpy(float)[first] @ np.random.default_rng(0).normal(size=len(days))
+    return {"days": hashlib.sha256(days.tobytes()).hexdigest()[:32], "returns": float(mark)}
+
+
+def same_portfolios(named_marks: Iterable[tuple[str, Mapping[str, Any] | None]]) -> list[list[str]]:
+    """The groups of two or more strategies that were judged on the same returns, in the given order."""
     marks = defaultdict(list)
-    for place, (name, risk) in enumerate(risks):
-        days, first = np.unique(risk["date"].to_numpy(), return_index=True)
-        if len(days) >= FEWEST_DAYS:
-            mark = risk["realised"].to_numpy(float)[first] @ np.random.default_rng(0).normal(size=len(days))
-            marks[len(days), hash(days.tobytes())].append((mark, place, name))
+    for place, (name, own) in enumerate(named_marks):
+        if own is not None:
+            marks[own["days"]].append((own["returns"], place, name))
     groups: list[list[tuple[int, str]]] = []
     for marked in marks.values():
         previous = -math.inf
@@ -47,20 +55,27 @@ def same_portfolios(risks: Iterable[tuple[str, pd.DataFrame]]) -> list[list[str]
     return [[name for _, name in group] for group in sorted(map(sorted, groups)) if len(group) > 1]
 
 
-def rank_forecasts(risks: Iterable[tuple[str, pd.DataFrame]], seed: int) -> Iterator[dict[str, Any]]:
-    """Rows for one group of `same_portfolios`: at each confidence and under each loss, the best first."""
+def forecast_losses(risk: pd.DataFrame) -> tuple[Floats, ...]:
+    """The levels that can be ranked, and then for each in turn its daily quantile and joint losses."""
+    levels, ranked, losses = risk["confidence"].to_numpy(), [], []
+    columns = [risk[column].to_numpy(float) for column in ("realised", "var", "es")]
+    for level in np.unique(levels).tolist():
+        realised, var, es = (column[levels == level] for column in columns)
+        if round(len(realised) * (1 - level)) >= FEWEST_VIOLATIONS:
+            ranked.append(level)
+            losses += [quantile_loss(realised, var, level), fissler_ziegel_loss(realised, var, es, level)]
+    return np.array(ranked), *losses
+
+
+def rank_forecasts(named: Iterable[tuple[str, Sequence[Floats]]], seed: int) -> Iterator[dict[str, Any]]:
+    """Rows for the `forecast_losses` of one portfolio: at each confidence and under each loss, best first."""
     losses: dict[tuple[float, str], dict[str, Floats]] = defaultdict(dict)
     portfolio = None
-    for name, risk in risks:
+    for name, (levels, *daily) in named:
         portfolio = portfolio or name
-        levels = risk["confidence"].to_numpy()
-        columns = [risk[column].to_numpy(float) for column in ("realised", "var", "es")]
-        for level in np.unique(levels).tolist():
-            realised, var, es = (column[levels == level] for column in columns)
-            if round(len(realised) * (1 - level)) < FEWEST_VIOLATIONS:
-                continue
-            losses[level, "quantile"][name] = quantile_loss(realised, var, level)
-            if np.isfinite(joint := fissler_ziegel_loss(realised, var, es, level)).all():
+        for level, quantile, joint in zip(levels.tolist(), daily[::2], daily[1::2], strict=True):
+            losses[level, "quantile"][name] = quantile
+            if np.isfinite(joint).all():
                 losses[level, "fissler_ziegel"][name] = joint
     for level, loss in sorted(losses, key=lambda key: key[0]):
         for row in _rank(losses[level, loss], seed):
@@ -70,8 +85,8 @@ def rank_forecasts(risks: Iterable[tuple[str, pd.DataFrame]], seed: int) -> Iter
 def _rank(losses: Mapping[str, Floats], seed: int) -> Iterator[dict[str, Any]]:
     """Strategies that made the same forecasts, as in a sweep of costs, enter the tests once."""
     distinct: list[Floats] = []
-    places = {}
-    for name in sorted(losses, key=lambda name: losses[name].mean()):
+    places, means = {}, {name: float(loss.mean()) for name, loss in losses.items()}
+    for name in sorted(losses, key=means.__getitem__):
         if not distinct or np.abs(losses[name] - distinct[-1]).max() > SAME * np.abs(distinct[-1]).max():
             distinct.append(losses[name])
         places[name] = len(distinct) - 1
@@ -83,7 +98,7 @@ def _rank(losses: Mapping[str, Floats], seed: int) -> Iterator[dict[str, Any]]:
         yield {
             "strategy": name,
             "days": len(losses[name]),
-            "mean_loss": float(losses[name].mean()),
+            "mean_loss": means[name],
             "dm_statistic": statistic,
             "dm_p": p,
             "mcs_p": float(in_set[place]),

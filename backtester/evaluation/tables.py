@@ -62,6 +62,8 @@ class RunTables(ABC):
     """
 
     info: RunInfo
+    _prepared: Mapping[str, Mapping[str, Any]] = {}
+    """For each strategy, the answers of `per_strategy` methods that are known already."""
 
     @abstractmethod
     def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:

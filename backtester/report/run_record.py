@@ -22,24 +22,16 @@ _TONES = {"crash": "bad", "ruin": "bad", "note": ""}
 def event_blocks(run: Evaluated) -> Iterator[Block]:
     """The gravest first. A message that a strategy repeats is one row."""
     share, totals = max(MOST_EVENTS // len(run.info.strategies), 2), Counter[str]()
-    found: list[tuple[str, str, str, list]] = []
-    for strategy in run.info.strategies:
-        events = run.table("events", strategy.name)
-        if events.empty:
-            continue
-        days: dict[tuple[str, str], list] = {}
-        dates = np.datetime_as_string(events["date"].to_numpy(), "D").tolist()
-        for kind, message, date in zip(
-            events["kind"].tolist(), events["message"].tolist(), dates, strict=True
-        ):
-            days.setdefault((kind, message), []).append(date)
-            totals[kind] += 1
-        gravest = sorted(days, key=lambda key: _gravity(key[0]))[:share]
-        found += [(strategy.name, kind, message, days[kind, message]) for kind, message in gravest]
+    found: list[tuple] = []
+    for name in run._strategies:
+        repeated = run._repeated_events(name)
+        for kind, *_, times in repeated:
+            totals[kind] += times
+        found += [(name, *event) for event in sorted(repeated, key=lambda event: _gravity(event[0]))[:share]]
     if not found:
         yield "None: no fallback, delisting, ruin or crash was recorded."
         return
-    found = sorted(found, key=lambda event: (_gravity(event[1]), event[3][0]))[:MOST_EVENTS]
+    found = sorted(found, key=lambda event: (_gravity(event[1]), event[3]))[:MOST_EVENTS]
     rows: list[list[str | Cell]] = [
         [
             name,
@@ -47,17 +39,17 @@ def event_blocks(run: Evaluated) -> Iterator[Block]:
             Cell(
                 message if len(message) <= LONGEST_MESSAGE else f"{message[:LONGEST_MESSAGE]}...", wide=True
             ),
-            dates[0],
-            dates[-1],
-            number(len(dates), ",d"),
+            first,
+            last,
+            number(times, ",d"),
         ]
-        for name, kind, message, dates in found
+        for name, kind, message, first, last, times in found
     ]
     counts = [
         count(totals[kind], kind, "crashes" * (kind == "crash")) for kind in sorted(totals, key=_gravity)
     ]
     yield f"The run recorded {listed(counts, 1000)}."
-    hidden = totals.total() - sum(len(event[3]) for event in found)
+    hidden = totals.total() - sum(event[-1] for event in found)
     note = f"The run's events table has {hidden:,} more." if hidden else ""
     yield Table(["Strategy", "Kind", "What happened", "First", "Last", "Times"], rows, labels=3, note=note)
 

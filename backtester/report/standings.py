@@ -70,9 +70,7 @@ def var_verdict(run: Evaluated, record: Mapping[str, Any]) -> str:
     if deciding_p(record, "kupiec") <= LEVEL:
         return TOO_MANY if record["rate"] > tail else TOO_FEW
     if deciding_p(record, "independence") <= LEVEL:
-        risk = run.table("risk", record["strategy"])
-        hits = risk["violation"].to_numpy()[risk["confidence"].to_numpy() == record["confidence"]]
-        return CLUSTERED if (hits[1:] & hits[:-1]).mean() > hits[1:].mean() * hits[:-1].mean() else TOO_EVEN
+        return CLUSTERED if record["confidence"] in run._clustered_levels(record["strategy"]) else TOO_EVEN
     return HELD if round(record["days"] * tail, 9) >= FEWEST_EXPECTED else UNTESTED
 
 

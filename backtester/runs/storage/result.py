@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from backtester.engine.records import Records
+from backtester.evaluation.per_strategy import per_strategy
 from backtester.evaluation.tables import RunInfo, TableName
 from backtester.report.display import Displayed
 from backtester.runs.storage.columns import SCHEMAS, price_table, rows_of
@@ -79,15 +81,17 @@ class Result(Displayed):
     def events(self) -> pd.DataFrame:
         return self.table("events")
 
-
-def last_decision(result: Result, strategy: str) -> dict[str, Any] | None:
-    """The latest weights and borrowing that a strategy chose. On the last bar, that is tomorrow's advice."""
-    decided = result.table("weights", strategy).dropna(subset="weight").tail(len(result.info.assets))
-    if decided.empty:
-        return None
-    date, ledger = decided["date"].iloc[-1], result.table("ledger", strategy)
-    weights = dict(zip(decided["asset"], decided["weight"], strict=True))
-    return {"date": date, "weights": weights, "borrow": ledger["borrow"][ledger["date"] == date].iloc[0]}
+    @per_strategy
+    def _last_decision(self, name: str) -> dict[str, Any] | None:
+        """The latest weights and borrowing that it chose. On the last bar, that is tomorrow's advice."""
+        rows = self.table("weights", name)
+        decided = rows.iloc[np.flatnonzero(rows["weight"].notna())[-len(self.info.assets) :]]
+        if decided.empty:
+            return None
+        date, ledger = decided["date"].iloc[-1], self.table("ledger", name)
+        weights = dict(zip(decided["asset"].tolist(), decided["weight"].tolist(), strict=True))
+        borrow = float(ledger["borrow"].to_numpy()[ledger["date"].searchsorted(date)])
+        return {"date": date.isoformat()[:10], "weights": weights, "borrow": borrow}
 
 
 def troubles(result: Result, *kinds: str) -> list[str]:
@@ -113,7 +117,7 @@ def digest(result: Result) -> dict[str, Any]:
                 "settings": strategy.settings,
                 **summary[strategy.name],
                 "status": strategy.status,
-                "last_decision": last_decision(result, strategy.name),
+                "last_decision": result._last_decision(strategy.name),
                 "coverage": coverage.get(strategy.name, []),
             }
             for strategy in result.info.strategies

@@ -4,7 +4,7 @@ import pytest
 
 from backtester import InputError, backtest
 from backtester.evaluation.bootstrap import Bootstrap, block_length
-from backtester.evaluation.luck import Contest, against
+from backtester.evaluation.luck import Contest, against, resample
 from strategies.fixed import Fixed
 from tests.backtester.report.examples import Stated, random_prices
 
@@ -15,8 +15,8 @@ def ledger(returns):
 
 def luck_of(returns, seed=0):
     """Column 0 is the benchmark."""
-    rivals = ((str(place), ledger(column)) for place, column in enumerate(returns.T[1:]))
-    return against(ledger(returns[:, 0]), rivals, 252, seed)
+    rivals = ((str(place), resample(ledger(column), seed)) for place, column in enumerate(returns.T[1:]))
+    return against(resample(ledger(returns[:, 0]), seed), rivals, 252)
 
 
 def equals(random, days, strategies):
@@ -65,9 +65,9 @@ def test_the_least_corrected_p_is_archs_spa_p():
 
     leads = np.random.default_rng(3).normal(size=(1500, 12))
     leads = (leads - leads.mean(axis=0)) / leads.std(axis=0) + np.array([0.045, 0.02, 0, -0.01, *[-0.3] * 8])
-    contest = Contest(1500, 0)
+    contest = Contest(1500)
     for lead in leads.T:
-        contest.enter(lead)
+        contest.enter(lead, Bootstrap(1500, 0).errors(lead))
     theirs = SPA(np.zeros(1500), -leads, block_length(1500), 3000, "circular", seed=0)
     theirs.compute()
     assert theirs.pvalues["upper"] > theirs.pvalues["consistent"] + 0.1
