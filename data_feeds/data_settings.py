@@ -5,7 +5,7 @@ import datetime
 import os
 from collections import Counter
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, StrictBool, WithJsonSchema
 
@@ -15,27 +15,35 @@ from data_feeds.files.options import Name, Names, ReadOptions
 from data_feeds.settings import Number, as_day, keys_of, settings
 
 Day = Annotated[datetime.date, BeforeValidator(as_day)]
+Unit = Literal[
+    "percent_per_year",
+    "percent_per_bar",
+    "fraction_per_year",
+    "percent_per_month",
+    "percent_per_day",
+    "discount_percent",
+]
 
 
 @settings()
 class SeriesSettings:
     """What one series holds."""
 
-    kind: Literal["price", "return", "percent_return", "yield", "rate"] | None = None
+    kind: Literal["price", "return", "percent_return", "log_return", "yield", "rate"] | None = None
     """A yield becomes a zero-coupon bond, and a rate can be `risk_free`. By default, the data's `kind`."""
-    unit: Literal["percent_per_year", "percent_per_bar", "fraction_per_year"] | None = None
+    unit: Unit | None = None
     """A rate must state it. A yield is in percent_per_year unless it says otherwise."""
     maturity: Annotated[Number, Field(gt=0, le=100)] | None = None
-    """Years to the maturity of a yield's bond."""
+    """Years to the maturity of a yield's bond, or of a bill in discount_percent, where a rate has 0.25."""
     carry: StrictBool = True
-    """Whether a yield's bond earns its interest. If not, the series is its bare price."""
+    """Whether a yield's bond earns interest. If not, it is its bare price, at a yield up to 5 bars old."""
     fx: Name | None = None
     """The exchange-rate series to multiply by, or "1/NAME" to divide by it."""
 
     def __post_init__(self) -> None:
         if self.kind == "rate" and self.unit is None:
-            units = '"percent_per_year", "percent_per_bar" or "fraction_per_year"'
-            raise InputError(f"a rate must state its unit. Add unit = {units}.")
+            units = ", ".join(f'"{unit}"' for unit in get_args(Unit))
+            raise InputError(f"a rate must state its unit. Add unit = one of {units}.")
         if self.kind == "rate" and self.fx is not None:
             raise InputError("a rate has no currency to convert. Remove fx.")
         if self.kind == "yield" and self.maturity is None:
@@ -127,7 +135,7 @@ class DataSettings:
     """The last day to use."""
     dates: Literal["any", "all"] = "any"
     """A bar for each date on which any asset has a price, or only for those on which all have."""
-    kind: Literal["price", "return", "percent_return"] = "price"
+    kind: Literal["price", "return", "percent_return", "log_return"] = "price"
     """What a series holds unless `series` says otherwise."""
     series: Annotated[dict[str, SeriesSettings], BeforeValidator(_series_tables)] = dataclasses.field(
         default_factory=dict

@@ -1,24 +1,36 @@
 """From a `[data]` table to the market of a run."""
 
+import dataclasses
 import datetime
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from data_feeds import quality
-from data_feeds.arrays import Bools, Floats
+from data_feeds import lookalikes, quality
+from data_feeds.arrays import Bools, Dates, Floats
 from data_feeds.bars import PriceTable
 from data_feeds.data_settings import DataSettings, SeriesSettings
 from data_feeds.errors import InputError, suggest
 from data_feeds.files.options import ReadOptions
 from data_feeds.market import Market, Rate
-from data_feeds.series import as_fraction, bond_prices, check_prices, compounded, last_known
+from data_feeds.series import (
+    BASE,
+    RETURN_KINDS,
+    as_fraction,
+    bond_prices,
+    check_prices,
+    compounded,
+    last_known,
+    until_worthless,
+)
 from data_feeds.sources import LocalFeed, open_feeds, read_feeds
+from data_feeds.spacing import bar_years, bars_per_year, date_before
 from data_feeds.tables import some, span
 
 # A download starts this much earlier, so that even a monthly rate is known on the first bar.
 LEAD_IN = datetime.timedelta(days=45)
+MOST_DOUBTFUL_RATE = 0.2
 PLAIN = SeriesSettings()
 
 
@@ -27,7 +39,7 @@ def load_market(
     base: Path,
     *,
     factors: Sequence[str] = (),
-    periods_per_year: float | None = 252,
+    periods_per_year: float | None = None,
     options: ReadOptions | None = None,
     refresh: bool = False,
     live: bool = False,
@@ -35,7 +47,7 @@ def load_market(
     """Read the sources, whose paths start at `base`, and put the series that are used on one calendar.
 
     `factors` are series that models read. With `live`, files may be growing and downloads are renewed.
-    `options` apply to each file. Without `periods_per_year`, the spacing of the bars is not questioned.
+    `options` apply to each file. Without `periods_per_year`, the bars of a year are counted from the dates.
     """
     feeds = open_feeds(settings.source, base, options, live=live)
     rates = [name for name, series in settings.series.items() if series.kind == "rate"]
@@ -51,15 +63,21 @@ def load_market(
     assets = _assets(settings, table, factors, {*rates, *exchange, *factors, *untraded})
     only_read = tuple(name for name in dict.fromkeys(factors) if name not in assets)
 
-    data = _Converter(table, settings, periods_per_year or 252)
+    data = _Converter(table, settings, periods_per_year)
     bars = data.calendar(assets)
+    if (base_date := data.base_date(assets, bars)) is not None:
+        table = _with_date(table, base_date)
+        data = _Converter(table, settings, periods_per_year)
+        bars = data.calendar(assets) | (table.dates == base_date)
+        data.base = int(bars.argmax())
     close = np.column_stack([data.closes(name, bars) for name in assets + only_read])
     opens = None
     if table.open is not None:
         opens = np.column_stack([data.opens(name)[bars] for name in assets])
-        opens[np.isnan(close[:, : len(assets)])] = np.nan
+        opens[~(close[:, : len(assets)] > 0)] = np.nan
     known_rates = {name: data.rate(name, bars) for name in rates}
     dates = table.dates[bars]
+    by_default = [at for at, name in enumerate(assets) if data.is_price_by_default(name)]
     return Market(
         dates=dates,
         assets=assets,
@@ -71,6 +89,8 @@ def load_market(
         warnings=(
             *table.warnings,
             *dict.fromkeys(data.warnings),
+            *lookalikes.of_meaning([assets[at] for at in by_default], close[:, by_default]),
+            *quality.of_worthless(dates, assets + only_read, close),
             *quality.of_calendar(dates, periods_per_year),
             *quality.of_prices(
                 dates, assets + only_read, close, [name for each in samples for name in each.odd]
@@ -79,6 +99,19 @@ def load_market(
         ),
         from_files=all(isinstance(feed, LocalFeed) for feed in feeds),
     )
+
+
+def _with_date(table: PriceTable, date: np.datetime64) -> PriceTable:
+    """The table with a row for that date, which is empty if it is new."""
+    if date in table.dates:
+        return table
+    at = int(np.searchsorted(table.dates, date))
+    rows: dict = {
+        key: np.insert(values, at, np.nan, axis=0)
+        for key, values in vars(table).items()
+        if isinstance(values, np.ndarray) and values.ndim == 2
+    }
+    return dataclasses.replace(table, dates=np.insert(table.dates, at, date), **rows)
 
 
 def _assets(
@@ -98,7 +131,7 @@ def _assets(
 class _Converter:
     """Takes single series from the table. Only what is asked for is checked, from start to end."""
 
-    def __init__(self, table: PriceTable, settings: DataSettings, periods_per_year: float) -> None:
+    def __init__(self, table: PriceTable, settings: DataSettings, periods_per_year: float | None) -> None:
         self.table, self.settings, self.periods_per_year = table, settings, periods_per_year
         self.position = {symbol: column for column, symbol in enumerate(table.symbols)}
         self.exchanges = {series.fx_series for series in settings.series.values()}
@@ -107,6 +140,8 @@ class _Converter:
         if table.complete_until is not None:
             self.unended &= table.dates <= table.complete_until
         self.warnings: list[str] = []
+        self.base: int | None = None
+        """The row of the bar from which the first returns were earned, if one was added."""
 
     def calendar(self, assets: tuple[str, ...]) -> Bools:
         """Which of the table's dates are bars."""
@@ -125,22 +160,47 @@ class _Converter:
             self.warnings.append(f"there is no price at all for {some(unpriced)} in the days of this run.")
         return bars
 
+    def base_date(self, assets: tuple[str, ...], bars: Bools) -> np.datetime64 | None:
+        """The date of a bar to put before data that opens with returns, so that the first is earned."""
+        first = int(bars.argmax())
+        if all(self._kind(name) not in RETURN_KINDS for name in assets):
+            return None
+        opening = [name for name in assets if not np.isnan(self._values(name)[first])]
+        date = date_before(self.table.dates[bars][:2])
+        before = int(np.searchsorted(self.table.dates, date, side="right"))
+        for name in opening:
+            exchange = self._exchange(name)
+            if (
+                self._kind(name) not in RETURN_KINDS
+                or not np.isnan(self._values(name)[:first]).all()
+                or (isinstance(exchange, np.ndarray) and np.isnan(exchange[:before]).all())
+            ):
+                return None
+        return date if date >= np.datetime64(self.settings.start or datetime.date.min) else None
+
+    def is_price_by_default(self, name: str) -> bool:
+        return self._kind(name) == "price" and self.settings.series.get(name, PLAIN).kind is None
+
     def closes(self, name: str, bars: Bools) -> Floats:
         series, kind = self.settings.series.get(name, PLAIN), self._kind(name)
         dates, values = self.table.dates, self._values(name)
         if kind == "rate":
             raise InputError(f"'{name}' is a rate and cannot be a factor. Use a price or a return.")
         if kind == "price":
-            check_prices(name, dates, values, self.table.origins.get(name, ""))
-            prices = values[bars]
+            check_prices(name, dates, values, self.table.origins.get(name, ""), may_end=True)
+            prices = until_worthless(values[bars])
         elif kind == "yield":
             yields = as_fraction(name, dates, values, series)[bars]
-            self.warnings += quality.of_yield(name, dates[bars], yields)
-            prices = bond_prices(yields, series, self.periods_per_year)
+            self.warnings += quality.of_rate(name, dates[bars], yields, series.unit or "percent_per_year")
+            prices = bond_prices(yields, series, self._bar_years(dates[bars]))
         else:
             # Compounded before dates are dropped, so that the next bar has the return of a dropped date.
-            prices = compounded(name, dates, values, percent=kind == "percent_return")[bars]
-            self.warnings += quality.of_returns(name, values, percent=kind == "percent_return")
+            prices = until_worthless(compounded(name, dates, values, kind)[bars])
+            if self.base is not None and np.isnan(prices[0]) and not np.isnan(prices[1]):
+                prices[0] = BASE
+            self.warnings += quality.of_returns(
+                name, values, percent=kind == "percent_return", log=kind == "log_return"
+            )
         if series.fx_series:
             quotes = self._values(series.fx_series, earlier=True)
             needed = bars & ~np.isnan(values)
@@ -162,11 +222,24 @@ class _Converter:
         series, dates = self.settings.series[name], self.table.dates
         values = as_fraction(name, dates, self._values(name, earlier=True), series)
         rate = Rate(last_known(values)[bars], per_bar=series.unit == "percent_per_bar")
-        annual = rate.values * (self.periods_per_year if rate.per_bar else 1)
-        self.warnings += quality.of_rate(name, dates[bars], annual) + quality.of_carried(
-            name, dates, values, bars
-        )
+        if self.base is not None and np.isnan(rate.values[0]):
+            rate.values[0] = rate.values[1]  # a rate beside the first return is the rate of that bar
+        annual = rate.values
+        if rate.per_bar:
+            annual = annual * (self.periods_per_year or bars_per_year(dates[bars]))
+            quoted = dates[~np.isnan(values)]
+            for mismatch in quality.of_period(name, quoted, dates[bars]):
+                # A rate may be quoted only when it changes, so its dates alone do not prove a slip.
+                if len(quoted) < bars.sum() / 3 and (annual > MOST_DOUBTFUL_RATE).any():
+                    raise InputError(mismatch)
+                self.warnings.append(mismatch)
+        self.warnings += quality.of_rate(name, dates[bars], annual, series.unit)
+        self.warnings += quality.of_carried(name, dates, values, bars)
         return rate
+
+    def _bar_years(self, dates: Dates) -> Floats:
+        given = self.periods_per_year
+        return bar_years(dates) if given is None else np.full(len(dates), 1 / given)
 
     def _kind(self, name: str) -> str:
         return self.settings.series.get(name, PLAIN).kind or (
@@ -186,11 +259,20 @@ class _Converter:
                     f"{name} is written in percent, so it is no price. Say what it is: "
                     'kind = "percent_return", "rate" or "yield".'
                 )
-            values = values / 100 if kind == "return" or unit == "fraction_per_year" else values
+            values = (
+                values / 100 if kind in ("return", "log_return") or unit == "fraction_per_year" else values
+            )
         used = self.started & self.unended
         if earlier:
             used[np.flatnonzero(~self.started & ~np.isnan(values))[-1:]] = True
+        if values[used.argmax()] == 0 and self._was_worthless(name, values):
+            used[:] = False
         return np.where(used, values, np.nan)
+
+    def _was_worthless(self, name: str, values: Floats) -> bool:
+        """Whether a price fell to 0 for good before the start."""
+        priced = values > 0
+        return self._kind(name) == "price" and bool(priced.any()) and not priced[self.started].any()
 
     def _exchange(self, name: str) -> Floats | float:
         """What turns the series into the home currency on each date."""

@@ -23,7 +23,7 @@ class Market:
     dates: Dates
     assets: tuple[str, ...]
     close: Floats
-    """Days by `assets + factors`."""
+    """Days by `assets + factors`. An asset that becomes worthless has one price of 0, and none after it."""
     open: Floats | None = None
     """Days by `assets`, if any source has opens."""
     factors: tuple[str, ...] = ()

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from data_feeds.arrays import Bools, Dates, Floats
+from data_feeds.series import named_as_log
+from data_feeds.spacing import bar_name, bars_per_year, name_of_bars
 from data_feeds.tables import some
 
 SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
@@ -12,6 +14,7 @@ UNCHANGED_BARS = 15
 GAP_DAYS = 14
 ENDED_BARS = 5
 CARRIED_DAYS = 45
+_IN_PERCENT = 'If it is in percent a year, use unit = "percent_per_year".'
 SHOWN = 5
 """Warnings of one kind. Further series are only named."""
 
@@ -41,7 +44,9 @@ def of_endings(dates: Dates, symbols: Sequence[str], close: Floats) -> list[str]
     """Series that stop early, which may be a delisting or only an older file."""
     known = ~np.isnan(close)
     last = len(dates) - 1 - known[::-1].argmax(axis=0)
-    ended = np.flatnonzero(known.any(axis=0) & (last < len(dates) - 1 - ENDED_BARS))
+    ended = np.flatnonzero(
+        known.any(axis=0) & ~(close == 0).any(axis=0) & (last < len(dates) - 1 - ENDED_BARS)
+    )
     if not len(ended):
         return []
     names = some([f"{symbols[at]} on {dates[last[at]]}" for at in ended.tolist()], 4)
@@ -101,34 +106,40 @@ def of_calendar(dates: Dates, periods_per_year: float | None = None) -> list[str
     if len(dates) < 2:
         return []
     warnings = [f"the data {gap}"] if (gap := _gap(dates)) else []
-    step = np.median(np.diff(dates).astype(int))
-    if periods_per_year is None or len(dates) < (15 if step < 5 else 4):
+    if periods_per_year is None or len(dates) < (15 if name_of_bars(dates) == "day" else 4):
         return warnings
-    if step < 5:
-        # A market that rests on Fridays and Saturdays also trades five days a week.
-        counts = np.bincount(dates.astype(int) % 7, minlength=7)
-        spacing, fitting = (
-            ("on seven days a week", 365) if counts.min() > counts.max() / 2 else ("daily", 252)
-        )
-    else:
-        spacings = {"weekly": 52, "fortnightly": 26, "monthly": 12, "quarterly": 4, "yearly": 1}
-        spacing, fitting = min(spacings.items(), key=lambda item: abs(np.log(item[1] * step / 365.25)))
-    if abs(periods_per_year / fitting - 1) > 0.15:
+    counted = bars_per_year(dates)
+    explained = warnings and bar_name(periods_per_year) == name_of_bars(dates) and counted < periods_per_year
+    if abs(periods_per_year / counted - 1) > 0.15 and not explained:
         warnings.append(
-            f"the bars from {dates[0]} to {dates[-1]} are {spacing}, but periods_per_year is "
+            f"the bars from {dates[0]} to {dates[-1]} come to {counted:.0f} a year, but periods_per_year is "
             f"{periods_per_year:g}, so interest and annual figures will be wrong. "
-            f"Set periods_per_year = {fitting}."
+            "Remove periods_per_year, and they are counted from the dates."
         )
     return warnings
 
 
-def of_returns(name: str, values: Floats, *, percent: bool) -> list[str]:
+def of_worthless(dates: Dates, symbols: Sequence[str], close: Floats) -> list[str]:
+    days, columns = (places.tolist() for places in np.nonzero(close == 0))
+    if not len(days):
+        return []
+    names = some([f"{symbols[column]} on {dates[day]}" for day, column in zip(days, columns, strict=True)], 4)
+    return [f"the value of {names} falls to 0, which is taken as a total loss."]
+
+
+def of_returns(name: str, values: Floats, *, percent: bool, log: bool = False) -> list[str]:
     known = values[~np.isnan(values)]
+    if named_as_log(name) and not log:
+        return [
+            f'{name} is named like log returns, but is compounded as simple ones. Is its kind "log_return"?'
+        ]
     if len(known) < 10:
         return []
     typical = np.abs(known).mean()
     if known.min() > 0 and typical > 0.5:
         return [f'{name} is never below {known.min():.6g}, which is unlike a return. Is its kind "price"?']
+    if log and typical > 0.15:
+        return [f"{name} moves by {typical:.2f} in a typical bar. If it is in percent, divide it by 100."]
     if not percent and typical > 0.15:
         return [f'{name} moves by {typical:.0%} in a typical bar. Is its kind "percent_return"?']
     if percent and typical < 0.03 and known.min() < 0:
@@ -136,18 +147,35 @@ def of_returns(name: str, values: Floats, *, percent: bool) -> list[str]:
     return []
 
 
-def of_rate(name: str, dates: Dates, annual: Floats) -> list[str]:
-    if not (annual > 0.5).any():
+def of_rate(name: str, dates: Dates, annual: Floats, unit: str | None = None) -> list[str]:
+    known = annual[~np.isnan(annual)]
+    absurd = (annual > (0.25 if unit == "fraction_per_year" else 0.5)) | (annual < -0.05)
+    if absurd.any():
+        day = absurd.argmax()
+        remedy = "Check its unit." if unit == "percent_per_year" else _IN_PERCENT
+        return [f"{name} comes to {annual[day]:.0%} a year on {dates[day]}. {remedy}"]
+    if unit == "percent_per_year" and len(known) and 0 < known.min() <= known.max() < 0.001:
+        return [f'{name} never reaches 0.1% a year. If it is in fractions, use unit = "fraction_per_year".']
+    return []
+
+
+def of_period(name: str, quoted: Dates, bars: Dates) -> list[str]:
+    """A rate in percent_per_bar whose own dates are not spaced as the bars are."""
+    if len(quoted) < 2 or len(bars) < 3:
         return []
-    day = (annual > 0.5).argmax()
-    return [f"{name} comes to {annual[day]:.0%} a year on {dates[day]}. Check its unit."]
-
-
-def of_yield(name: str, dates: Dates, yields: Floats) -> list[str]:
-    known = yields[~np.isnan(yields)]
-    if len(known) and known.min() > 0 and known.max() < 0.001:
-        return [f'{name} never reaches 0.1% a year. If it is in fractions, add unit = "fraction_per_year".']
-    return of_rate(name, dates, yields)
+    own = name_of_bars(quoted)
+    periods = bars_per_year(bars)
+    if 0.8 < bars_per_year(quoted) / periods < 1.25 or (own == name_of_bars(bars) and periods < 300):
+        return []
+    remedy = (
+        f'If it is the rate for a {own}, use unit = "percent_per_{own}".'
+        if own in ("day", "month", "year")
+        else 'Give it for a year, with unit = "percent_per_year".'
+    )
+    return [
+        f"{name} has {bars_per_year(quoted):.0f} values a year, but as percent_per_bar it is earned on each "
+        f"of {periods:.0f} {bar_name(periods)}s a year. {remedy}"
+    ]
 
 
 def of_carried(name: str, dates: Dates, quotes: Floats, needed: Bools) -> list[str]:

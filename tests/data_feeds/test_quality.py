@@ -76,7 +76,8 @@ def test_a_gap_in_every_series_is_reported_once():
 @pytest.mark.parametrize(("frequency", "fitting"), [("D", 365), ("W-FRI", 52), ("ME", 12)])
 def test_the_spacing_of_bars_must_fit_periods_per_year(frequency, fitting):
     (warning,) = warnings(prices(frequency))
-    assert f"Set periods_per_year = {fitting}." in warning
+    assert f"come to {fitting} a year" in warning
+    assert warnings(prices(frequency), None) == ()
     assert warnings(prices(frequency), fitting) == ()
 
 
@@ -85,7 +86,7 @@ def test_the_spacing_of_bars_must_fit_periods_per_year(frequency, fitting):
     [
         (30, {"kind": "return"}, '"percent_return"'),
         (1, {"kind": "percent_return"}, 'Is its kind "return"'),
-        (100, {"kind": "rate", "unit": "percent_per_bar"}, "Check its unit"),
+        (100, {"kind": "rate", "unit": "percent_per_bar"}, "a year on"),
     ],
 )
 def test_a_series_in_another_unit_is_questioned(scale, series, expected):

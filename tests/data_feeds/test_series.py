@@ -40,13 +40,13 @@ def test_calendars_are_joined_or_cut_to_their_common_days(market):
 @pytest.mark.parametrize(("kind", "scale"), [("return", 0.01), ("percent_return", 1)])
 def test_returns_compound_even_over_a_dropped_date(market, kind, scale):
     files = {"A": {2: 0, 3: 10 * scale, 4: -20 * scale}, "B": {2: 0, 4: 0}}
-    assert market(files, kind=kind).close[:, 0] == pytest.approx([100, 110, 88])
-    assert market(files, kind=kind, dates="all").close[:, 0] == pytest.approx([100, 88])
+    assert market(files, kind=kind).close[:, 0] == pytest.approx([100, 100, 110, 88])
+    assert market(files, kind=kind, dates="all").close[:, 0] == pytest.approx([100, 100, 88])
 
 
 @pytest.mark.parametrize("kind", ["return", "percent_return"])
 def test_a_percent_sign_settles_the_unit(market, kind):
-    assert market({"A": {2: "0%", 3: "1.5%"}}, kind=kind).close[:, 0] == pytest.approx([100, 101.5])
+    assert market({"A": {2: "0%", 3: "1.5%"}}, kind=kind).close[:, 0] == pytest.approx([100, 100, 101.5])
 
 
 def test_a_bond_at_a_steady_yield_earns_that_yield_in_a_year(tmp_path):
@@ -97,8 +97,8 @@ def test_an_open_is_converted_at_the_rate_of_the_day_before(tmp_path):
 @pytest.mark.parametrize(
     ("values", "keys", "message"),
     [
-        ({2: 10, 3: 0}, {}, "A is 0 on 2024-01-03"),
-        ({2: -1, 3: -2, 4: -1}, {}, 'kind = "return"'),
+        ({2: 10, 3: 0, 4: 10}, {}, "A is 0 on 2024-01-03"),
+        ({2: -1, 3: -2, 4: -1}, {}, 'kind = "percent_return"'),
         ({2: 1, 3: -2}, {"kind": "return"}, "percent_return"),
         ({2: "1%"}, {}, "written in percent"),
         ({2: 1}, {"series": {"A": {"kind": "rate"}}}, "must state its unit"),
