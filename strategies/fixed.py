@@ -10,7 +10,8 @@ from backtester.engine.strategy import Decision
 from backtester.engine.view import View
 from data_feeds.errors import InputError
 from data_feeds.settings import ByLabel, Number, settings
-from strategies.rule import Rule, around_frozen
+from data_feeds.tables import some
+from strategies.rule import Rule
 
 # Weights that add up to more than this are percentages by mistake; leverage belongs in `borrow`.
 MOST_GROSS_WEIGHT = 20
@@ -30,16 +31,21 @@ class Fixed(Rule):
         if (gross := np.abs(self._weights).sum()) > MOST_GROSS_WEIGHT:
             raise InputError(f"weights add up to {gross:g}. Write them as fractions: 0.6 for 60%.")
         self._may_hold = self._weights != 0.0
+        self._told = self._weights == 0.0
 
     def decide(self, view: View) -> Decision | None:
-        weights = self._weights
-        if np.count_nonzero(view.tradable) == len(weights):
+        weights, listed = self._weights, view.listed
+        if np.count_nonzero(listed) == len(weights) or not weights[~listed].any():
             return Decision(weights, self.borrow)
-        available = np.where(view.tradable, weights, 0.0)
+        available = np.where(listed, weights, 0.0)
         if not available.any():
             return None
-        if weights.min() >= 0 and self.borrow > -1:
-            # Long only: the assets with a price share what the others do not hold already.
-            frozen = view.exposure[~view.tradable].sum() / (1 + self.borrow)
-            available *= max(weights.sum() - frozen, 0.0) / available.sum()
-        return around_frozen(view, available, self.borrow)
+        # Named weights that are bought only once would be lost for good if they were shared out.
+        if weights.min() < 0 or (self.weights is not None and self.rebalance_every == 0):
+            return Decision(weights, self.borrow)
+        if (self.weights is not None or self.rebalance_every == 0) and (new := ~listed & ~self._told).any():
+            self._told |= new
+            names = some([view.assets[asset] for asset in np.flatnonzero(new)])
+            until = "until a decision finds one" if self.rebalance_every else "for good"
+            view.warn(f"There is no price for {names}, so the other assets share that weight {until}.")
+        return Decision(available * (weights.sum() / available.sum()), self.borrow)

@@ -15,7 +15,8 @@ from backtester.models.base import Model
 from backtester.models.forecast import Measure
 from data_feeds.errors import InputError
 from data_feeds.settings import ByLabel, Confidence, Number, settings
-from strategies.rule import Rule, around_frozen
+from data_feeds.tables import some
+from strategies.rule import Rule
 from strategies.solvers.goals import Goal, NoSolution
 from strategies.solvers.optimiser import Optimiser
 
@@ -51,9 +52,19 @@ class Optimising(Rule):
         table = self.bounds if isinstance(self.bounds, dict) else dict.fromkeys(assets, self.bounds)
         lower, upper = by_asset("bounds", table, assets, LONG_ONLY).T
         self._optimiser = Optimiser(lower, upper, getattr(self, "grid", None))
-        self._may_hold = (lower != 0.0) | (upper != 0.0)
+        self._may_hold = self._allowed = (lower != 0.0) | (upper != 0.0)
+        self._required = (lower > 0.0) | (upper < 0.0)
+        """The assets that the bounds keep away from zero, until a warning has said that one is left out."""
 
     def decide(self, view: View) -> Decision | None:
+        usable = view.forecast.usable
+        if np.count_nonzero(usable) < len(usable):
+            if (left_out := self._required & ~usable).any():
+                self._required &= usable
+                names = some([view.assets[asset] for asset in np.flatnonzero(left_out)])
+                view.warn(f"The bounds ask for {names}, but none is held without a price and enough history.")
+            if not usable.any() and not view.listed[self._allowed].all():
+                return None
         try:
             return self._decide(view)
         except NoSolution as cause:
@@ -64,20 +75,9 @@ class Optimising(Rule):
     def _decide(self, view: View) -> Decision | None: ...
 
     def _fully_invested(self, view: View, goal: Goal) -> Decision | None:
-        """The best portfolio for the whole account, counting the holdings that cannot be traded today."""
-        tradable = view.tradable
-        if np.count_nonzero(tradable) == len(tradable):
-            weights, forecast = self._optimiser.best(goal, view.forecast)
-            return Decision(weights, forecast=forecast)
-        frozen = np.where(tradable, 0.0, view.exposure)
-        if not (tradable & view.forecast.usable).any():
-            return None
-        if not frozen.any():
-            weights, forecast = self._optimiser.best(goal, view.forecast, tradable)
-            return Decision(weights, forecast=forecast)
-        if frozen.sum() > 1 - 1e-9:
-            return None
-        return around_frozen(view, self._optimiser.best(goal, view.forecast, tradable, frozen).weights)
+        """The best portfolio of the listed assets. A trade in one that is shut waits for its open."""
+        weights, forecast = self._optimiser.best(goal, view.forecast)
+        return Decision(weights, forecast=forecast)
 
 
 @settings(frozen=False)

@@ -9,7 +9,7 @@ from pydantic import Field, InstanceOf
 from backtester.engine.strategy import Decision, Strategy
 from backtester.engine.view import View
 from backtester.models.base import Model
-from data_feeds.arrays import Floats
+from data_feeds.arrays import Bools, Floats
 from data_feeds.settings import Whole, settings
 
 
@@ -21,6 +21,15 @@ class Rule(Strategy):
     """Bars between decisions. With 0, the first decision is held for good."""
     # Such weights mean the same on whichever day they are filled, and whatever has a price then.
     _weights_of_all = True
+
+    @property
+    def _may_hold(self) -> Bools | None:
+        # A user's subclass may decide in its own way, and so hold anything.
+        return vars(self).get("_holdable") if type(self).__module__.startswith("strategies.") else None
+
+    @_may_hold.setter
+    def _may_hold(self, assets: Bools | None) -> None:
+        self._holdable = assets
 
     def _for_run(self) -> Self:
         # Warm starts stay with the copy, so that running one rule twice gives the same result.

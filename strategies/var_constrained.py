@@ -43,40 +43,35 @@ class VarConstrained(Optimising):
         self._state: str | None = None
 
     def _decide(self, view: View) -> Decision | None:
-        tradable, frozen, candidates = view.tradable, None, None
-        if np.count_nonzero(tradable) < len(tradable):
-            if not (tradable & view.forecast.usable).any():
-                return None
-            # A holding without a price stays a candidate, or its gap would reshuffle all the others.
-            candidates = tradable | (view.exposure != 0.0)
-            frozen = np.where(tradable, 0.0, view.exposure)
         try:
-            weights, forecast, leverage = self._target(view, candidates)
+            weights, forecast, leverage = self._target(view)
         except NoExcessReturn:
             self._enter(view, ALL_LENT)
-            if frozen is None or not frozen.any():
-                return Decision(np.zeros(len(tradable)), -1.0)
-            return self._beside_frozen(view, frozen, np.zeros(len(tradable)))
-        if (doubt := forecast.doubt) and leverage > view.exposure.sum():
+            return Decision(np.zeros(len(view.assets)), -1.0)
+        capped, leverage = leverage > self.max_leverage, min(leverage, self.max_leverage)
+        if (doubt := forecast.doubt) and leverage * np.abs(weights).sum() > np.abs(view.exposure).sum():
+            view.warn(f"{doubt} Exposure was not raised on that fit.")
             raise NoSolution(doubt)
-        self._enter(view, CAPPED if leverage > self.max_leverage else None)
-        leverage = min(leverage, self.max_leverage)
-        if frozen is None or not frozen.any():
-            return Decision(weights, leverage - 1.0, forecast)
-        return self._beside_frozen(view, frozen, np.where(tradable, weights * leverage, 0.0))
+        self._enter(view, CAPPED if capped else None)
+        if np.count_nonzero(tradable := view.tradable) < len(tradable):
+            shut = ~tradable & ((weights != 0.0) | (view.exposure != 0.0))
+            if shut.any() and (interim := self._until_open(view, shut, weights * leverage)) is not None:
+                view._awaited = shut
+                return interim
+        return Decision(weights, leverage - 1.0, forecast)
 
-    def _target(self, view: View, candidates: Bools | None) -> tuple[Floats, PortfolioForecast, float]:
+    def _target(self, view: View) -> tuple[Floats, PortfolioForecast, float]:
         """The weights, their forecast, and the leverage that puts the account's VaR on the limit."""
         rate, loan_rate = view.lend_per_bar, view.borrow_per_bar
-        weights, forecast, mean, var = self._best(view, self._ratio(rate), candidates)
+        weights, forecast, mean, var = self._best(view, self._ratio(rate))
         if var < self.var_limit and loan_rate > rate and self.max_leverage > 1:
             # The account would borrow, so the loan's rate applies. If the best portfolio at that rate needs
             # no loan, the optimum lies between the two: fully invested, with its own VaR on the limit.
             with suppress(NoExcessReturn):
-                weights, forecast, mean, var = self._best(view, self._ratio(loan_rate), candidates)
+                weights, forecast, mean, var = self._best(view, self._ratio(loan_rate))
             if var > self.var_limit or mean <= loan_rate:
                 within = MostReturn(measure="var", confidence=self.confidence, limit=self.var_limit)
-                weights, forecast, mean, var = self._best(view, within, candidates)
+                weights, forecast, mean, var = self._best(view, within)
             if var < self.var_limit:
                 if mean <= loan_rate:
                     return weights, forecast, 1.0
@@ -86,18 +81,22 @@ class VarConstrained(Optimising):
     def _ratio(self, rate: float) -> BestRatio:
         return BestRatio(measure="var", confidence=self.confidence, rate=rate, offset=rate)
 
-    def _best(
-        self, view: View, goal: Goal, candidates: Bools | None
-    ) -> tuple[Floats, PortfolioForecast, float, float]:
+    def _best(self, view: View, goal: Goal) -> tuple[Floats, PortfolioForecast, float, float]:
         """The best weights, their forecast, and their mean and VaR after the fee on shorts."""
         fee = view.short_fee_per_bar
-        weights, forecast = self._optimiser.best(goal, view.forecast, candidates, short_fee=fee)
+        weights, forecast = self._optimiser.best(goal, view.forecast, short_fee=fee)
         forecast = forecast or view.forecast.of(weights)
         fees = fee and -fee * float(weights[weights < 0].sum())
         return weights, forecast, forecast.mean - fees, forecast.var(self.confidence) + fees
 
-    def _beside_frozen(self, view: View, frozen: Floats, wanted: Floats) -> Decision | None:
-        """Take the largest share of the wanted exposures that keeps the whole account within its limits."""
+    def _until_open(self, view: View, shut: Bools, wanted: Floats) -> Decision | None:
+        """What to hold beside the shut holdings, if the wanted exposures would break a limit until they open.
+
+        That is the largest share of the other exposures that keeps the whole account within its limits.
+        """
+        frozen, wanted = np.where(shut, view.exposure, 0.0), np.where(shut, 0.0, wanted)
+        if not wanted.any():
+            return None
         if frozen[~view.forecast.usable].any():
             raise NoSolution("A holding has no price today, and the model cannot forecast it.")
         room = max(self.max_leverage - frozen.sum(), 0.0)
@@ -116,6 +115,8 @@ class VarConstrained(Optimising):
                     break
                 low, high = shares[within[-1] : within[-1] + 2]
             share = low
+        if share == 1.0:
+            return None
         exposure = frozen + share * wanted
         size = _size(exposure[np.newaxis])[0]
         return around_frozen(view, exposure / size, size - 1.0)
@@ -137,4 +138,4 @@ class VarConstrained(Optimising):
 def _size(exposures: Floats) -> Floats:
     """1 + borrow for each row of exposures: its sum, or its gross sum if it is not net long."""
     net = exposures.sum(axis=1)
-    return np.where(net > 1e-9, net, np.abs(exposures).sum(axis=1))
+    return np.where(net > 1e-9, net, np.where(exposures.any(axis=1), np.abs(exposures).sum(axis=1), 1.0))

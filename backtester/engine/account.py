@@ -10,15 +10,18 @@ import numpy as np
 from backtester.engine.by_asset import by_asset
 from backtester.engine.events import EventLog
 from backtester.engine.ledger import Ledger
-from backtester.engine.orders import Order, read_decision
+from backtester.engine.listings import Listings
+from backtester.engine.orders import Order, around_shut, read_decision
 from backtester.engine.records import Records
 from backtester.engine.risk import RiskBook
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
+from backtester.engine.timetable import Timetable
+from backtester.engine.trading import Trader
 from backtester.engine.view import View
 from backtester.models.base import Context
 from backtester.models.history import History, read_only
-from data_feeds.arrays import Bools, Floats
+from data_feeds.arrays import Floats
 from data_feeds.errors import FitError
 
 
@@ -71,103 +74,86 @@ class Account:
         self.disagreed: datetime.date | None = None
         """The first settled day on which the strategy now decides otherwise than it did."""
         self._risk = RiskBook(self.records, self.view)
-        self._pending: Order | None = None
-        self._invested = self._told = False
-        self._wanted = np.zeros(len(history.assets), bool)
-        """The assets that the pending order has a weight for, and that had a price when it was given."""
-        self._cost = self._turnover = 0.0
-        self._forced_sales: dict[int, tuple[float, float]] = {}
+        self.trader = Trader(self.ledger, history, self.log, terms.execution == "next_open")
+        self._timetable = Timetable(strategy, history, self.view)
+        self._listings = Listings(
+            self.ledger, self.trader, history, self._timetable, self.records, terms.delisting_return
+        )
+        self._told = False
         self._rates = (np.nan, 0.0, 0.0, terms.per_bar(terms.short_fee))
 
     def step(self, day: Day, settled: Settled | None = None) -> None:
-        records, ledger = self.records, self.ledger
+        records, ledger, trader = self.records, self.ledger, self.trader
         if records.status == "crashed":
             return
         row = records.new_row()
         traded = records.trade[row]
         traded[:] = 0.0
         close = day.close[: len(traded)]
-        self._cost = self._turnover = 0.0
-        interest = self._mark(row, day, close, traded) if records.status == "finished" else 0.0
+        trader.cost = trader.turnover = 0.0
+        idle = not self._history.complete and self._timetable.idle() and not (settled and settled.order)
+        interest = 0.0
+        if row and records.status == "finished":
+            interest, idle = self._mark(row, day, close, traded, idle)
         self._set_rates(day)
         wealth = self.view.wealth = ledger.wealth
         if wealth <= 0.0:
             self._write_ruin(row, interest)
             return
 
-        order = self._decide(row, settled)
-        due, self._pending = (order, None) if self.terms.execution == "close" else (self._pending, order)
-        if due is not None:
-            self._fill(due, close, traded)
-        if self._pending is not None:
-            self._wanted = self._history.tradable & (self._pending.weights != 0.0)
+        order = None if idle else self._trade(row, close, traded, settled)
         solvent = max(ledger.wealth, 1e-300)
         borrow = ledger.loan / solvent if order is None else order.borrow
         records.ledger[row] = (
             wealth,
             ledger.cash,
             interest,
-            self._cost,
-            self._turnover,
+            trader.cost,
+            trader.turnover,
             borrow,
             self._rates[1],
         )
         np.divide(ledger.holdings, solvent, out=records.exposure[row])
         has_forecast = self.strategy.model is not None or (order is not None and order.forecast is not None)
-        if has_forecast and records.levels and records.status == "finished":
+        if idle:
+            self._sit_out(row)
+        elif has_forecast and records.levels and records.status == "finished":
             self._forecast(row, order, write=settled is None)
 
-    def _mark(self, row: int, day: Day, close: Floats, traded: Floats) -> float:
-        """Carry the account from the last close to this one, judge the forecast, and return the interest."""
-        if row == 0:
-            return 0.0
-        ledger, overnight = self.ledger, 0.0
-        if self._pending is not None and self.terms.execution == "next_open":
+    def _mark(self, row: int, day: Day, close: Floats, traded: Floats, idle: bool) -> tuple[float, bool]:
+        """Carry the account from the last close to this one, and judge the forecast.
+
+        Return the interest, and whether the bar is still idle, which it is not if a holding was closed.
+        """
+        ledger, trader, overnight = self.ledger, self.trader, 0.0
+        if self.terms.execution == "next_open" and (trader.pending or trader.waiting) and not idle:
             opens = np.full(len(close), np.nan) if day.open is None else day.open
             opens = np.where(np.isnan(close), np.nan, opens)
             portfolio = ledger.portfolio
             overnight = ledger.mark(opens) / (portfolio or 1.0)
-            self._fill(self._pending, opens, traded)
-            self._pending = None
+            due, trader.pending = trader.pending, None
+            trader.fill(due, opens, traded)
         portfolio = ledger.portfolio
         interest = ledger.accrue(*self._rates[1:])
         gain = ledger.mark(close)
-        if self._forced_sales or not self._history.complete:
-            gain += self._follow_listings(close, traded)
-        since = gain / (portfolio or 1.0)
-        try:
-            self._risk.judge(row, overnight + since + overnight * since)
-        except Exception as error:
-            self.log.crash(error)
-        return interest
+        if self._listings.sales or not self._history.complete:
+            rate = self._rates[1 if ledger.cash > 0 else 2]
+            if (final := self._listings.follow(close, traded, rate)) is not None:
+                gain, idle = gain + final, False
+        if not idle:
+            since = gain / (portfolio or 1.0)
+            try:
+                self._risk.judge(row, overnight + since + overnight * since)
+            except Exception as error:
+                self.log.crash(error)
+        return interest, idle
 
-    def _follow_listings(self, close: Floats, traded: Floats) -> float:
-        """Close holdings that have gone too long without a price, and return the gain on them."""
-        ledger, history = self.ledger, self._history
-        for asset in [asset for asset in self._forced_sales if history.tradable[asset]]:
-            sold, received = self._forced_sales.pop(asset)
-            gain = received - sold * close[asset]
-            self.records.log(
-                "relisting",
-                f"{history.assets[asset]} trades again at {close[asset]:g}. Closing it as delisted "
-                f"{'gained' if gain >= 0 else 'lost'} {abs(gain):,.2f} against holding on. "
-                "Raise stale_limit if this was a halt.",
-            )
-        gone = ~history.listed & (ledger.units != 0.0)
-        if not gone.any():
-            return 0.0
-        units = ledger.units.copy()
-        proceeds, gain = ledger.close_out(gone, self.terms.delisting_return)
-        traded -= proceeds
-        self._turnover += np.abs(proceeds).sum() / ledger.wealth if ledger.wealth > 0 else 0.0
-        for asset in np.flatnonzero(gone).tolist():
-            self._forced_sales[asset] = units[asset], proceeds[asset]
-            self.records.log(
-                "delisting",
-                f"{history.assets[asset]} has had no price for more than {history.stale_limit} bars. "
-                f"The holding was closed at {proceeds[asset] / units[asset]:g}, for {proceeds[asset]:,.2f}.",
-            )
-        return gain
+    def _sit_out(self, row: int) -> None:
+        """None of the strategy's assets trades today, so yesterday's forecast is still the next bar's."""
+        if row:
+            self.records.forecast[row] = self.records.forecast[row - 1]
+        if not self._history.listed[self._timetable.assets].any():
+            self.log.warn_once("None of its assets is listed, so it holds cash until one is.")
 
     def _set_rates(self, day: Day) -> None:
         terms, view = self.terms, self.view
@@ -177,50 +163,39 @@ class Account:
             self._rates = annual, lend, borrow, self._rates[3]
             view.risk_free, view.lend_per_bar, view.borrow_per_bar, view.short_fee_per_bar = self._rates
 
-    def _decide(self, row: int, settled: Settled | None) -> Order | None:
-        every, order = self.strategy.rebalance_every, None
-        if (row % every == 0 if every else not self._invested) and self.records.status == "finished":
-            try:
-                decision = self.strategy.decide(self.view)
-                order = None if decision is None else read_decision(decision, self._history.assets)
-            except FitError as error:
-                self.log.fail(f"{error} The holdings were kept.")
-            except (Exception, SystemExit) as error:
-                self.log.crash(error)
+    def _trade(self, row: int, close: Floats, traded: Floats, settled: Settled | None) -> Order | None:
+        """Decide, fill what is due at this close, and return today's order."""
+        trader, execution = self.trader, self.terms.execution
+        order = self._decide() if self._timetable.due() and self.records.status == "finished" else None
+        if execution == "next_close" and (trader.pending or trader.waiting):
+            trader.fill(trader.pending, close, traded)
         if settled is not None and not _same(order, settled.order):
             self.disagreed = self.disagreed or self._history.date
             order = settled.order
         if order is not None:
-            self._invested = True
+            self._timetable.invested = True
             self.records.weight[row] = order.weights
+        if execution != "close":
+            trader.pending = order
+        elif order or trader.waiting:
+            trader.fill(order, close, traded)
         return order
 
-    def _fill(self, order: Order, prices: Floats, traded: Floats) -> None:
-        wealth = self.ledger.wealth
-        if wealth <= 0.0:
-            return
-        fill = self.ledger.fill
-        if self.terms.execution == "next_open" or not self._history.complete:
-            missing = np.isnan(prices)
-            self._note_unfilled(missing)
-            if self.strategy._weights_of_all:
-                fill = self.ledger.fill_of_all
-            elif self.ledger.holdings[missing].sum() >= wealth:
-                self.log.note("Assets without a price tie up all the wealth, so nothing was traded.")
-        cost, volume = fill(order.weights, order.borrow, prices, traded)
-        self._cost += cost
-        self._turnover += volume / wealth
-
-    def _note_unfilled(self, missing: Bools) -> None:
-        history = self._history
-        for asset in np.flatnonzero(missing & (history.tradable | self._wanted)):
-            if history.tradable[asset]:
-                self.log.note(f"{history.assets[asset]} has a close but no open, so it was not traded.")
-            if self._wanted[asset] and not self.ledger.units[asset]:
-                self.log.note(
-                    f"{history.assets[asset]} had no price when its order was due, and was not bought."
-                )
-                self._invested = False  # a strategy that buys and holds decides once more
+    def _decide(self) -> Order | None:
+        view, history = self.view, self._history
+        view._asked_tradable = False
+        try:
+            if (decision := self.strategy.decide(view)) is None:
+                return None
+            order = read_decision(decision, history.assets)
+            if not history.complete and view._asked_tradable and not self.strategy._weights_of_all:
+                order = around_shut(order, ~history.tradable & (self.ledger.units != 0.0))
+            return order
+        except FitError as error:
+            self.log.fail(f"{error} The holdings were kept.")
+        except (Exception, SystemExit) as error:
+            self.log.crash(error)
+        return None
 
     def _forecast(self, row: int, order: Order | None, write: bool) -> None:
         """Forecast what will be held over the next bar."""
@@ -234,6 +209,12 @@ class Account:
             weights, forecast = order.weights, order.forecast
         elif order is not None and execution == "next_open":
             weights, forecast = self._after_open(order), None
+        elif (
+            execution == "next_open"
+            and (waiting := self.trader.waiting)
+            and history.listed[waiting.unpriced].any()
+        ):
+            weights, forecast = self._after_open(waiting.order), None
         else:
             weights, forecast = ledger.holdings / (ledger.portfolio or 1.0), None
         if execution == "next_close" and order is not None and order.forecast is not None:
@@ -249,9 +230,8 @@ class Account:
             self.log.crash(error)
 
     def _after_open(self, order: Order) -> Floats:
-        """The weights that an order will leave, if the assets without a price today stay without one."""
-        of_all = self.strategy._weights_of_all
-        holdings = self.ledger.targets(order.weights, order.borrow, self._history.tradable, of_all)
+        """The weights that an order will leave."""
+        holdings = self.trader.after(order)
         return holdings / ((1 + order.borrow) * self.ledger.wealth or np.abs(holdings).sum() or 1.0)
 
     def _note_untested(self) -> None:
@@ -268,7 +248,7 @@ class Account:
             records.status = "ruined"
             records.log("ruin", f"Wealth fell to {ledger.wealth:z,.2f}. The account was closed at 0.")
             ledger.restore(np.zeros_like(ledger.books()))
-        records.ledger[row] = 0.0, 0.0, interest, self._cost, self._turnover, 0.0, self._rates[1]
+        records.ledger[row] = 0.0, 0.0, interest, self.trader.cost, self.trader.turnover, 0.0, self._rates[1]
         records.exposure[row] = 0.0
 
 

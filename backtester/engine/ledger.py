@@ -64,7 +64,7 @@ class Ledger:
         if base <= 0.0:
             return self.holdings.copy()
         wanted = np.where(priced, exposures * base, 0.0)
-        excess = frozen.sum() - exposures[~priced].sum() * base
+        excess = -long_changes(frozen, exposures * base)[~priced].sum()
         if of_all and excess > DUST * base and wanted.sum() > 0.0:
             wanted *= max(1.0 - excess / wanted.sum(), 0.0)
         return wanted + frozen
@@ -77,14 +77,24 @@ class Ledger:
         if not self.holdings[~priced].any():
             return self.fill(weights, borrow, prices, traded)
         wanted = np.where(priced, self.targets(weights, borrow, priced, True), 0.0)
-        free = self.wealth - self.holdings[~priced].sum()
-        # The costs come out of `base`: the free wealth, or more if the targets need a loan in any case.
-        base = max(free, np.abs(wanted).sum(), DUST * self.wealth)
-        self.cash += base - free
-        cost, volume = self.fill(wanted / base, 0.0, prices, traded)
-        self.cash -= base - free
+        done = self.fill_to(wanted, prices, traded, self.wealth - self.holdings[~priced].sum())
         self.loan = borrow * self.wealth
-        return cost, volume
+        return done
+
+    def fill_to(
+        self, wanted: Floats, prices: Floats, traded: Floats, base: float = 0.0
+    ) -> tuple[float, float]:
+        """Trade the assets that have a price to `wanted` holdings, in money, and leave the loan as it is.
+
+        The costs shrink the holdings in proportion: they come out of their gross sum, or of `base` if more.
+        """
+        loan, free = self.loan, self.cash + self.holdings[~np.isnan(prices)].sum()
+        base = max(base, np.abs(wanted).sum(), DUST * self.wealth)
+        self.cash += base - free
+        done = self.fill(wanted / base, 0.0, prices, traded)
+        self.cash -= base - free
+        self.loan = loan
+        return done
 
     def close_out(self, which: Bools, final_return: float) -> tuple[Floats, float]:
         """Turn holdings into cash, free of costs. Return the money received for each, and the gain."""
@@ -95,6 +105,12 @@ class Ledger:
         self.wealth += gain
         return proceeds, gain
 
+    def reopen(self, asset: int, units: float, price: float, paid: float) -> None:
+        """Undo `close_out` for one asset: give back its units, now at `price`, for the money `paid`."""
+        self.units[asset], self.holdings[asset] = units, units * price
+        self.cash -= paid
+        self.wealth += units * price - paid
+
     def books(self) -> Floats:
         """The whole state: cash, loan and wealth, then the units, then the holdings."""
         return np.concatenate([[self.cash, self.loan, self.wealth], self.units, self.holdings])
@@ -102,6 +118,11 @@ class Ledger:
     def restore(self, books: Floats) -> None:
         self.cash, self.loan, self.wealth = books[:3].tolist()
         self.units[:], self.holdings[:] = books[3:].reshape(2, -1)
+
+
+def long_changes(holdings: Floats, targets: Floats) -> Floats:
+    """The trades that lead to the targets, without any new short: no purchase waits for its proceeds."""
+    return np.maximum(targets, np.minimum(holdings, 0.0)) - holdings
 
 
 @kernel()

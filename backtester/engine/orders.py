@@ -9,7 +9,7 @@ import numpy as np
 from backtester.engine.by_asset import by_asset
 from backtester.engine.strategy import Decision
 from backtester.models.forecast import RiskForecast
-from data_feeds.arrays import Floats
+from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import InputError
 from data_feeds.settings import by_label
 
@@ -18,6 +18,24 @@ class Order(NamedTuple):
     weights: Floats
     borrow: float
     forecast: RiskForecast | None = None
+    stays: Bools | None = None
+    """Holdings that the order leaves alone. Its weights are then shares of the rest of the wealth."""
+
+
+def around_shut(order: Order, shut: Bools) -> Order:
+    """The order of a rule that has looked at which assets are open, given the holdings that are `shut`.
+
+    If it gives none of them a weight, it has shared out the rest, and does not mean to sell them.
+    """
+    return order._replace(stays=shut) if shut.any() and not order.weights[shut].any() else order
+
+
+def of_whole_account(order: Order, exposure: Floats) -> Floats:
+    """An order's weights as shares of all the wealth, given each holding over wealth."""
+    if order.stays is None:
+        return order.weights
+    rest = max(1.0 - exposure[order.stays].sum(), 0.0)
+    return np.where(order.stays, exposure / (1.0 + order.borrow or 1.0), order.weights * rest)
 
 
 def read_decision(decision: Decision, assets: Sequence[str]) -> Order:

@@ -36,7 +36,7 @@ class Strategy(ABC):
     rebalance_every: int = 1
     """Bars between calls of `decide`. With 0, the first decision is held for good."""
     _weights_of_all = False
-    """Whether weights are shares of all the wealth even on a day when some holding has no price."""
+    """Whether weights are shares of all the wealth even if the rule has read `view.tradable`."""
 
     _may_hold: Bools | None = None
     """The assets that the rule can ever hold, if `check` knows. The others' prices and days do not count."""

@@ -2,9 +2,9 @@
 
 import datetime
 from dataclasses import field
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from data_feeds.errors import InputError
 from data_feeds.settings import ByLabel, Confidence, Number, Positive, Whole, settings
@@ -43,8 +43,17 @@ class BacktestSettings(Terms):
     """Bars in a year, for interest and annual figures."""
     stale_limit: Annotated[Whole, Field(ge=0)] = 5
     """Bars without a price after which an asset counts as delisted."""
+    stale_days: Annotated[Whole, Field(ge=0)] = 21
+    """Calendar days that a holiday may last. With a `stale_limit` of your own, the default is 0."""
     var_levels: list[Confidence] = field(default_factory=lambda: [0.95, 0.99])
     """Confidences at which every forecast is recorded, beside the strategy's own."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_limit_stands_alone(cls, given: Any) -> Any:
+        if "stale_limit" in (keys := given.kwargs or {}):
+            return type(given)((), {"stale_days": 0} | keys)
+        return given
 
     def __post_init__(self) -> None:
         if self.warmup is not None and self.start is not None:

@@ -42,6 +42,9 @@ class View:
     ) -> None:
         self._warn = warn or context.note
         self._history = history
+        self._asked_tradable = False
+        self._awaited: Bools | None = None
+        """Shut assets for which a rule has put off part of its decision. It decides again when one opens."""
         self._holdings = holdings
         self._context = context
         self._forecaster = None if model is None else Forecaster(model, context, history, may_hold, levels)
@@ -67,8 +70,18 @@ class View:
 
     @property
     def tradable(self) -> Bools:
-        """Which assets have a price today. The others keep their value, and weights apply to the rest."""
+        """Which assets have a price today. A trade in any other waits for its next price.
+
+        A rule that reads this, and gives no weight to the holdings that are shut, keeps them as they are.
+        Its weights are then shares of the rest of the wealth.
+        """
+        self._asked_tradable = True
         return self._history.tradable
+
+    @property
+    def listed(self) -> Bools:
+        """Which assets exist: those with a price today, and those whose market is only shut."""
+        return self._history.listed
 
     @property
     def exposure(self) -> Floats:

@@ -16,11 +16,17 @@ class History:
     """
 
     def __init__(
-        self, assets: Sequence[str], factors: Sequence[str] = (), *, stale_limit: int = 5, room: int = 256
+        self,
+        assets: Sequence[str],
+        factors: Sequence[str] = (),
+        *,
+        stale_limit: int = 5,
+        stale_days: int = 0,
+        room: int = 256,
     ) -> None:
         self.assets = tuple(assets)
         self.series = (*assets, *factors)
-        self.stale_limit = stale_limit
+        self.stale_limit, self.stale_days = stale_limit, stale_days
         self.day = -1
         """The latest bar's number, counting from 0. It is also the number of rows in `returns`."""
         self.date = datetime.date.min
@@ -28,19 +34,24 @@ class History:
         """Whether every series has a price today."""
         self._first = np.full(len(self.series), -1)
         self._last = np.full(len(self.series), -1)
+        self.last_date = np.zeros(len(self.series), int)
+        """The ordinal of each series' latest day with a price. It is kept up only while some lack one."""
+        self._grace = np.zeros(len(self.series), int)
+        """`stale_days` for a series that has come back from a gap, and so has holidays of its own."""
         self._prices = self._returns = np.empty((0, len(self.series)))
         self._priced = np.empty((0, len(self.series)), dtype=bool)
         self.last_gap = -1
         """The latest bar on which a series that had begun had no price."""
-        self._everything = read_only(np.ones(len(self.assets), dtype=bool))
-        self.tradable: Bools = self._everything
+        self.tradable: Bools = read_only(np.ones(len(self.assets), dtype=bool))
         """Which assets have a price today."""
+        self.listed: Bools = read_only(np.zeros(len(self.assets), dtype=bool))
+        """Which assets are open or only shut, as against not yet listed or gone."""
         self._make_room(max(room, 2))
 
     def append(self, date: datetime.date, close: Floats) -> None:
         """Take in one bar: a close for each of `series`, NaN where there is none."""
         day = self.day = self.day + 1
-        self.date = date
+        before, self.date = self.date, date
         if day == len(self._prices):
             self._make_room(2 * day)
         missing = np.isnan(close)
@@ -49,14 +60,19 @@ class History:
             self._prices[day] = close
         else:
             if was_complete:
-                self._last[:] = day - 1
+                self._last[:], self.last_date[:] = day - 1, before.toordinal()
             self._prices[day] = np.where(missing, self._prices[day - 1], close)
+            self._grace[~missing & (self._last >= 0) & (self._last < day - 1)] = self.stale_days
             self._first[(self._first < 0) & ~missing] = day
-            self._last[~missing] = day
+            self._last[~missing], self.last_date[~missing] = day, date.toordinal()
             self._priced[day] = ~missing
             if np.count_nonzero(missing & (self._first >= 0)):
                 self.last_gap = day
             self.tradable = read_only(~missing[: len(self.assets)])
+            recent = (day - self._last <= self.stale_limit) | (
+                date.toordinal() - self.last_date <= self._grace
+            )
+            self.listed = read_only(((self._last >= 0) & recent)[: len(self.assets)])
         if day:
             self._returns[day - 1] = self._prices[day] / self._prices[day - 1] - 1.0
 
@@ -85,14 +101,6 @@ class History:
         """How many returns each asset has. They are the last rows of `returns`."""
         first = self._first[: len(self.assets)]
         return np.where(first < 0, 0, self.day - first)
-
-    @property
-    def listed(self) -> Bools:
-        """Which assets have had a price, and no more than `stale_limit` bars without one since."""
-        if self.complete:
-            return self._everything
-        last = self._last[: len(self.assets)]
-        return (last >= 0) & (self.day - last <= self.stale_limit)
 
     def _make_room(self, days: int) -> None:
         more = np.full((days - len(self._prices), len(self.series)), np.nan)

@@ -115,6 +115,8 @@ def view_of(forecast, *, lend=0.0, spread=0.0, fee=0.0, exposure=None, without_p
         forecast=forecast,
         assets=tuple(f"A{asset}" for asset in range(size)),
         tradable=~np.isin(np.arange(size), without_price),
+        listed=np.ones(size, bool),
+        warn=notes.append,
         exposure=np.zeros(size) if exposure is None else np.array(exposure),
         lend_per_bar=lend,
         borrow_per_bar=lend + spread,

@@ -10,7 +10,7 @@ from backtester import backtest
 from backtester.models import FactorModel, JointModel, PortfolioModel
 from data_feeds.errors import InputError, StrategyError
 from strategies import MaxRatio, MaxReturn, MeanVariance, MinRisk, VarConstrained
-from tests.strategies.known import decide, exposure_after, three_assets, view_of
+from tests.strategies.known import decide, three_assets, view_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is unchanged at")
 
@@ -79,12 +79,10 @@ def test_a_limit_out_of_reach_names_the_least_risk(offers, grid):
 
 
 @pytest.mark.parametrize(("offers", "grid"), OFFERS)
-def test_the_others_are_chosen_around_a_holding_without_a_price(offers, grid):
-    view = view_of(three_assets(offers), exposure=[0.3, 0.3, 0.4], without_price=[2])
-    (a, b, c), (_, d, e) = view.forecast.matrix[:2]
-    first = (0.6 * (d - b) + 0.4 * (e - c)) / (a - 2 * b + d)
-    held = exposure_after(view, decide(MinRisk, view, risk="std", grid=grid))
-    assert held == pytest.approx([min(first, 0.6), max(0.6 - first, 0), 0.4], abs=5e-3)
+def test_a_market_that_is_shut_does_not_change_the_choice(offers, grid):
+    shut = view_of(three_assets(offers), exposure=[0.3, 0.3, 0.4], without_price=[2])
+    chosen = (decide(MinRisk, view, risk="std", grid=grid) for view in (shut, view_of(three_assets(offers))))
+    np.testing.assert_array_equal(*(decision.weights for decision in chosen))
 
 
 @pytest.mark.parametrize(

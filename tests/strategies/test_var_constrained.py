@@ -83,7 +83,7 @@ def test_the_same_grid_is_tracked_through_a_gap_and_rebuilt_when_an_asset_leaves
     forecast = three_assets()
     rule = ready(VarConstrained, view_of(forecast), grid=0.1)
     assert rule.decide(view_of(forecast)).weights[2] > 0
-    assert rule.decide(view_of(forecast, without_price=[2])).weights[2] == 0
+    assert rule.decide(view_of(forecast, without_price=[2])).weights[2] > 0
     forecast.usable = np.array([True, True, False])
     rule.decide(view_of(forecast))
     assert forecast.tracked[0] is forecast.tracked[1]

@@ -59,7 +59,11 @@ class Setup:
     def loop(self, entries: Sequence[Entry]) -> Loop:
         market = self.market
         history = History(
-            market.assets, market.factors, stale_limit=self.backtest.stale_limit, room=len(market.dates)
+            market.assets,
+            market.factors,
+            stale_limit=self.backtest.stale_limit,
+            stale_days=self.backtest.stale_days,
+            room=len(market.dates),
         )
         loop = Loop(history, first_day=self.first_day, seed=self.seed, strict=self.strict)
         for entry in entries:

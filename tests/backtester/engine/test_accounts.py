@@ -143,7 +143,12 @@ def test_weights_with_names_are_matched_by_name(weights):
 
 def test_an_order_that_no_free_wealth_can_carry_is_recorded():
     prices = frame(A=[100, 100, 100], B=[100, None, 100])
-    result = backtest(prices, Scripted(Decision([0, 1], borrow=1), [1, 0]))
+
+    class AmongTheOpen(Scripted):
+        def decide(self, view):
+            return super().decide(view) if view.tradable.any() else None
+
+    result = backtest(prices, AmongTheOpen(Decision([0, 1], borrow=1), [1, 0]))
     assert result.weights.query("asset == 'A'").exposure.tolist() == [0, 0, 0]
     assert "without a price" in result.events.message.item()
 

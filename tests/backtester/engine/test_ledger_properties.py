@@ -16,10 +16,13 @@ NAMES = ("A", "B", "C")
 
 
 class SlowAccount:
+    """The rules of docs/conventions.md, one asset at a time."""
+
     def __init__(self, terms):
-        self.terms, self.cash = terms, 1000.0
+        self.terms, self.cash, self.loan = terms, 1000.0, 0.0
         self.shares, self.last = dict.fromkeys(NAMES, 0.0), dict.fromkeys(NAMES, 0.0)
-        self.missed = dict.fromkeys(NAMES, 0)
+        self.missed = dict.fromkeys(NAMES, math.inf)
+        self.waiting, self.unfunded, self.cash_asked = set(), set(), 0.0
 
     def value(self, name):
         return self.shares[name] * self.last[name]
@@ -32,54 +35,104 @@ class SlowAccount:
         self.last |= {name: prices[name] for name in priced}
         return priced
 
-    def trade(self, decision, priced):
-        free = self.cash + sum(map(self.value, priced))
-        if decision is None or free <= 0 or self.wealth() <= 0:
-            return
-        target = {name: decision.weights[NAMES.index(name)] * (1 + decision.borrow) for name in priced}
+    def move(self, wanted, base):
+        """Trade to the wanted values, shrunk by the share of `base` that the costs take."""
 
-        def cost(left):
+        def cost(share):
             rates = self.terms["cost_bps"]
-            return sum(rates[name] / 1e4 * abs(target[name] * left - self.value(name)) for name in priced)
+            return sum(rates[name] / 1e4 * abs(wanted[name] * share - self.value(name)) for name in wanted)
 
-        low, high = 0.0, free
-        for _ in range(70):
+        low, high = 0.0, 1.0
+        for _ in range(60):
             middle = (low + high) / 2
-            low, high = (middle, high) if middle + cost(middle) < free else (low, middle)
+            low, high = (middle, high) if middle * base + cost(middle) < base else (low, middle)
         self.cash -= cost(low)
-        for name in priced:
-            self.cash -= target[name] * low - self.value(name)
-            self.shares[name] = target[name] * low / self.last[name]
+        for name in wanted:
+            self.cash -= wanted[name] * low - self.value(name)
+            self.shares[name] = wanted[name] * low / self.last[name]
+
+    def trade(self, decision, priced):
+        if (wealth := self.wealth()) <= 0:
+            return
+        if decision is None:
+            return self.resume(priced)
+        exposure = dict(zip(NAMES, decision.weights * (1 + decision.borrow), strict=True))
+        self.waiting = {name for name in NAMES if name not in priced}
+        wanted = {name: exposure[name] * wealth for name in priced}
+        frozen, base = sum(map(self.value, self.waiting)), wealth
+        if any(map(self.value, self.waiting)):
+            excess = self.sales_to_come({name: exposure[name] * wealth for name in NAMES})
+            if excess > 0 and (total := sum(wanted.values())) > 0:
+                wanted = {name: value * max(1 - excess / total, 0) for name, value in wanted.items()}
+            base = max(wealth - frozen, sum(map(abs, wanted.values())))
+        self.move(wanted, base)
+        self.loan = decision.borrow * self.wealth()
+        self.target = {name: exposure[name] * self.wealth() for name in NAMES}
+        self.then = {name: self.value(name) for name in NAMES}
+        self.cash_asked = self.wealth() - sum(self.target.values())
+        selling = self.sales_to_come(self.target) > 0
+        self.unfunded = set(priced) if selling else set()
+
+    def sales_to_come(self, target):
+        values = {name: self.value(name) for name in self.waiting}
+        return max(sum(value - max(target[name], min(value, 0)) for name, value in values.items()), 0)
+
+    def resume(self, priced):
+        gone = {name for name in NAMES if self.missed[name] > self.terms["stale_limit"]} - set(priced)
+        ended = {name for name in self.waiting if name in priced or (name in gone and self.then[name])}
+        if not ended:
+            return
+        trading = (ended | self.unfunded) & set(priced)
+        self.waiting = (self.waiting - ended) | (self.unfunded - set(priced) - gone)
+        target = {}
+        for name in trading | self.waiting:
+            kept = min(max(self.target[name] / self.then[name], 0), 1) if self.then[name] else 0
+            target[name] = self.target[name] + kept * (self.value(name) - self.then[name])
+        to_come = self.sales_to_come(target)
+        left = self.cash - sum(target[name] - self.value(name) for name in target) - to_come
+        buys = {name: max(target[name] - max(self.value(name), 0), 0) for name in trading}
+        cut = min(max(self.cash_asked - left, 0) / (sum(buys.values()) or math.inf), 1)
+        wanted = {name: target[name] - cut * buys[name] for name in trading}
+        self.unfunded = {name for name in trading if cut * buys[name] > 0 and to_come > 0}
+        self.target |= {name: target[name] for name in trading}
+        self.then |= wanted
+        self.move(wanted, sum(map(abs, wanted.values())))
 
     def pay_interest(self):
-        annual = self.terms["risk_free"] + (self.terms["borrow_spread"] if self.cash < 0 else 0)
-        self.cash *= (1 + annual) ** (1 / 12)
+        def growth(borrowed):
+            return (1 + self.terms["risk_free"] + self.terms["borrow_spread"] * borrowed) ** (1 / 12)
+
+        self.cash *= growth(self.cash < 0)
+        self.loan *= growth(self.loan > 0)
         shorted = sum(-self.value(name) for name in NAMES if self.shares[name] < 0)
         self.cash -= shorted * ((1 + self.terms["short_fee"]) ** (1 / 12) - 1)
 
-    def close_stale(self, priced):
+    def close_stale(self):
         for name in NAMES:
-            self.missed[name] = 0 if name in priced else self.missed[name] + 1
             if self.missed[name] > self.terms["stale_limit"]:
-                self.cash += self.value(name) * (1 + self.terms["delisting_return"])
+                self.cash += (proceeds := self.value(name) * (1 + self.terms["delisting_return"]))
+                self.cash_asked += proceeds * (name not in self.waiting)
                 self.shares[name] = 0.0
 
 
 def slow_books(closes, opens, decisions, terms):
-    """Each day's wealth before its closing trades, and its cash after them."""
+    """Each day's wealth before its closing trades, and its cash and borrowing after them."""
     account, books, execution = SlowAccount(terms), [], terms["execution"]
     for day, decision in enumerate(decisions):
         yesterday = decisions[day - 1] if day else None
-        if execution == "next_open" and yesterday is not None:
+        for name, price in closes.iloc[day].items():
+            account.missed[name] = account.missed[name] + 1 if math.isnan(price) else 0
+        if execution == "next_open" and (yesterday or account.waiting):
             account.trade(yesterday, account.see(opens.iloc[day]))
         if day:
             account.pay_interest()
         priced = account.see(closes.iloc[day])
-        account.close_stale(priced)
+        account.close_stale()
         if (wealth := account.wealth()) <= 0:
-            return books + [(0.0, 0.0)] * (len(decisions) - day)
-        account.trade({"close": decision, "next_close": yesterday}.get(execution), priced)
-        books.append((wealth, account.cash))
+            return books + [(0.0, 0.0, 0.0)] * (len(decisions) - day)
+        if execution != "next_open":
+            account.trade(decision if execution == "close" else yesterday, priced)
+        books.append((wealth, account.cash, decision.borrow if decision else account.loan / account.wealth()))
     return books
 
 
@@ -89,9 +142,10 @@ def draw(seed, days=25):
     closes[:, 1:][rng.random((days, 2)) < rng.choice([0, 0.15, 0.5])] = np.nan
     closes[: rng.integers(0, 5), 2] = np.nan
     opens = closes * np.exp(rng.normal(0, 0.02, closes.shape))
+    drifting = rng.choice([0.25, 0.8])
     decisions = [
         None
-        if rng.random() < 0.25
+        if rng.random() < drifting
         else Decision(rng.uniform(-0.6, 1, 3), rng.choice([0, rng.uniform(-1, 2)]))
         for _ in range(days)
     ]
@@ -115,7 +169,7 @@ def test_the_books_equal_those_of_a_slow_ledger(seed, execution):
     terms["execution"] = execution
     ledger = backtest(Quotes(closes, opens), Scripted(*decisions), strict=True, **terms).ledger
     expected = slow_books(closes, opens, decisions, terms)
-    np.testing.assert_allclose(ledger[["wealth", "cash"]], expected, rtol=1e-9, atol=1e-7)
+    np.testing.assert_allclose(ledger[["wealth", "cash", "borrow"]], expected, rtol=1e-9, atol=1e-7)
 
 
 @settings(max_examples=30)
