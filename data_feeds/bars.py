@@ -42,3 +42,5 @@ class PriceTable:
     """Set while a later day is being written, which then has to wait for this source."""
     origins: Mapping[str, str] = field(default_factory=dict)
     """The file that each symbol came from, for messages."""
+    volume: Floats | None = None
+    """The money traded, days by symbols, NaN where unknown. Files give it only when they are asked to."""

@@ -4,7 +4,7 @@ import dataclasses
 import datetime
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from data_feeds.errors import BacktesterError, FeedError, InputError, suggest
 from data_feeds.feed import Feed, TableFeed
 from data_feeds.files.options import ReadOptions
 from data_feeds.files.paths import local_path, matching_files
+from data_feeds.files.picks import USUAL, Wanted
 from data_feeds.samples import SAMPLES, Sample, sample_path
 from data_feeds.tables import merge
 from data_feeds.user_code import describe, find_class, split_reference
@@ -38,20 +39,21 @@ class LocalFeed(TableFeed):
     options: ReadOptions
     live: bool = False
     sample: Sample | None = None
+    wanted: Wanted = USUAL
 
     def table(self, start: datetime.date | None = None, end: datetime.date | None = None) -> PriceTable:
         from data_feeds.files.content import Incomplete
         from data_feeds.files.reader import read_file, read_frame
 
         if not isinstance(self.place, Path):
-            return read_frame(self.place, self.name, self.options)
+            return read_frame(self.place, self.name, self.options, self.wanted)
         files = matching_files(self.place)
         names = [self.name] if files == [self.place] else [file.name for file in files]
         if len(set(names)) < len(names):
             names = [f"{file.parent.name}/{file.name}" for file in files]
         try:
             tables = [
-                read_file(file, name, self.options, self.live)
+                read_file(file, name, self.options, self.live, self.wanted)
                 for file, name in zip(files, names, strict=True)
             ]
         except Incomplete as error:
@@ -123,11 +125,19 @@ def read_feeds(
     *,
     refresh: bool = False,
     live: bool = False,
+    volume: bool = False,
+    named: Iterable[str] = (),
 ) -> PriceTable:
-    """What the feeds hold, as one table. Symbols that could not be read are in its `faults`."""
+    """What the feeds hold, as one table. Symbols that could not be read are in its `faults`.
+
+    With `volume`, files also give the money traded. A `named` column is never taken for a side column.
+    """
+    wanted = Wanted(volume, frozenset(named))
     names = [feed.name if isinstance(feed, LocalFeed) else type(feed).__name__ for feed in feeds]
     tables = []
     for feed, name in zip(feeds, names, strict=True):
+        if isinstance(feed, LocalFeed):
+            feed.wanted = wanted
         for switch, on in ("refresh", refresh or live), ("live", live):
             if on and getattr(feed, switch, None) is False:
                 setattr(feed, switch, True)
@@ -143,10 +153,15 @@ def read_feeds(
 
 
 def read_source(
-    source: Any, base: Path = Path(), options: ReadOptions | None = None, *, refresh: bool = False
+    source: Any,
+    base: Path = Path(),
+    options: ReadOptions | None = None,
+    *,
+    refresh: bool = False,
+    volume: bool = False,
 ) -> PriceTable:
     """Everything that a source holds, in its own units. `options` apply to each file in it."""
-    table = read_feeds(open_feeds(source, base, options), refresh=refresh)
+    table = read_feeds(open_feeds(source, base, options), refresh=refresh, volume=volume)
     for fault in table.faults.values():
         raise InputError(fault)
     if np.isnan(table.close).all():

@@ -34,6 +34,7 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
     close = np.full((len(dates), len(symbols)), np.nan)
     origin = np.zeros(close.shape, np.int32)
     opens = close.copy() if any(table.open is not None for table in tables) else None
+    volume = close.copy() if any(table.volume is not None for table in tables) else None
     faults: dict[str, str] = {}
     for number, table in enumerate(tables):
         faults = {**table.faults, **faults}
@@ -51,8 +52,9 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
             )
         origin[block] = np.where(np.isnan(before), number, origin[block])
         close[block] = np.where(np.isnan(before), table.close, before)
-        if opens is not None and table.open is not None:
-            opens[block] = np.where(np.isnan(opens[block]), table.open, opens[block])
+        for whole, part in (opens, table.open), (volume, table.volume):
+            if whole is not None and part is not None:
+                whole[block] = np.where(np.isnan(whole[block]), part, whole[block])
     notes = tuple(note for table in tables for note in table.notes)
     warnings = tuple(warning for table in tables for warning in table.warnings)
     percent = frozenset().union(*(table.percent for table in tables))
@@ -64,7 +66,7 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
         for symbol in table.symbols:
             origins[symbol] = "" if symbol in origins else table.origins.get(symbol, "")
     until = min((table.complete_until for table in tables if table.complete_until is not None), default=None)
-    return PriceTable(dates, symbols, close, opens, notes, warnings, faults, percent, until, origins)
+    return PriceTable(dates, symbols, close, opens, notes, warnings, faults, percent, until, origins, volume)
 
 
 def some(names: Sequence[str], shown: int = 6) -> str:

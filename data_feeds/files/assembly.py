@@ -13,9 +13,10 @@ from data_feeds.errors import InputError
 from data_feeds.files.content import Incomplete
 from data_feeds.files.dates import Moments
 from data_feeds.files.grid import Table, distinct, shown
-from data_feeds.files.layout import Layout, Pick
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.options import ReadOptions, option
+from data_feeds.files.picks import Layout, Pick
+from data_feeds.files.volumes import money_traded
 from data_feeds.files.words import as_name, field_of, plain
 from data_feeds.tables import SAME_PRICE, counted, place, some, span
 
@@ -30,6 +31,9 @@ class _Values:
 
     close: Floats
     open: Floats | None
+
+
+_Part = tuple[str, Pick, _Values, Ints]
 
 
 def _with_value(rows: Ints, values: Floats) -> Ints:
@@ -55,7 +59,7 @@ class Assembly:
         self.damaged = {at for pick in layout.picks for at in pick.columns if numbers.read(at).bad.any()}
         self.in_order = np.array_equal(self.dates, moments.days)
 
-    def prices(self, unnamed: str) -> PriceTable:
+    def prices(self, unnamed: str, with_volume: bool = False) -> PriceTable:
         """`unnamed` is the symbol of a series that the table does not name."""
         parts = list(self._parts(unnamed))
         symbols = list(dict.fromkeys(symbol for symbol, _, _, _ in parts))
@@ -85,8 +89,11 @@ class Assembly:
         names = tuple(symbol for symbol, keep in zip(symbols, kept, strict=True) if keep)
         empty = [symbol for symbol, keep in zip(symbols, kept, strict=True) if not keep and symbol]
         percent = frozenset(symbol for symbol, pick, _, _ in parts if self.numbers.read(pick.close).percent)
-        if not (kept.all() and days.all()):
-            close, opens = close[np.ix_(kept, days)], None if opens is None else opens[np.ix_(kept, days)]
+        volume = self._volume(parts, position) if with_volume else None
+
+        def trimmed(matrix: Floats) -> Floats:
+            return (matrix if kept.all() and days.all() else matrix[np.ix_(kept, days)]).T
+
         if self.table.origin.code_page and (
             odd := [name for name in names if not name.isascii() and name != unnamed]
         ):
@@ -98,16 +105,31 @@ class Assembly:
         return PriceTable(
             self.dates[days],
             names,
-            close.T,
-            None if opens is None else opens.T,
+            trimmed(close),
+            None if opens is None else trimmed(opens),
             (note,),
             tuple(self.table.warnings),
             self.faults,
             percent,
             origins=dict.fromkeys(names, self.table.origin.name),
+            volume=None if volume is None else trimmed(volume),
         )
 
-    def _parts(self, unnamed: str) -> Iterator[tuple[str, Pick, _Values, Ints]]:
+    def _volume(self, parts: list[_Part], position: dict[str, int]) -> Floats | None:
+        traded = {pick: money_traded(self.table, pick, self.numbers) for pick in self.layout.picks}
+        volume = np.full((len(position), len(self.dates)), np.nan)
+        for symbol, pick, _, rows in parts:
+            if (money := traded[pick]) is None:
+                continue
+            rows = _with_value(rows, money)
+            # A repeated row counts once, and the rows of one day's several times add up.
+            moments = np.column_stack([self.slots[rows], self.moments.seconds[rows] * self.options.intraday])
+            rows = rows[np.unique(moments, axis=0, return_index=True)[1]]
+            slots = self.slots[rows]
+            volume[position[symbol], slots] = np.bincount(slots, money[rows])[slots]
+        return None if np.isnan(volume).all() else volume
+
+    def _parts(self, unnamed: str) -> Iterator[_Part]:
         """Each symbol with its columns and its rows."""
         picks, every, renamed = self.layout.picks, np.arange(len(self.slots)), self.options.symbol
         if self.layout.symbol_column is None or not picks:

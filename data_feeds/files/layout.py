@@ -1,8 +1,8 @@
 """Decide which columns hold the prices, and whose they are."""
 
+import dataclasses
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from data_feeds.files.grid import Table, distinct
 from data_feeds.files.header import Heading, headings
 from data_feeds.files.numbers import NumberReader, is_missing, is_number
 from data_feeds.files.options import ReadOptions, option
+from data_feeds.files.picks import Layout, Pick
 from data_feeds.files.spellings import is_written_date
 from data_feeds.files.times import time_column
 from data_feeds.files.words import CLOSES, NAMES, field_of, plain
@@ -24,30 +25,6 @@ _MAYBE_ADJUSTED = re.compile(r"(?<!un)adj|ajust|aggiust|bereinigt|aangepast|skor
 _COUNTER = re.compile(
     r"(?i)|unnamed: 0(\.\d)?|index|level_0|row|id|obs|n[or]?\.?|#|x|\.\.\.1|__index_level_0__"
 )
-
-
-@dataclass(frozen=True)
-class Pick:
-    """The columns of one series, or of every symbol in a long table."""
-
-    symbol: str | None
-    close: int
-    label: str = ""
-    open: int | None = None
-    raw_close: int | None = None
-    """The close on the open's scale, if `close` is adjusted and the open is not."""
-    volume: int | None = None
-
-    @property
-    def columns(self) -> list[int]:
-        return [at for at in (self.close, self.open, self.raw_close) if at is not None]
-
-
-@dataclass
-class Layout:
-    picks: list[Pick]
-    symbol_column: int | None = None
-    ignored: list[str] = field(default_factory=list)
 
 
 def find_layout(table: Table, days: Dates, numbers: NumberReader, options: ReadOptions) -> Layout:
@@ -182,7 +159,9 @@ def _by_field(
                 # An open cannot be used without the close that shows its scale.
                 raw = next((by_field[other] for other in CLOSES[1:] if by_field[other]), [])
                 opens = opens if raw else []
-            first = (next(iter(found), None) for found in (opens, raw if opens else [], by_field["volume"]))
+            prices = [at for each in (*CLOSES[1:], "adjusted") for at in by_field[each]]
+            sides = opens, raw if opens else [], by_field["volume"], by_field["turnover"], prices
+            first = (next(iter(found), None) for found in sides)
             picks.append(Pick(symbol, close, group[close].label, *first))
     if lacking and not picks:
         names = some(list(dict.fromkeys(heading.label for heading in known.values())))
@@ -289,4 +268,4 @@ def _with_open(pick: Pick, opens: list[int], known: dict[int, Heading]) -> Pick:
             if mine.get("adjusted open") == own[0]
             else next((mine[k] for k in CLOSES[1:] if k in mine), None)
         )
-    return Pick(pick.symbol, pick.close, pick.label, own[0] if own else None, raw, pick.volume)
+    return dataclasses.replace(pick, open=own[0] if own else None, raw_close=raw)

@@ -28,6 +28,15 @@ _TIDY = (
     (r"^([^-]+)-$", r"-\1"),
     (rf"^([+-])[{_SPACES}]+", r"\1"),
 )
+_MULTIPLES = {
+    1e3: "[kK]|Tsd|tys|тыс",
+    1e4: "万|萬",
+    1e6: "M|Mio|mln|млн",
+    1e8: "亿|億",
+    1e9: "B|bn|Mrd|Md|mld|млрд",
+    1e12: "T",
+}
+_MULTIPLE = rf"(\d)[{_SPACES}]?(?:{'|'.join(_MULTIPLES.values())})\.?$"
 
 
 def _form(mark: str, group: str) -> str:
@@ -60,6 +69,8 @@ class Numbers:
     """NaN where there is no value, and where a cell is `bad`."""
     bad: Bools
     percent: bool = False
+    abbreviated: bool = False
+    """Whether they are written like 5.63K, as volumes are and prices are not."""
 
 
 class NumberReader:
@@ -107,7 +118,7 @@ class NumberReader:
         infinite = np.isinf(values) & (not self.infinite)
         if self.codes or infinite.any():
             values = np.where(infinite | np.isin(values, self.codes), np.nan, values)
-        return Numbers(values, numbers.bad | infinite, numbers.percent)
+        return Numbers(values, numbers.bad | infinite, numbers.percent, numbers.abbreviated)
 
     def _untyped(self, at: int) -> pa.Array:
         column = self.table.columns[at]
@@ -120,6 +131,7 @@ class NumberReader:
         text = self._without_missing(text)
         if (values := self._plain(text)) is not None:
             return Numbers(values, np.zeros(len(text), bool))
+        text, scale = _without_multiples(text)
         tidy = _tidied(text)
         fits = {mark: _matches(tidy, form) for mark, form in _FORMS.items()}
         mark = self.mark or _evident(fits) or self._doubtful(at, tidy, fits)
@@ -131,7 +143,10 @@ class NumberReader:
         bare = pc.replace_substring_regex(_without(tidy, ~fits[mark] | bad), rf"[^\deE{mark}-]", "")
         if mark == "," and "decimal comma" not in self.table.remarks:
             self.table.remarks.append("decimal comma")
-        return Numbers(_floats(pc.replace_substring(bare, ",", ".")), bad, bool((percent & ~bad).any()))
+        values = _floats(pc.replace_substring(bare, ",", "."))
+        if scale is not None:
+            values = np.round(values * scale, 3)
+        return Numbers(values, bad, bool((percent & ~bad).any()), scale is not None)
 
     def _plain(self, text: pa.Array) -> Floats | None:
         """The quick way, for cells that are all bare numbers with a mark that is beyond doubt."""
@@ -157,7 +172,7 @@ class NumberReader:
         marks = set()
         for at, column in self.table.columns.items():
             if not column.pure and at != self.table.date_column and at not in self.table.other_dates:
-                text = pc.replace_substring_regex(self._untyped(at).drop_null()[:500], "[KMB]$", "")
+                text = pc.replace_substring_regex(self._untyped(at).drop_null()[:500], _MULTIPLE, r"\1")
                 tidy = _tidied(text)
                 marks.add(_evident({mark: _matches(tidy, form) for mark, form in _FORMS.items()}))
         marks.discard(None)
@@ -201,6 +216,14 @@ def _matches(text: pa.Array, pattern: str) -> Bools:
 
 def _without(text: pa.Array, dropped: Bools) -> pa.Array:
     return pc.if_else(pa.array(dropped), None, text) if dropped.any() else text
+
+
+def _without_multiples(text: pa.Array) -> tuple[pa.Array, Floats | None]:
+    """5.63K as 5.63 and 1,000. Among many bare numbers, a rare letter is a slip and is left in place."""
+    if _matches(text, _MULTIPLE).sum() <= max(1, (len(text) - text.null_count) / 4):
+        return text, None
+    endings = [_matches(text, rf"(?:{letters})\.?$") for letters in _MULTIPLES.values()]
+    return pc.replace_substring_regex(text, _MULTIPLE, r"\1"), np.select(endings, list(_MULTIPLES), 1.0)
 
 
 def _tidied(text: pa.Array) -> pa.Array:

@@ -19,9 +19,10 @@ from data_feeds.files.dates import Moments, read_dates
 from data_feeds.files.delimited import split_text
 from data_feeds.files.grid import Grid, NoTable, Table
 from data_feeds.files.header import symbol_in_titles
-from data_feeds.files.layout import Layout, find_layout
+from data_feeds.files.layout import find_layout
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.options import ReadOptions, option
+from data_feeds.files.picks import USUAL, Layout, Wanted
 from data_feeds.tables import merge, some
 
 WRITING_HOURS = 4
@@ -97,25 +98,32 @@ def _in_sheets(content: Content, options: ReadOptions, find: Finder) -> list[tup
     return [(content.stem, found[0][1])]
 
 
-def read_file(path: Path, name: str, options: ReadOptions, live: bool = False) -> PriceTable:
+def read_file(
+    path: Path, name: str, options: ReadOptions, live: bool = False, wanted: Wanted = USUAL
+) -> PriceTable:
     """With `live`, another program may be adding to the file, and a line without its end is waited for."""
     tables, names = [], []
     for content in contents(path, name):
         for found in tables_in(content, options, growing=live):
             writing = live and clock.now().timestamp() - path.stat().st_mtime < WRITING_HOURS * 3600
-            tables.append(_prices(found.table, found.unnamed, options, live, writing))
+            tables.append(_prices(found.table, found.unnamed, options, wanted, live, writing))
             names.append(found.table.origin.name)
     return merge(tables, names.__getitem__)
 
 
-def read_frame(frame: Any, name: str, options: ReadOptions) -> PriceTable:
+def read_frame(frame: Any, name: str, options: ReadOptions, wanted: Wanted = USUAL) -> PriceTable:
     from data_feeds.files.frames import frame_table
 
-    return _prices(frame_table(frame, name, options), "price", options)
+    return _prices(frame_table(frame, name, options), "price", options, wanted)
 
 
 def _prices(
-    table: Table, unnamed: str, options: ReadOptions, live: bool = False, writing: bool = False
+    table: Table,
+    unnamed: str,
+    options: ReadOptions,
+    wanted: Wanted,
+    live: bool = False,
+    writing: bool = False,
 ) -> PriceTable:
     if table.date_column is None:
         raise no_dates(
@@ -131,7 +139,7 @@ def _prices(
     if not len(table.lines):
         raise Incomplete(f"{table.origin.name} has no complete row yet. End its last line.")
     moments, numbers, layout = _understood(table, options)
-    prices = Assembly(table, moments, layout, numbers, options).prices(unnamed)
+    prices = Assembly(table, moments, layout, numbers, options).prices(unnamed, wanted.volume)
     if not (live and table.origin.open_line and len(prices.dates)):
         return prices
     # The rest of the last day may be on its way too.

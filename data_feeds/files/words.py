@@ -51,8 +51,11 @@ _PHRASES = {
         tageshoch, tagestief, hochst, tiefst, haut, bas, plus haut, plus bas, maximo, minimo, maxima,
         minima, massimo, alto, bajo, basso, baixo, hoog, laag, hoogste, laagste, najwyzszy, najnizszy, maks,
         bid, ask, px bid, px ask""",
-    "volume": "volume, vol, px volume, volumen, volumi, wolumen, stuck, stucke, tickvol",
-    "other": """adj volume, prev close, previous close, pre close, vwap, turnover, umsatz, obrot, trades,
+    "volume": """volume, vol, px volume, volumen, volumi, wolumen, stuck, stucke, volume shares,
+        shares traded, total traded quantity, tottrdqty, cshtrd, dly vol""",
+    "turnover": """turnover, amount, value traded, traded value, trading value, dollar volume, quote volume,
+        quote asset volume, tottrdval, dly prc vol, umsatz, capitaux, efectivo, controvalore, omzet, obrot""",
+    "other": """adj volume, prev close, previous close, pre close, vwap, tickvol, trades,
         openint, open interest, change, chg, pct change, var, variation, variacion, variacao, veranderung,
         zmiana, ret, retx, return, returns, dividend, dividends, div cash, stock splits, split, splits,
         split factor, capital gains, shrout, shares, shares outstanding, total net assets, market cap,
@@ -68,7 +71,7 @@ _ADJUSTED = frozenset(
 
 CLOSES = ("adjusted", "close", "quote", "settlement", "last", "price", "value")
 """What can stand for a day's price, best first. A `quote` is negative if it is a bid-ask midpoint."""
-MEASURES = (*CLOSES, "open", "adjusted open", "range", "volume", "other")
+MEASURES = (*CLOSES, "open", "adjusted open", "range", "volume", "turnover", "other")
 DATES = ("date", "foreign date", "time")
 NAMES = ("key", "symbol", "label")
 """What can tell the symbols of a long table apart, best first."""
@@ -125,11 +128,13 @@ def field_of(label: str) -> str | None:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
     for text in label, spaced, re.sub(r"[(\[].*?[)\]]", "", spaced):
         words = re.findall(r"[^\W_]+", plain(text))
-        if len(words) > 1 and words[-1] in CURRENCIES.split("|"):
+        if in_money := len(words) > 1 and words[-1] in (*CURRENCIES.split("|"), "usdt"):
             words = words[: -2 if words[-2] in ("in", "en", "em", "w") else -1]
         if field := _FIELDS.get(" ".join(words)):
-            # "Price %" is a change.
-            return "other" if "%" in label and field in CLOSES else field
+            if field == "volume" and (in_money or re.search(rf"(?i)[$€£]|\(({CURRENCIES})\)", label)):
+                return "turnover"
+            # "Price %" is a change, and "Turnover %" a share of the capital.
+            return "other" if "%" in label and field in (*CLOSES, "turnover") else field
     if len(words) > 5:
         # A table copied from a web page has the tooltip after the label.
         starts = (_FIELDS.get(" ".join(words[:length])) for length in (2, 1))

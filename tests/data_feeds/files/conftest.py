@@ -9,9 +9,9 @@ from data_feeds.sources import read_source
 def read(tmp_path):
     """Save text or bytes as a file, and read it."""
 
-    def saved_and_read(content, name="x.csv", **options):
+    def saved_and_read(content, name="x.csv", volume=False, **options):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_source(name, tmp_path, ReadOptions(**options))
+        return read_source(name, tmp_path, ReadOptions(**options), volume=volume)
 
     return saved_and_read
 
