@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from strategies.max_return import MaxReturn
     from strategies.mean_variance import MeanVariance
     from strategies.min_risk import MinRisk
+    from strategies.risk_parity import RiskParity
     from strategies.var_constrained import VarConstrained
 
 _HOMES = {
@@ -18,7 +19,8 @@ _HOMES = {
     "MaxReturn": "strategies.max_return",
     "MeanVariance": "strategies.mean_variance",
     "MinRisk": "strategies.min_risk",
+    "RiskParity": "strategies.risk_parity",
     "VarConstrained": "strategies.var_constrained",
 }
-__all__ = ["Fixed", "MaxRatio", "MaxReturn", "MeanVariance", "MinRisk", "VarConstrained"]
+__all__ = ["Fixed", "MaxRatio", "MaxReturn", "MeanVariance", "MinRisk", "RiskParity", "VarConstrained"]
 __getattr__ = exports(__name__, _HOMES)

@@ -16,8 +16,11 @@ class MinRisk(OnRiskMeasure):
     target_return: Number | None = None
     """A floor on the expected return of one bar."""
 
+    @property
+    def _uses_mean(self) -> bool:
+        return self.target_return is not None
+
     def _decide(self, view: View) -> Decision | None:
         floor = -math.inf if self.target_return is None else self.target_return
-        return self._fully_invested(
-            view, LeastRisk(measure=self.risk, confidence=self.confidence, floor=floor)
-        )
+        goal = LeastRisk(measure=self.risk, confidence=self.confidence, floor=floor, cost_is_risk=True)
+        return self._fully_invested(view, goal)

@@ -1,7 +1,8 @@
-"""What the rules that optimise share: bounds, a solver, and what to do when there is no solution."""
+"""What the rules that optimise share: a mandate, a solver, and what to do when there is no solution."""
 
+import inspect
 from abc import abstractmethod
-from dataclasses import field
+from dataclasses import field, is_dataclass
 from typing import Annotated
 
 import numpy as np
@@ -9,16 +10,18 @@ from pydantic import Field, InstanceOf
 
 from backtester import models
 from backtester.engine.by_asset import by_asset
+from backtester.engine.dated import DatedOrFunction
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
 from backtester.models.base import Model
 from backtester.models.forecast import Measure
+from data_feeds.arrays import Floats
 from data_feeds.errors import InputError
 from data_feeds.settings import ByLabel, Confidence, Number, settings
 from data_feeds.tables import some
+from strategies.mandate import Groups, Keys, Manager
 from strategies.rule import Rule
 from strategies.solvers.goals import Goal, NoSolution
-from strategies.solvers.optimiser import Optimiser
 
 Step = Annotated[Number, Field(gt=0, le=1)]
 Loss = Annotated[Number, Field(gt=0, lt=1)]
@@ -32,8 +35,19 @@ class Optimising(Rule):
     """The risk model."""
     bounds: Annotated[tuple[Number, Number] | dict[str, tuple[Number, Number]], ByLabel] = LONG_ONLY
     """The least and the most weight of every asset, or a table of such pairs by asset."""
+    groups: Groups | None = None
+    """Bounds on sums of weights, such as { banks = { assets = ["JPM", "BAC"], bounds = [0, 0.3] } }."""
+    max_gross: Annotated[Number, Field(ge=1, le=WIDEST_BOUND)] | None = None
+    """The most that the absolute weights may add up to. 1.6 allows 130% long and 30% short."""
+    max_turnover: Annotated[Number, Field(ge=0)] | None = None
+    """The most that the absolute changes of weight may add up to at one decision, except the first."""
+    cost_aversion: Annotated[Number, Field(ge=0)] = 0.0
+    """The share of a trade's cost that is taken from the expected return: 1 / the bars it will be held."""
+    expected_returns: DatedOrFunction | None = None
+    """Each asset's for one bar, in place of the model's: a dated file, or a function of the view."""
 
     def __post_init__(self) -> None:
+        self._given = self._own_keys()
         pairs = self.bounds if isinstance(self.bounds, dict) else {"every asset": self.bounds}
         for name, (lower, upper) in pairs.items():
             if not -WIDEST_BOUND <= lower <= upper <= WIDEST_BOUND:
@@ -48,10 +62,43 @@ class Optimising(Rule):
     @abstractmethod
     def _measure(self) -> Measure: ...
 
-    def check(self, assets: tuple[str, ...]) -> None:
+    @property
+    def _uses_mean(self) -> bool:
+        return True
+
+    @property
+    def _levered(self) -> bool:
+        """Whether the weights are scaled by borrowing or lending."""
+        return False
+
+    def _short_fee(self, view: View) -> float:
+        return 0.0
+
+    def _own_keys(self) -> Keys:
+        """The mandate's keys, without any name that a user's subclass has given a meaning of its own."""
+        theirs = [cls for cls in type(self).__mro__ if not cls.__module__.startswith("strategies.")]
+        keys = {}
+        for key in Keys._fields:
+            if any(key in inspect.get_annotations(cls) and is_dataclass(cls) for cls in theirs):
+                continue
+            if any(key in vars(cls) for cls in theirs):
+                vars(self).pop(key, None)
+            else:
+                keys[key] = getattr(self, key)
+        return Keys(**keys)
+
+    def _bounds(self, assets: tuple[str, ...]) -> tuple[Floats, Floats]:
         table = self.bounds if isinstance(self.bounds, dict) else dict.fromkeys(assets, self.bounds)
         lower, upper = by_asset("bounds", table, assets, LONG_ONLY).T
-        self._optimiser = Optimiser(lower, upper, getattr(self, "grid", None))
+        return lower, upper
+
+    def check(self, assets: tuple[str, ...]) -> None:
+        lower, upper = self._bounds(assets)
+        built_in = type(self).__module__.startswith("strategies.")
+        keys = self._own_keys() if built_in else vars(self).get("_given", Keys())
+        self._idle_views = keys.expected_returns is not None and not self._uses_mean
+        keys = keys._replace(expected_returns=None) if self._idle_views else keys
+        self._manager = Manager(keys, assets, (lower, upper), getattr(self, "grid", None))
         self._may_hold = self._allowed = (lower != 0.0) | (upper != 0.0)
         self._required = (lower > 0.0) | (upper < 0.0)
         """The assets that the bounds keep away from zero, until a warning has said that one is left out."""
@@ -65,6 +112,11 @@ class Optimising(Rule):
                 view.warn(f"The bounds ask for {names}, but none is held without a price and enough history.")
             if not usable.any() and not view.listed[self._allowed].all():
                 return None
+        if self._idle_views:
+            self._idle_views = False
+            view.warn("expected_returns has no effect on a rule that neither seeks a mean nor sets a target.")
+        if not self._manager.begin(view, self._levered, self._short_fee(view)):
+            return None
         try:
             return self._decide(view)
         except NoSolution as cause:
@@ -76,8 +128,8 @@ class Optimising(Rule):
 
     def _fully_invested(self, view: View, goal: Goal) -> Decision | None:
         """The best portfolio of the listed assets. A trade in one that is shut waits for its open."""
-        weights, forecast = self._optimiser.best(goal, view.forecast)
-        return Decision(weights, forecast=forecast)
+        choice = self._manager.best(view, goal)
+        return Decision(choice.weights, forecast=choice.forecast)
 
 
 @settings(frozen=False)

@@ -38,6 +38,13 @@ class VarConstrained(Optimising):
     def _measure(self) -> Measure:
         return "var"
 
+    @property
+    def _levered(self) -> bool:
+        return True
+
+    def _short_fee(self, view: View) -> float:
+        return view.short_fee_per_bar
+
     def check(self, assets: tuple[str, ...]) -> None:
         super().check(assets)
         self._state: str | None = None
@@ -82,12 +89,13 @@ class VarConstrained(Optimising):
         return BestRatio(measure="var", confidence=self.confidence, rate=rate, offset=rate)
 
     def _best(self, view: View, goal: Goal) -> tuple[Floats, PortfolioForecast, float, float]:
-        """The best weights, their forecast, and their mean and VaR after the fee on shorts."""
-        fee = view.short_fee_per_bar
-        weights, forecast = self._optimiser.best(goal, view.forecast, short_fee=fee)
-        forecast = forecast or view.forecast.of(weights)
-        fees = fee and -fee * float(weights[weights < 0].sum())
-        return weights, forecast, forecast.mean - fees, forecast.var(self.confidence) + fees
+        """The best weights, their forecast, their mean after fees and costs, and their VaR after fees."""
+        weights, forecast, _ = self._manager.best(view, goal)
+        forecast, today = forecast or view.forecast.of(weights), self._manager.today
+        fees = today.short_fee and -today.short_fee * float(weights[weights < 0].sum())
+        mean = forecast.mean if today.means is None else float(today.means @ weights)
+        mean -= fees if today.cost is None else fees + today.cost.value(weights)
+        return weights, forecast, mean, forecast.var(self.confidence) + fees
 
     def _until_open(self, view: View, shut: Bools, wanted: Floats) -> Decision | None:
         """What to hold beside the shut holdings, if the wanted exposures would break a limit until they open.

@@ -4,28 +4,38 @@ A fit that is stuck on a low peak of its likelihood may understate the risk, and
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from backtester.models.forecast import Forecast, PortfolioForecast, Portfolios
 from data_feeds.arrays import Floats
-from strategies.solvers.goals import Goal
+
+
+class Choice(NamedTuple):
+    weights: Floats
+    forecast: PortfolioForecast | None = None
+    """The forecast that the choice rests on, if the solver had to make one."""
+    binding: tuple[str, ...] = ()
+    """The keys of the limits that held it back, other than the bounds."""
 
 
 def confirmed_best(
-    goal: Goal,
     forecast: Forecast,
     mean: Floats,
     risk: Floats,
     choose: Callable[[Floats, Floats], int],
     locate: Callable[[int], tuple[Portfolios, int]],
+    figures: Callable[[int, Portfolios], tuple[Floats, Floats]],
 ) -> tuple[int, PortfolioForecast]:
-    """Choose until the winner's fit stands. `locate` gives a candidate's portfolios and its row in them."""
+    """Choose until the winner's fit stands.
+
+    `locate` gives a candidate's portfolios and its row in them, and `figures` its new mean and risk.
+    """
     revised: dict[int, PortfolioForecast] = {}
     while (best := choose(mean, risk)) not in revised:
         old, row = locate(best)
         if (new := forecast.revised(old, row)) is None:
             return best, old[row]
         revised[best] = new[0]
-        fee = mean[best] - old.mean[row]
         mean, risk = mean.copy(), risk.copy()
-        mean[best], risk[best] = new.mean[0] + fee, new.risk(goal.measure, goal.confidence)[0] - fee
+        (mean[best],), (risk[best],) = figures(best, new)
     return best, revised[best]

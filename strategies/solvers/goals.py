@@ -9,6 +9,7 @@ import numpy as np
 
 from backtester.evaluation.frontier import RISK_NAMES
 from backtester.models.forecast import Measure
+from data_feeds.arrays import Floats
 from data_feeds.errors import BacktesterError
 
 # A risk below this counts as none. Among such portfolios the ratio then ranks by excess return.
@@ -17,6 +18,10 @@ NO_RISK = 1e-10
 
 class NoSolution(BacktesterError):
     """No portfolio meets the goal today. Its text is the cause."""
+
+
+class OutOfReach(NoSolution):
+    """No portfolio meets `target_return` or `risk_limit`."""
 
 
 class NoExcessReturn(NoSolution):
@@ -32,6 +37,8 @@ class Goal(ABC):
     confidence: float = 0.99
     floor: float = -math.inf
     limit: float = math.inf
+    cost_is_risk: bool = False
+    """Whether the cost of trading is added to the risk too, for a goal whose score has no mean in it."""
 
     @abstractmethod
     def score(self, mean: Any, risk: Any) -> Any:
@@ -41,10 +48,18 @@ class Goal(ABC):
     def slopes(self, mean: float, risk: float) -> tuple[float, float]:
         """The score's derivatives in the mean and in the risk."""
 
+    def net(self, mean: Any, risk: Any, cost: Any) -> tuple[Any, Any]:
+        """The mean and the risk after a cost. It is linear, so it serves their gradients too."""
+        return mean - cost, risk + cost if self.cost_is_risk else risk
+
+    def rewards(self, weights: Floats, mean: Floats) -> Floats:
+        """What stands for the mean of each row in the score."""
+        return mean
+
     def check_mean(self, highest: float) -> None:
         """Raise `NoSolution` if the highest mean on offer is too low."""
         if highest < self.floor:
-            raise NoSolution(
+            raise OutOfReach(
                 f"target_return = {self.floor:g} is out of reach: "
                 f"the highest expected return for one bar is {highest:.3g}."
             )
@@ -53,7 +68,7 @@ class Goal(ABC):
         name = RISK_NAMES[self.measure]
         if not math.isfinite(least):
             return NoSolution(f"No portfolio has a finite {name} under the fitted model.")
-        return NoSolution(
+        return OutOfReach(
             f"risk_limit = {self.limit:g} is out of reach: the least {name} for one bar is {least:.3g}."
         )
 
@@ -85,6 +100,11 @@ class Goal(ABC):
     @property
     def least_mean(self) -> float:
         return self.floor
+
+    @property
+    def own_limit(self) -> str | None:
+        """The scenario's key for `floor` or `limit`, if one is set."""
+        return "target_return" if self.floor > -math.inf else "risk_limit" if self.limit < math.inf else None
 
 
 @dataclass(kw_only=True)
@@ -141,3 +161,24 @@ class BestUtility(Goal):
 
     def slopes(self, mean: float, risk: float) -> tuple[float, float]:
         return 1.0, -self.aversion * risk
+
+
+@dataclass(kw_only=True)
+class Parity(Goal):
+    """The highest `prod(weights**budgets) / risk`. If no limit binds, the shares of risk are `budgets`."""
+
+    budgets: Floats
+    """One for each asset. They sum to one."""
+    cost_is_risk: bool = True
+
+    def score(self, mean: Any, risk: Any) -> Any:
+        return mean / np.maximum(risk, NO_RISK)
+
+    def slopes(self, mean: float, risk: float) -> tuple[float, float]:
+        return 1.0 / max(risk, NO_RISK), -mean / risk**2 if risk > NO_RISK else 0.0
+
+    def net(self, mean: Any, risk: Any, cost: Any) -> tuple[Any, Any]:
+        return mean, risk + cost
+
+    def rewards(self, weights: Floats, mean: Any = None) -> Floats:
+        return np.prod(np.maximum(weights, 0.0) ** self.budgets, axis=-1)

@@ -2,10 +2,75 @@
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.models.forecast import Forecast, Portfolios
+from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import InputError
+from strategies.solvers.confirming import Choice, confirmed_best
+from strategies.solvers.goals import Goal
+from strategies.solvers.mandate import Mandate
 
 MOST_PORTFOLIOS = 100_000
+
+
+class Grid:
+    """The portfolios of the usable assets. They stay one array, so that a model can keep its fits to them."""
+
+    def __init__(self, lower: Floats, upper: Floats, step: float, mandate: Mandate) -> None:
+        self._lower, self._upper, self._steps = lower, upper, steps_in_one(step)
+        self._build(np.ones(len(lower), dtype=bool))
+        if self._grid is None:
+            raise InputError(
+                f"grid = {step:g} makes a grid too large to search: {len(lower)} assets give more than "
+                f"{MOST_PORTFOLIOS:,} portfolios. Use a coarser step, or remove grid to let the rule search."
+            )
+        if not len(self._grid):
+            raise InputError(f"no portfolio on grid = {step:g} lies within the bounds. Use a finer step.")
+        if not mandate.allows(self._grid).any():
+            names = " and ".join(limit.name for limit in mandate.limits)
+            raise InputError(f"no portfolio on grid = {step:g} meets {names}. Use a finer step.")
+
+    def _build(self, usable: Bools) -> None:
+        self._assets = usable.tobytes()
+        self._grid = weight_grid(self._lower * usable, self._upper * usable, self._steps)
+
+    def best(self, goal: Goal, forecast: Forecast, mandate: Mandate) -> Choice | None:
+        """The best of the grid, or None if none of its portfolios can be held today."""
+        if forecast.usable.tobytes() != self._assets:
+            self._build(forecast.usable)
+        grid = self._grid
+        if grid is None or not len(grid):
+            return None
+        return best_of(grid, forecast.track(grid), goal, forecast, mandate)
+
+
+def best_of(
+    candidates: Floats,
+    portfolios: Portfolios,
+    goal: Goal,
+    forecast: Forecast,
+    mandate: Mandate,
+) -> Choice | None:
+    """The best candidate that can be held. A limit binds if the best without any limits breaks it."""
+    mean, risk = mandate.net(goal, candidates, portfolios)
+    rows = None
+    if mandate.limits and not len(rows := np.flatnonzero(mandate.allows(candidates))):
+        return None
+
+    def choose(mean: Floats, risk: Floats) -> int:
+        return goal.best(mean, risk) if rows is None else int(rows[goal.best(mean[rows], risk[rows])])
+
+    def figures(row: int, revised: Portfolios) -> tuple[Floats, Floats]:
+        return mandate.net(goal, candidates[[row]], revised)
+
+    best, own = confirmed_best(forecast, mean, risk, choose, lambda row: (portfolios, row), figures)
+    if not mandate.limits and goal.own_limit is None:
+        return Choice(candidates[best], own)
+    score = np.where(np.isfinite(mean + risk), goal.score(mean, risk), -np.inf)
+    boldest = best if score[best] >= score.max() else int(score.argmax())
+    binding = [limit.name for limit in mandate.limits if not limit.allows(candidates[boldest])]
+    if goal.own_limit is not None and not goal.allows(mean[boldest], risk[boldest]):
+        binding.append(goal.own_limit)
+    return Choice(candidates[best], own, tuple(binding))
 
 
 def steps_in_one(step: float) -> int:

@@ -2,167 +2,240 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from backtester.models.forecast import Forecast, NormRisk, PortfolioForecast, ScenarioRisk
-from data_feeds.arrays import Bools, Floats
+from backtester.models.forecast import Forecast, NormRisk, ScenarioRisk
+from data_feeds.arrays import Floats
 from data_feeds.errors import InputError
-from strategies.solvers.confirming import confirmed_best
-from strategies.solvers.goals import Goal, LeastRisk, NoSolution
-from strategies.solvers.grid import MOST_PORTFOLIOS, steps_in_one, weight_grid
-from strategies.solvers.region import Region
+from strategies.solvers.confirming import Choice
+from strategies.solvers.goals import NO_RISK, Goal, LeastRisk, NoSolution, Parity
+from strategies.solvers.grid import Grid, best_of
+from strategies.solvers.mandate import NO_MANDATE, Mandate
+from strategies.solvers.parity import solve_parity
+from strategies.solvers.region import Conflict, Region
 
 if TYPE_CHECKING:
     from strategies.solvers.conic import ConicSolver
 
-
-class Choice(NamedTuple):
-    weights: Floats
-    forecast: PortfolioForecast | None = None
-    """The forecast that the choice rests on, if the solver had to make one."""
+# A limit is binding when the answer is this near it: that of a formula, and that of a search.
+NEAR, NEAR_FOR_SEARCH = 1e-6, 2e-3
+MOST_CORRECTIONS = 8
+# Keeps a solver off the logarithm of zero, and within the rounding that a limit allows.
+LEAST_AT_PARITY = 1e-12
+NO_PARITY = "Risk parity needs every long portfolio to have some risk: leave out any asset that has none."
 
 
 class Optimiser:
-    """One strategy's bounds, grid, compiled problems and warm start."""
+    """One strategy's bounds, grid, compiled problems and warm start.
 
-    def __init__(self, lower: Floats, upper: Floats, step: float | None = None) -> None:
+    `standing` has the limits that hold on every day. They are refused if they contradict each other.
+    """
+
+    def __init__(
+        self, lower: Floats, upper: Floats, step: float | None = None, standing: Mandate = NO_MANDATE
+    ) -> None:
         if lower.sum() > 1 + 1e-9 or upper.sum() < 1 - 1e-9:
             raise InputError(
                 f"bounds do not let the weights of {len(lower)} assets sum to one: "
                 f"the sum lies between {lower.sum():g} and {upper.sum():g}. Widen them."
             )
+        if standing.limits:
+            _refuse_conflict(Region(lower, upper, standing))
         self._lower, self._upper = lower, upper
-        self._steps = None if step is None else steps_in_one(step)
+        self._grid = None if step is None else Grid(lower, upper, step, standing)
         self._last: Floats | None = None
         self._searches = 0
         self._lattice: tuple[bytes, Floats | None] = b"", None
         self._conic: ConicSolver | None = None
-        if step is not None:
-            self._build_grid(np.ones(len(lower), dtype=bool))
-            if self._grid is None:
-                raise InputError(
-                    f"grid = {step:g} makes a grid too large to search: {len(lower)} assets give more than "
-                    f"{MOST_PORTFOLIOS:,} portfolios. "
-                    "Use a coarser step, or remove grid to let the rule search."
-                )
-            if not len(self._grid):
-                raise InputError(f"no portfolio on grid = {step:g} lies within the bounds. Use a finer step.")
+        self._region: tuple[object, Region] | None = None
+        self._only = np.empty((1, 0))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_conic": None}
+        return {**vars(self), "_conic": None, "_region": None}
 
-    def best(
-        self,
-        goal: Goal,
-        forecast: Forecast,
-        tradable: Bools | None = None,
-        frozen: Floats | None = None,
-        short_fee: float = 0.0,
-    ) -> Choice:
-        """Weights that sum to one, or else `NoSolution`.
-
-        An asset outside `tradable` stays at its exposure in `frozen`, or at zero. The short fee is taken off
-        the mean and added to the risk, so it suits VaR and ES only.
-        """
-        if self._steps is not None and frozen is None:
-            choice = self._on_grid(goal, forecast, tradable, short_fee)
-            if choice is not None:
-                self._last = choice.weights
-                return choice
-        free = forecast.usable if tradable is None else forecast.usable & tradable
-        fixed = np.zeros(len(free)) if frozen is None else frozen
-        if fixed[~forecast.usable].any():
-            raise NoSolution("A holding has no price today, and the model cannot forecast it.")
-        region = Region(np.where(free, self._lower, fixed), np.where(free, self._upper, fixed), short_fee)
-        choice = self._solve(goal, forecast, region)
+    def best(self, goal: Goal, forecast: Forecast, mandate: Mandate = NO_MANDATE) -> Choice:
+        """Weights of the usable assets that sum to one, or else `NoSolution`."""
+        choice = None if self._grid is None else self._grid.best(goal, forecast, mandate)
+        if choice is None and isinstance(goal, Parity):
+            choice = self._at_parity(goal, forecast, mandate)
+        if choice is None:
+            region = self.region(forecast, mandate)
+            choice = self._without_choice(goal, forecast, region) or self._solve(goal, forecast, region)
         self._last = choice.weights
         return choice
 
-    def _build_grid(self, usable: Bools) -> None:
-        assert self._steps is not None
-        self._grid_assets = usable.tobytes()
-        self._grid = weight_grid(self._lower * usable, self._upper * usable, self._steps)
+    def region(self, forecast: Forecast, mandate: Mandate) -> Region:
+        usable = forecast.usable
+        if self._region is None or self._region[0] != (usable.tobytes(), mandate):
+            region = Region(np.where(usable, self._lower, 0.0), np.where(usable, self._upper, 0.0), mandate)
+            self._region = (usable.tobytes(), mandate), region
+        return self._region[1]
 
-    def _on_grid(
-        self, goal: Goal, forecast: Forecast, tradable: Bools | None, short_fee: float
-    ) -> Choice | None:
-        """The best of the grid, or None if none of its portfolios can be held today."""
-        if forecast.usable.tobytes() != self._grid_assets:
-            self._build_grid(forecast.usable)
-        grid = self._grid
-        if grid is None or not len(grid):
+    def _at_parity(self, goal: Parity, forecast: Forecast, mandate: Mandate) -> Choice:
+        """The assets that can be held today share the budgets, and each has some weight."""
+        lower, upper = self.region(forecast, mandate).bounds
+        budgets = goal.budgets * (upper > 0)
+        goal = replace(goal, budgets=budgets / budgets.sum())
+        region = Region(np.maximum(lower, np.minimum(upper, LEAST_AT_PARITY)), upper, mandate)
+        if only := self._without_choice(goal, forecast, region):
+            return only
+        try:
+            choice = self._solve(goal, forecast, region)
+        except Conflict:
+            raise
+        except NoSolution as cause:
+            raise NoSolution(f"{cause} {NO_PARITY}") from None
+        if not choice.binding and (choice.weights < 1e-4 * np.minimum(goal.budgets, upper)).any():
+            raise NoSolution(NO_PARITY)
+        return choice
+
+    def _without_choice(self, goal: Goal, forecast: Forecast, region: Region) -> Choice | None:
+        """The only portfolio, if the bounds leave just one."""
+        only = region.only
+        if only is None:
             return None
-        portfolios = forecast.track(grid)
-        mean, risk = portfolios.mean, portfolios.risk(goal.measure, goal.confidence)
-        if short_fee:
-            fees = short_fee * np.minimum(grid, 0.0).sum(axis=1)
-            mean, risk = mean + fees, risk - fees
-        rows = None if tradable is None else np.flatnonzero(~grid[:, ~tradable].any(axis=1))
-        if rows is not None and not len(rows):
-            return None
-
-        def choose(mean: Floats, risk: Floats) -> int:
-            return goal.best(mean, risk) if rows is None else int(rows[goal.best(mean[rows], risk[rows])])
-
-        best, own = confirmed_best(goal, forecast, mean, risk, choose, lambda row: (portfolios, row))
-        return Choice(grid[best], own)
+        if not np.array_equal(only, self._only):
+            self._only = only
+        return best_of(self._only, forecast.track(self._only), goal, forecast, region.mandate)
 
     def _solve(self, goal: Goal, forecast: Forecast, region: Region) -> Choice:
         # Each solver is imported on first use: cvxpy alone takes longer to load than many a run.
-        start = region.start(self._last)
-        means = forecast.expected_returns()
+        mandate = region.mandate
+        means = forecast.expected_returns() if mandate.means is None else mandate.means
+        means = np.zeros(len(forecast.usable)) if isinstance(goal, Parity) else means
         if means is not None:
             means = means[region.assets] + region.fee
-            goal.check_mean(means @ region.highest(means))
             try:
-                positions = self._exactly(_in_model_returns(goal, forecast), forecast, region, means, start)
-            except NoSolution:
-                if math.isinf(goal.limit):
+                weights = self._within_limit(goal, forecast, region, means)
+            except NoSolution as cause:
+                if math.isinf(goal.limit) or isinstance(cause, Conflict):
                     raise
                 least = self._least_risk(goal, forecast, region)
                 if least > goal.limit:
                     raise goal.too_risky(least) from None
                 # The solver lost its way on a problem that has an answer, so the search takes over.
-                positions = None
-            if positions is not None:
-                return Choice(region.weights(region.tidy(positions)))
+                weights = None
+            if weights is not None:
+                return Choice(weights, None, _binding(goal, forecast, region, weights, means))
         from strategies.solvers.search import Search, lattice
 
-        lower, upper = region.weights(region.lower), region.weights(region.upper)
+        lower, upper = region.bounds
         if self._lattice[0] != (key := lower.tobytes() + upper.tobytes()):
             self._lattice = key, lattice(lower, upper)
+        start = self._start(goal, region)
         self._searches += 1
-        return Choice(*Search(goal, forecast, region, means, self._searches - 1).run(start, self._lattice[1]))
+        search = Search(goal, forecast, region, means, self._searches - 1)
+        weights, own = search.run(start, self._lattice[1])
+        weights = np.clip(weights, lower, upper)
+        binding = _near(goal, mandate, weights, NEAR_FOR_SEARCH, *search.figures)
+        return Choice(weights, own, binding)
 
-    def _exactly(
-        self, goal: Goal, forecast: Forecast, region: Region, means: Floats, start: Floats
-    ) -> Floats | None:
-        """Solve with the forecast's own formula for the risk, or return None if it has none."""
+    def _start(self, goal: Goal, region: Region) -> Floats:
+        """A portfolio within the limits, near the last choice."""
+        if isinstance(goal, Parity) and (self._last is None or (self._last < 1e-3 * goal.budgets).any()):
+            return region.start(goal.budgets)
+        return region.start(self._last)
+
+    def _within_limit(self, goal: Goal, forecast: Forecast, region: Region, means: Floats) -> Floats | None:
+        """A limit on VaR or ES is a simple return, and a formula for them is in the model's own returns."""
+        if not (forecast.log_returns and goal.measure in ("var", "es") and goal.limit < 1):
+            return self._exactly(goal, forecast, region, means)
+        limit, best = -math.log1p(-goal.limit), None
+        for _ in range(MOST_CORRECTIONS):
+            weights = self._exactly(replace(goal, limit=limit), forecast, region, means)
+            if weights is None or (weights.min() >= 0 and limit == -math.log1p(-goal.limit)):
+                return weights
+            # With shorts the one is no function of the other, so the limit is moved by what is missed.
+            room = goal.limit - _risk(goal, forecast, region.mandate, weights)
+            if room >= 0:
+                if room < NEAR * goal.limit or (best is not None and np.allclose(weights, best, 0, 1e-9)):
+                    return weights
+                best = weights
+            limit += room - NEAR / 2 * goal.limit
+        return best
+
+    def _exactly(self, goal: Goal, forecast: Forecast, region: Region, means: Floats) -> Floats | None:
+        """The weights by the forecast's own formula for the risk, or None if it has none."""
         form = forecast.risk_form(goal.measure, goal.confidence)
-        if isinstance(form, ScenarioRisk):
+        if isinstance(form, NormRisk) and (weights := self._quickly(goal, form, region, means)) is not None:
+            return weights
+        start = self._start(goal, region)
+        if goal.least_mean > -math.inf:
+            goal.check_mean(region.net_mean(means, region.highest(means)))
+        if isinstance(form, ScenarioRisk) and region.impact is None and not isinstance(goal, Parity):
             from strategies.solvers.scenarios import solve_scenarios
 
-            return solve_scenarios(goal, form, region, means, start)
-        if isinstance(form, NormRisk):
+            positions = solve_scenarios(goal, form, region, means, start)
+        elif form is not None:
             from strategies.solvers.conic import ConicSolver
 
             self._conic = self._conic or ConicSolver()
-            return self._conic.solve(goal, form, region, means)
-        if forecast.risk_gradient(goal.measure, goal.confidence, region.weights(start)) is not None:
+            positions = self._conic.solve(goal, form, region, means)
+        elif forecast.risk_gradient(goal.measure, goal.confidence, region.weights(start)) is not None:
             from strategies.solvers.smooth import solve_smooth
 
-            return solve_smooth(goal, forecast, region, means, start)
-        return None
+            positions = solve_smooth(goal, forecast, region, means, start)
+        else:
+            return None
+        return np.clip(region.weights(region.tidy(positions)), *region.bounds)
+
+    def _quickly(self, goal: Goal, form: NormRisk, region: Region, means: Floats) -> Floats | None:
+        """By a warm-started method of our own, or None if the problem needs the general solver."""
+        if isinstance(goal, Parity):
+            if region.cost is not None:
+                return None
+            last = goal.budgets if self._last is None else self._last
+            weights = solve_parity(goal.budgets, form, np.where(last > 0, last, goal.budgets))
+            return weights if weights is not None and region.contains(weights) else None
+        from strategies.solvers.quadratic import solve_quadratic
+
+        start = self._last if region.cost is None else region.cost.held
+        start = np.zeros(len(region.bounds[0])) if start is None else start
+        positions = solve_quadratic(goal, form, region, means, region.positions(start))
+        if positions is None:
+            return None
+        return np.minimum(np.maximum(region.weights(positions), region.bounds[0]), region.bounds[1])
 
     def _least_risk(self, goal: Goal, forecast: Forecast, region: Region) -> float:
         safest = self._solve(LeastRisk(measure=goal.measure, confidence=goal.confidence), forecast, region)
-        return float(forecast.evaluate(safest.weights[np.newaxis]).risk(goal.measure, goal.confidence)[0])
+        return _risk(goal, forecast, region.mandate, safest.weights)
 
 
-def _in_model_returns(goal: Goal, forecast: Forecast) -> Goal:
-    """A limit on VaR or ES is a simple return, and a formula for them is in the model's own returns."""
-    if forecast.log_returns and goal.measure in ("var", "es") and goal.limit < 1:
-        return replace(goal, limit=-math.log1p(-goal.limit))
-    return goal
+def _refuse_conflict(region: Region) -> None:
+    try:
+        region.lowest(np.zeros(len(region)))
+    except Conflict as conflict:
+        *others, last = conflict.limits
+        least, most = region.reach(last, others)
+        besides = "".join(f" and {limit.name}" for limit in others)
+        need = f"at least {least:.4g}, above its most of {last.most:g}"
+        need = need if least > last.most else f"at most {most:.4g}, below its least of {last.least:g}"
+        raise InputError(
+            f"{last.name} contradicts bounds{besides}: with weights that sum to one, it is {need}. "
+            "Widen one of these limits."
+        ) from None
+
+
+def _risk(goal: Goal, forecast: Forecast, mandate: Mandate, weights: Floats) -> float:
+    risk = forecast.evaluate(weights[np.newaxis]).risk(goal.measure, goal.confidence)[0]
+    return float(risk - mandate.short_fee * np.minimum(weights, 0.0).sum())
+
+
+def _binding(
+    goal: Goal, forecast: Forecast, region: Region, weights: Floats, means: Floats
+) -> tuple[str, ...]:
+    mean = region.net_mean(means, region.positions(weights)) if goal.floor > -math.inf else 0.0
+    risk = _risk(goal, forecast, region.mandate, weights) if goal.limit < math.inf else 0.0
+    return _near(goal, region.mandate, weights, NEAR, mean, risk)
+
+
+def _near(
+    goal: Goal, mandate: Mandate, weights: Floats, near: float, mean: float, risk: float
+) -> tuple[str, ...]:
+    names = [limit.name for limit in mandate.limits if limit.binds(weights, near)]
+    at_floor = mean <= goal.floor + max(10 * near * abs(mean), NO_RISK)
+    if goal.own_limit is not None and (at_floor or risk >= goal.limit - 10 * near * abs(risk)):
+        names.append(goal.own_limit)
+    return tuple(names)

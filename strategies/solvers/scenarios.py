@@ -30,10 +30,12 @@ OPTIONS: dict[str, bool | str | float] = {
 
 
 def solve_scenarios(goal: Goal, form: ScenarioRisk, region: Region, means: Floats, start: Floats) -> Floats:
-    program = _Program(form, 1.0 - goal.confidence, region, means, start)
+    """The region's cost must be linear."""
+    gross, means = means, means - region.spread
+    program = _Program(form, goal, region, means, start)
     if isinstance(goal, LeastRisk):
         return program.least_risk(goal.floor)[0]
-    positions = region.highest(means)
+    positions = region.highest(gross)
     if isinstance(goal, BestRatio):
         # Dinkelbach (1967): price the mean at the best ratio so far, until that finds nothing better.
         positions = start if means @ start > goal.rate else positions
@@ -41,7 +43,7 @@ def solve_scenarios(goal: Goal, form: ScenarioRisk, region: Region, means: Float
         for _ in range(MOST_STEPS):
             risk, excess = program.risk(positions) + goal.offset, float(means @ positions) - goal.rate
             if risk <= NO_RISK or excess <= 0:
-                return solve_scenarios(goal.without_risk(), form, region, means, start)
+                return solve_scenarios(goal.without_risk(), form, region, gross, start)
             if risk / excess > price * (1 - TOLERANCE):
                 return positions
             price = risk / excess
@@ -61,9 +63,10 @@ def solve_scenarios(goal: Goal, form: ScenarioRisk, region: Region, means: Float
 
 
 class _Program:
-    def __init__(self, form: ScenarioRisk, tail: float, region: Region, means: Floats, start: Floats) -> None:
+    def __init__(self, form: ScenarioRisk, goal: Goal, region: Region, means: Floats, start: Floats) -> None:
         self._form, self._region = form, region
-        self._caps = form.probabilities / tail
+        self._fee = region.fee - goal.cost_is_risk * region.spread
+        self._caps = form.probabilities / (1.0 - goal.confidence)
         self._included = np.zeros(len(self._caps), dtype=bool)
         self.unit = float(np.abs(form.returns[:, region.assets][::16]).mean()) or 1.0
         """A typical return. The solver's tolerances are absolute, so it works in these."""
@@ -74,10 +77,12 @@ class _Program:
             highs.setOptionValue(option, value)
         sides = np.append(np.zeros(size), 1.0)
         highs.addRows(size + 1, sides, sides, 0, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-        # The multipliers of the budget, the mean, and the lower and the upper bounds.
+        # The multipliers of the budget, the mean, the lower and the upper bounds, and the limits.
         unit = np.eye(size, size + 1)
-        columns = np.vstack([unit.sum(axis=0), np.append(means / self._mean_unit, 0.0), unit, -unit])
-        costs = np.concatenate([[-1.0, 0.0], -region.lower, region.upper])
+        limits, most = region.rows.inequalities()
+        mean = np.append(means / self._mean_unit, 0.0)
+        columns = np.vstack([unit.sum(axis=0), mean, unit, -unit, np.pad(-limits, ((0, 0), (0, 1)))])
+        costs = np.concatenate([[-1.0, 0.0], -region.lower, region.upper, most])
         least = np.append(-np.inf, np.zeros(len(costs) - 1))
         self._add_columns(columns, costs, least, np.full(len(costs), np.inf))
         self._include(self._worst(self._losses(start), 1.5))
@@ -118,7 +123,7 @@ class _Program:
             self._include(self._worst(losses, 1.0, missing))
 
     def _losses(self, positions: Floats) -> Floats:
-        return -(self._form.returns @ self._region.weights(positions) + self._region.fee @ positions)
+        return -(self._form.returns @ self._region.weights(positions) + self._fee @ positions)
 
     def _worst(self, losses: Floats, tails: float, among: Ints | None = None) -> Ints:
         """The worst scenarios, worst first, until they hold this multiple of the tail's probability."""
@@ -127,7 +132,7 @@ class _Program:
 
     def _include(self, scenarios: Ints) -> None:
         self._included[scenarios] = True
-        returns = (self._form.returns[np.ix_(scenarios, self._region.assets)] + self._region.fee) / self.unit
+        returns = (self._form.returns[np.ix_(scenarios, self._region.assets)] + self._fee) / self.unit
         zeros = np.zeros(len(scenarios))
         self._add_columns(np.column_stack([returns, zeros + 1.0]), zeros, zeros, self._caps[scenarios])
 

@@ -57,6 +57,9 @@ class Search:
         self._goal, self._forecast, self._region, self._means = goal, forecast, region, means
         self._positions = np.empty((0, len(region)))
         self._mean = self._risk = np.empty(0)
+        """After costs. The risk is NaN outside the limits."""
+        self._gross = np.empty((0, 2))
+        """Each mean and risk before costs, which the surrogate knows exactly and need not learn."""
         self._batches: list[Portfolios] = []
         self._warm = earlier > 0
         self._random = np.random.default_rng(earlier)
@@ -64,7 +67,7 @@ class Search:
     def run(self, start: Floats, starts: Floats | None) -> tuple[Floats, PortfolioForecast]:
         """The best weights found, and their forecast. `starts` is a lattice of weights."""
         region = self._region
-        few = np.count_nonzero(region.upper > region.lower) <= FEW_ASSETS
+        few = np.count_nonzero(region.bounds[1] > region.bounds[0]) <= FEW_ASSETS
         effort = CHEAP if not self._forecast.refits_candidates else FITTED if few else FITTED_MANY
         self._try(np.array([start, region.start()]))
         surrogate = Surrogate(self._goal, self._forecast, region, self._means)
@@ -72,7 +75,7 @@ class Search:
             self._try(region.positions(starts), self._forecast.track(starts))
         else:
             best = self._ranking()[0]
-            if surrogate.match(self._positions[best], self._mean[best], self._risk[best]):
+            if surrogate.match(self._positions[best], *self._gross[best]):
                 self._try(self._aim(surrogate, best)[np.newaxis])
         for _ in range(effort.steps if self._warm else COLD_STEPS):
             if not self._step(surrogate):
@@ -80,8 +83,10 @@ class Search:
         for reach in np.geomspace(WIDE, NARROW, effort.broods):
             self._try(self._brood(effort.brood, reach))
         best, own = confirmed_best(
-            self._goal, self._forecast, self._mean, self._risk, self._best, self._locate
+            self._forecast, self._mean, self._risk, self._best, self._locate, self._revised
         )
+        self.figures = float(self._mean[best]), float(self._risk[best])
+        """The winner's mean and risk."""
         return region.weights(self._positions[best]), own
 
     def _best(self, mean: Floats, risk: Floats) -> int:
@@ -99,14 +104,27 @@ class Search:
     def _figures(self, positions: Floats, portfolios: Portfolios) -> tuple[Floats, Floats]:
         """The means and the risks, after the fee on shorts."""
         fees = positions @ self._region.fee
-        return portfolios.mean + fees, portfolios.risk(self._goal.measure, self._goal.confidence) - fees
+        mean, risk = self._region.mandate.figures(self._goal, self._region.weights(positions), portfolios)
+        return mean + fees, risk - fees
+
+    def _net(self, positions: Floats, mean: Floats, risk: Floats) -> tuple[Floats, Floats]:
+        mandate, weights = self._region.mandate, self._region.weights(positions)
+        if mandate.cost is not None:
+            mean, risk = self._goal.net(mean, risk, mandate.cost.value(weights))
+        return mean, np.where(mandate.allows(weights), risk, np.nan)
+
+    def _revised(self, index: int, portfolios: Portfolios) -> tuple[Floats, Floats]:
+        positions = self._positions[[index]]
+        return self._net(positions, *self._figures(positions, portfolios))
 
     def _evaluate(self, positions: Floats) -> Portfolios:
         return self._forecast.evaluate(self._region.weights(positions))
 
     def _try(self, positions: Floats, portfolios: Portfolios | None = None) -> None:
         self._batches.append(portfolios or self._evaluate(positions))
-        mean, risk = self._figures(positions, self._batches[-1])
+        gross = self._figures(positions, self._batches[-1])
+        mean, risk = self._net(positions, *gross)
+        self._gross = np.concatenate([self._gross, np.column_stack(gross)])
         self._positions = np.concatenate([self._positions, positions])
         self._mean, self._risk = np.append(self._mean, mean), np.append(self._risk, risk)
 
@@ -119,22 +137,21 @@ class Search:
     def _aim(self, surrogate: Surrogate, index: int) -> Floats:
         """The best portfolio if the surrogate were right, or the nearest to being acceptable."""
         goal, region, start = self._goal, self._region, self._positions[index]
-        highest = region.highest(surrogate.means)
-        if goal.misses(surrogate.means @ highest, -math.inf):
-            return highest
-        if goal.misses(surrogate.means @ start, -math.inf):
-            start = highest
-        found = descend(goal, surrogate.means, surrogate.risk, region.lower, region.upper, start, 1e-7)
+        if goal.misses(region.net_mean(surrogate.means, start), -math.inf):
+            start = region.highest(surrogate.means)
+            if goal.misses(region.net_mean(surrogate.means, start), -math.inf):
+                return start
+        found = descend(goal, surrogate.means, surrogate.risk, region, start, 1e-7)
         if surrogate.risk(found)[0] > goal.limit * (1 + 1e-4):
             safest = LeastRisk(measure=goal.measure)
-            found = descend(safest, surrogate.means, surrogate.risk, region.lower, region.upper, start, 1e-7)
+            found = descend(safest, surrogate.means, surrogate.risk, region, start, 1e-7)
         return region.tidy(found)
 
     def _step(self, surrogate: Surrogate) -> bool:
         """Give the surrogate the true slopes at the best portfolio, and follow it. Say whether that paid."""
         best = self._ranking()[0]
         here, mean, risk = self._positions[best], self._mean[best], self._risk[best]
-        if not surrogate.match(here, mean, risk):
+        if not surrogate.match(here, *self._gross[best]):
             return False
         probes = here + PROBE * (np.eye(len(here)) - here)
         surrogate.learn_slopes(here, PROBE, probes, *self._figures(probes, self._evaluate(probes)))
@@ -144,7 +161,7 @@ class Search:
             # A binding limit is overshot by the surrogate's error. Aim again, allowing for that error.
             if not 0 < self._goal.misses(self._mean[-1], self._risk[-1]) < math.inf:
                 break
-            surrogate.shift_to(self._positions[-1], self._mean[-1], self._risk[-1])
+            surrogate.shift_to(self._positions[-1], *self._gross[-1])
             self._try(self._aim(surrogate, -1)[np.newaxis])
         after = self._ranking()[0]
         if missed := self._goal.misses(mean, risk):

@@ -28,13 +28,14 @@ class Surrogate:
         self._covariance = covariance[np.ix_(region.assets, region.assets)]
         self._exact_means = means is not None
         self.means = np.zeros(len(region)) if means is None else means
-        self._less_mean = self.means * (goal.measure in ("var", "es"))
+        # The user's own means are no part of the risk.
+        self._less_mean = self.means * (goal.measure in ("var", "es") and region.mandate.means is None)
         self._multiple, self._linear = 0.0, np.zeros(len(region))
 
     def risk(self, positions: Floats) -> tuple[float, Floats]:
         """The risk and its gradient."""
         spread = self._covariance @ positions
-        std = math.sqrt(max(positions @ spread, 1e-30))
+        std = math.sqrt(max(float(positions @ spread), 1e-30))
         value = self._multiple * std + float(self._linear @ positions)
         return value, self._multiple / std * spread + self._linear
 
@@ -42,7 +43,7 @@ class Surrogate:
         """Agree with one portfolio's figures. Returns false if they do not exist."""
         if not math.isfinite(mean + risk):
             return False
-        std = math.sqrt(max(positions @ self._covariance @ positions, 0.0))
+        std = math.sqrt(max(float(positions @ self._covariance @ positions), 0.0))
         self._multiple = max(risk + float(self._less_mean @ positions), 0.0) / std if std > 1e-12 else 2.0
         self._linear = -self._less_mean
         self.shift_to(positions, mean, risk, margin=0.0)

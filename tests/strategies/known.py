@@ -94,7 +94,7 @@ class Scenarios(Forecast):
 
     def evaluate(self, candidates):
         es = lambda measure, confidence: np.array([self.es(row, confidence) for row in candidates])  # noqa: E731
-        return SimpleNamespace(risk=es)
+        return SimpleNamespace(risk=es, mean=candidates @ self.expected_returns())
 
     def es(self, weights, confidence):
         """The least over z of z + E(loss - z)+ / tail."""
@@ -108,7 +108,7 @@ class Scenarios(Forecast):
         return ScenarioRisk(self.returns, self.probabilities)
 
 
-def view_of(forecast, *, lend=0.0, spread=0.0, fee=0.0, exposure=None, without_price=()):
+def view_of(forecast, *, lend=0.0, spread=0.0, fee=0.0, exposure=None, without_price=(), costs=None):
     size = len(forecast.usable)
     notes, failures = [], []
     return SimpleNamespace(
@@ -118,6 +118,7 @@ def view_of(forecast, *, lend=0.0, spread=0.0, fee=0.0, exposure=None, without_p
         listed=np.ones(size, bool),
         warn=notes.append,
         exposure=np.zeros(size) if exposure is None else np.array(exposure),
+        costs=costs,
         lend_per_bar=lend,
         borrow_per_bar=lend + spread,
         short_fee_per_bar=fee,
@@ -125,6 +126,7 @@ def view_of(forecast, *, lend=0.0, spread=0.0, fee=0.0, exposure=None, without_p
         failures=failures,
         note=notes.append,
         fail=failures.append,
+        returns=np.zeros((0, size)),
     )
 
 

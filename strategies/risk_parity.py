@@ -1,0 +1,76 @@
+"""Weights whose shares of the risk are as budgeted."""
+
+from typing import Annotated
+
+import numpy as np
+
+from backtester.engine.by_asset import by_asset
+from backtester.engine.strategy import Decision
+from backtester.engine.view import View
+from backtester.models.forecast import Measure
+from data_feeds.arrays import Floats
+from data_feeds.errors import InputError
+from data_feeds.settings import ByLabel, Confidence, Number, settings
+from strategies.optimising import Optimising
+from strategies.solvers.goals import Parity
+
+
+@settings(frozen=False)
+class RiskParity(Optimising):
+    """Hold the long portfolio in which each asset's share of the risk is its budget, fully invested.
+
+    An asset's share is `weight * (d risk / d weight) / risk`. The rule minimises
+    `risk / prod(weights ** budgets)`, whose minimum has those shares unless a limit binds (Roncalli, 2013).
+    It also takes `model`, `bounds` and the other keys of every optimising rule.
+
+    Parameters
+    ----------
+    risk : {"std", "var", "es", "scale"}, default "std"
+        The risk that is shared out.
+    confidence : float, default 0.99
+        The level of VaR and ES.
+    budgets : dict or list of float, default all alike
+        By asset, or in the assets' order. They are scaled to sum to one. An asset without one is not held.
+
+    Examples
+    --------
+    >>> from backtester import backtest, read_prices
+    >>> from backtester.models import PortfolioModel
+    >>> prices = read_prices("sample:us_stocks").loc["2018":"2019", ["KO", "AMD"]]
+    >>> rule = RiskParity(model=PortfolioModel(volatility="constant", innovations="normal", window=250))
+    >>> backtest(prices, rule).weights["weight"].tail(2).round(1).tolist()
+    [0.8, 0.2]
+    """
+
+    risk: Measure = "std"
+    """The risk that is shared out."""
+    confidence: Confidence = 0.99
+    """The level of VaR and ES."""
+    budgets: Annotated[dict[str, Number] | list[Number] | None, ByLabel] = None
+    """Each asset's share of the risk, as a table by asset or a list. By default all are alike."""
+
+    @property
+    def _measure(self) -> Measure:
+        return self.risk
+
+    @property
+    def _uses_mean(self) -> bool:
+        return False
+
+    def _bounds(self, assets: tuple[str, ...]) -> tuple[Floats, Floats]:
+        lower, upper = super()._bounds(assets)
+        given = (upper > 0) * 1.0 if self.budgets is None else self.budgets
+        budgets = self._budgets = by_asset("budgets", given, assets)
+        if budgets.min() < 0 or not budgets.any():
+            raise InputError("budgets are shares of the risk: give none below 0, and at least one above it.")
+        if (clash := np.where(budgets > 0, upper <= 0, (lower > 0) | (upper < 0))).any():
+            asset = int(clash.argmax())
+            raise InputError(
+                f"budgets contradict bounds: {assets[asset]} has a budget of {budgets[asset]:g} and "
+                f"the bounds [{lower[asset]:g}, {upper[asset]:g}]. Only an asset with a budget is held, long."
+            )
+        return np.maximum(lower, 0.0), np.where(budgets > 0, upper, 0.0)
+
+    def _decide(self, view: View) -> Decision | None:
+        goal = Parity(measure=self.risk, confidence=self.confidence, budgets=self._budgets)
+        return self._fully_invested(view, goal)
