@@ -1,9 +1,9 @@
 """One strategy's day: interest, marking, judging, deciding, trading and forecasting, in that order."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Settled(NamedTuple):
 
 
 class Account:
+    TRADER: ClassVar[type[Trader]] = Trader
+
     def __init__(
         self,
         name: str,
@@ -74,11 +76,13 @@ class Account:
         self.disagreed: datetime.date | None = None
         """The first settled day on which the strategy now decides otherwise than it did."""
         self._risk = RiskBook(self.records, self.view)
-        self.trader = Trader(self.ledger, history, self.log, terms.execution == "next_open")
+        self.trader = self.TRADER(self.ledger, history, self.log, terms.execution == "next_open")
         self._timetable = Timetable(strategy, history, self.view)
         self._listings = Listings(
             self.ledger, self.trader, history, self._timetable, self.records, terms.delisting_return
         )
+        self.before_deciding: Callable[[], None] | None = None
+        """Called once today's return is judged. A live account's owner then pays in, which is no return."""
         self._told = False
         self._rates = (np.nan, 0.0, 0.0, terms.per_bar(terms.short_fee))
 
@@ -96,6 +100,8 @@ class Account:
         if row and records.status == "finished":
             interest, idle = self._mark(row, day, close, traded, idle)
         self._set_rates(day)
+        if self.before_deciding is not None:
+            self.before_deciding()
         wealth = self.view.wealth = ledger.wealth
         if wealth <= 0.0:
             self._write_ruin(row, interest)

@@ -96,6 +96,19 @@ class Ledger:
         self.loan = loan
         return done
 
+    def trade_units(self, units: Floats, prices: Floats, traded: Floats) -> tuple[float, float]:
+        """Buy exactly these units, with the costs paid from cash. Return the cost and the sum traded."""
+        trading = units != 0.0
+        money = np.where(trading, units * prices, 0.0)
+        cost = float(self.cost_rates @ np.abs(money))
+        self.units += units
+        self.units[np.abs(self.units) < 1e-12 * np.abs(units)] = 0.0
+        self.holdings[trading] = (self.units * prices)[trading]
+        traded += money
+        self.cash -= float(money.sum()) + cost
+        self.wealth -= cost
+        return cost, float(np.abs(money).sum())
+
     def close_out(self, which: Bools, final_return: float) -> tuple[Floats, float]:
         """Turn holdings into cash, free of costs. Return the money received for each, and the gain."""
         proceeds = np.where(which, self.holdings * (1.0 + final_return), 0.0)

@@ -25,9 +25,11 @@ class Loop:
         self._context = Context(first_day=first_day, seed=seed)
         self._strict = strict
 
-    def add(self, name: str, strategy: Strategy, terms: BacktestSettings, room: int) -> None:
+    def add(
+        self, name: str, strategy: Strategy, terms: BacktestSettings, room: int, kind: type[Account] = Account
+    ) -> None:
         self.accounts.append(
-            Account(name, strategy, terms, self.history, self._context, strict=self._strict, room=room)
+            kind(name, strategy, terms, self.history, self._context, strict=self._strict, room=room)
         )
 
     def use_threads(self, threads: int) -> None:

@@ -18,6 +18,14 @@ class Event(NamedTuple):
     message: str
 
 
+class Deposit(NamedTuple):
+    """Money that a live account's owner paid in, or out if negative. That row's wealth includes it."""
+
+    row: int
+    kind: str
+    amount: float
+
+
 class Records:
     """Row 0 is the day of the first decision. Only the first `rows` rows of each array are filled."""
 
@@ -38,6 +46,7 @@ class Records:
         """The risky portfolio's return that day, and its probability transform."""
         self.fits: list[tuple[int, FitRecord]] = []
         self.events: list[Event] = []
+        self.deposits: list[Deposit] = []
 
     @classmethod
     def filled(cls, levels: Sequence[float], status: Status, arrays: Mapping[str, Floats]) -> "Records":

@@ -14,6 +14,7 @@ import filelock
 from numba.core import event
 from threadpoolctl import threadpool_limits
 
+from backtester.engine.account import Account
 from backtester.engine.loop import Loop, days_of
 from backtester.engine.records import Records
 from backtester.engine.terms import BacktestSettings
@@ -56,7 +57,7 @@ class Setup:
     def rows(self) -> int:
         return len(self.market.dates) - self.first_day
 
-    def loop(self, entries: Sequence[Entry]) -> Loop:
+    def loop(self, entries: Sequence[Entry], kind: type[Account] = Account) -> Loop:
         market = self.market
         history = History(
             market.assets,
@@ -67,7 +68,7 @@ class Setup:
         )
         loop = Loop(history, first_day=self.first_day, seed=self.seed, strict=self.strict)
         for entry in entries:
-            loop.add(entry.name, entry.strategy, entry.terms, self.rows)
+            loop.add(entry.name, entry.strategy, entry.terms, self.rows, kind)
         return loop
 
 
