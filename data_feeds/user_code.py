@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from data_feeds.errors import InputError, suggest
+from data_feeds.files_read import watch_reads
 
 
 def registered(group: str) -> list[str]:
@@ -128,6 +129,7 @@ def _load(path: Path, source: bytes) -> types.ModuleType:
         # Last in the search path: the file may import its neighbours, and they cannot shadow a package.
         if str(path.parent) not in sys.path:
             sys.path.append(str(path.parent))
+        watch_reads()
         file.load()
         _loaded[file.path] = file
     return sys.modules[file.module]

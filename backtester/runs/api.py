@@ -77,7 +77,9 @@ def run_scenario(
     refresh: bool = False,
 ) -> Result:
     """Run a scenario file as `backtester run` does. A run folder is written only if `out` is given."""
-    return _run(load_scenario(path, data), Execution(jobs, scheduler, strict), out, refresh)
+    return _run(
+        load_scenario(path, data), Execution(jobs, scheduler, strict, warn=warnings.warn), out, refresh
+    )
 
 
 def _run(

@@ -1,21 +1,27 @@
-"""Run batches on a Dask cluster. The data goes once, and a lost worker's batch is run again elsewhere."""
+"""The workers of a Dask cluster. The data goes once, and each task goes to the worker that is to run it.
 
-from collections import deque
-from collections.abc import Sequence
+Left to choose, Dask queues several tasks on a worker and blames all of them when it dies.
+"""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
-from backtester.runs.execution.batches import Batch, Setup
-from backtester.runs.execution.payloads import Parcel, lost, pack, run_packed
-from backtester.runs.execution.workers import Finished, LocalRun, Progress
+from backtester.runs.execution.job import Job, PackedJob, run_packed
+from backtester.runs.execution.scheduler import POLL_SECONDS, Worker, WorkerDied
 from data_feeds.errors import BacktesterError, InputError
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 60
+# A worker that Dask starts again is back by then, and needs no message.
+QUIET_SECONDS = 3
 
 
-def run_on_cluster(
-    address: str, setup: Setup, batches: Sequence[Batch], finished: Finished, progress: Progress
-) -> None:
+@contextlib.contextmanager
+def connected(address: str, job: Job, say: Callable[[str], None]) -> Iterator["Cluster"]:
     try:
         import distributed
     except ImportError:
@@ -28,55 +34,110 @@ def run_on_cluster(
             "Start one with `dask scheduler`, and check the address."
         ) from None
     with client:
+        cluster = Cluster(client, address, job, say)
         try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"the scheduler has no workers. Start one with `dask worker {address}`."
-            ) from None
+            yield cluster
+        finally:
+            cluster.close()
+
+
+class Cluster:
+    helped = False
+
+    def __init__(self, client: Any, address: str, job: Job, say: Callable[[str], None]) -> None:
+        self.client, self._address, self._say = client, address, say
+        # A task rather than scattered data: the scheduler can then hand it out again if its holder dies.
+        self.job = client.submit(_same, PackedJob.of(job), pure=False)
+        self._workers: dict[str, _DaskWorker] = {}
+        self._looked, self._staffed = 0.0, time.monotonic()
+        self._had_workers = self._told = False
+
+    def arrivals(self, waiting: int, slow: bool) -> list[Worker]:
+        if time.monotonic() - self._looked < POLL_SECONDS:
+            return []
+        threads = self._threads()
+        if self.job.status == "error":  # Dask blamed it for the deaths of workers
+            self.job.retry()
+        self._looked = time.monotonic()
+        for address, worker in list(self._workers.items()):
+            if address not in threads or worker.ended:
+                self._workers.pop(address).gone.set_result(None)
+        new = {at: _DaskWorker(self, at, count) for at, count in threads.items() if at not in self._workers}
+        self._workers |= new
+        if threads or not waiting:
+            self._staffed, self._told = self._looked, False
+            self._had_workers = self._had_workers or bool(threads)
+        else:
+            self._without_workers(self._looked - self._staffed)
+        return list(new.values())
+
+    def spare_threads(self, busy: int, waiting: int) -> int:
+        return 1
+
+    def close(self) -> None:
+        while self._workers:
+            self._workers.popitem()[1].gone.set_result(None)
+
+    def scheduler_lost(self) -> BacktesterError:
+        return BacktesterError(f"the scheduler at {self._address} was lost. Run the command again to resume.")
+
+    def _threads(self) -> dict[str, int]:
+        """Of each worker that is there now, by its address."""
+        if self.client.status == "running":
+            with contextlib.suppress(OSError, RuntimeError, AttributeError):
+                return self.client.nthreads()
+        raise self.scheduler_lost()
+
+    def _without_workers(self, seconds: float) -> None:
+        start = f"Start one with `dask worker {self._address}`"
+        if seconds > WORKER_SECONDS and self._had_workers:
+            raise BacktesterError(f"every worker has died. {start}, and run the command again to resume.")
+        if seconds > WORKER_SECONDS:
+            raise InputError(f"the scheduler has no workers. {start}.")
+        if seconds > QUIET_SECONDS and not self._told:
+            self._told = True
+            self._say(f"The cluster has no workers. {start}. The run waits {WORKER_SECONDS} seconds for it.")
+
+
+class _DaskWorker:
+    def __init__(self, cluster: Cluster, address: str, threads: int) -> None:
+        self._cluster, self._address, self._threads = cluster, address, threads
+        self.gone: Future[None] = Future()
+        self.ended = False
+
+    def start(self) -> bool:
+        return True
+
+    def run(self, packed: list[bytes]) -> Callable[[], list[Any]]:
+        client, job = self._cluster.client, self._cluster.job
+        task = client.submit(run_packed, job, packed, self._threads, workers=[self._address], pure=False)
+        done: Future[None] = Future()
+        task.add_done_callback(lambda _: done.set_result(None))
+        self._await(done, task)
+
+        async def fetching() -> list[Any]:
+            return await client.gather(task, asynchronous=True)
+
+        return lambda: self._await(
+            asyncio.run_coroutine_threadsafe(fetching(), client.loop.asyncio_loop), task
+        )
+
+    def _await(self, step: Future[Any], task: Any) -> Any:
+        """A task whose worker has died waits for it for ever, so the worker's going ends the wait too."""
+        from distributed import CancelledError, KilledWorker
+
+        wait([step, self.gone], return_when=FIRST_COMPLETED)
         try:
-            stay = _spread(client, setup, deque(batches), finished, progress)
-        except (distributed.CancelledError, distributed.comm.CommClosedError):
-            raise BacktesterError(
-                f"the scheduler at {address} was lost. Run the command again to resume."
-            ) from None
-    LocalRun(setup, 1, finished, progress).run(stay)
+            if step.done():
+                return step.result()
+        except CancelledError:
+            raise self._cluster.scheduler_lost() from None
+        except KilledWorker:
+            pass
+        task.release()
+        self.ended = True
+        raise WorkerDied
 
 
-def _spread(
-    client: Any, setup: Setup, waiting: deque[Batch], finished: Finished, progress: Progress
-) -> list[Batch]:
-    """Keep every worker fed without queueing the whole sweep. Return the batches that cannot travel."""
-    from distributed import KilledWorker, as_completed
-
-    # A task rather than scattered data: the scheduler can then hand it out again if its holder dies.
-    parcel = client.submit(_same, Parcel.of(setup), pure=False)
-    running: dict[Any, Batch] = {}
-    completed, stay = as_completed(loop=client.loop), []
-    while waiting or running:
-        room = 2 * sum(client.nthreads().values()) + 2
-        while waiting and len(running) < room:
-            batch = waiting.popleft()
-            if (packed := pack(batch)) is None:
-                stay.append(batch)
-                continue
-            future = client.submit(run_packed, parcel, packed, pure=False)
-            running[future] = batch
-            completed.add(future)
-        for future in completed.next_batch() if running else ():
-            batch = running.pop(future)
-            try:
-                results = future.result()
-            except KilledWorker:
-                if len(batch) > 1:
-                    waiting.extend([entry] for entry in batch)
-                    continue
-                results = [lost(setup)]
-            future.release()
-            progress(setup.rows * len(batch))
-            finished(batch, results)
-    return stay
-
-
-def _same(parcel: Parcel) -> Parcel:
-    return parcel
+def _same(job: PackedJob) -> PackedJob:
+    return job

@@ -1,15 +1,19 @@
 """Carry out a plan, in memory or into a run folder."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from backtester.engine.records import Records
-from backtester.evaluation.tables import StrategyInfo
+from backtester.report.phrases import listed
 from backtester.report.run_page import write_report
-from backtester.runs.execution.batches import Batch, Setup, split
+from backtester.runs.execution.batches import split
+from backtester.runs.execution.job import Job
 from backtester.runs.execution.resuming import Parts
-from backtester.runs.execution.workers import LocalRun, Progress
+from backtester.runs.execution.scheduler import Pool, Progress, Scheduler
+from backtester.runs.execution.workers import LocalPool
 from backtester.runs.scenario.entries import Entry
 from backtester.runs.scenario.plan import Plan, strategy_info
 from backtester.runs.storage.folder import FolderStore, write_tables
@@ -33,41 +37,34 @@ class Execution:
     strict: bool = False
     progress: Progress = _ignore
     say: Callable[[str], None] = _ignore
+    warn: Callable[[str], None] | None = None
+    """Without it, a warning is said."""
 
     def __post_init__(self) -> None:
         if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < 1):
             raise InputError(f"jobs = {self.jobs!r} is not allowed: it should be 1 or more.")
 
     def in_memory(self, plan: Plan) -> Result:
-        entries, kept = plan.scenario.entries, {}
-        self._run(Setup.of(plan, self.strict), entries, lambda entry, records: kept.update({entry: records}))
+        entries, kept = plan.scenario.entries, dict[Entry, Records]()
+        self._run(Job.of(plan, self.strict, for_folder=False), entries, kept.__setitem__)
         info = plan.info([strategy_info(entry, kept[entry]) for entry in entries])
         records = {entry.name: kept[entry] for entry in entries}
         return Result(info, RecordStore(plan.market, plan.first_day, records))
 
     def into_folder(self, plan: Plan, out: Path) -> Result:
         require_replaceable(out)
-        setup, entries = Setup.of(plan, self.strict), {entry.name: entry for entry in plan.scenario.entries}
+        job, entries = Job.of(plan, self.strict, for_folder=True), plan.scenario.entries
         with staging(out) as stage:
-            parts = Parts(stage.parts, setup)
-            done: dict[str, StrategyInfo] = {}
+            parts = Parts(stage.parts, job.setup)
+            self._resume(job, parts, entries)
+            done = parts.done
+            self._run(job, [entry for entry in entries if entry.name not in done], parts.save)
 
-            def keep(entry: Entry, records: Records) -> None:
-                parts.save(entry, records)
-                done[entry.name] = strategy_info(entry, records)
-
-            for entry in entries.values():
-                if (records := parts.resume(entry)) is not None:
-                    done[entry.name] = strategy_info(entry, records)
-            if done:
-                self.say(f"Resuming: {len(done):,} of {len(entries):,} strategies had finished.")
-                self.progress(len(done) * setup.rows)
-            self._run(setup, [entry for entry in entries.values() if entry.name not in done], keep)
-
-            folder, info = stage.new_folder(), plan.info([done[name] for name in entries])
-            write_tables(folder, info, plan.market, plan.first_day, lambda name: parts.load(entries[name]))
-            store = FolderStore(folder)
+            folder, info = stage.new_folder(), plan.info([done[entry.name].strategy for entry in entries])
+            write_tables(folder, info, plan.market, plan.first_day, lambda name: done[name].tables())
+            store = FolderStore(folder, info)
             result = store.result()
+            result._prepared = done
             try:
                 write_report(result, folder / REPORT)
             except OSError:
@@ -80,16 +77,31 @@ class Execution:
                 ) from error
             stage.publish()
             store.folder = stage.out
+            # The parts' files go now, and their arrays with them.
+            result._prepared = {name: part.plain for name, part in done.items()}
         return result
 
-    def _run(self, setup: Setup, entries: Sequence[Entry], keep: Callable[[Entry, Records], None]) -> None:
-        def finished(batch: Batch, results: list[Records]) -> None:
-            for entry, records in zip(batch, results, strict=True):
-                keep(entry, records)
+    def _resume(self, job: Job, parts: Parts, entries: Sequence[Entry]) -> None:
+        warn = self.warn or (lambda message: self.say(f"warning: {message}"))
+        if changed := parts.resume(entries):
+            warn(f"The run starts again, as your code reads {listed(changed, 200)}, which changed.")
+        if parts.done:
+            self.say(f"Resuming: {len(parts.done):,} of {len(entries):,} strategies had finished.")
+            self.progress(len(parts.done) * job.setup.rows)
+        if parts.done and job.has_user_code:
+            warn(
+                "The strategies that had finished are kept, since your code and the files that it opens from "
+                "Python are unchanged. If it reads anything else that has changed, run again when this ends."
+            )
 
+    def _run(self, job: Job, entries: Sequence[Entry], keep: Callable[[Entry, Any], None]) -> None:
+        batches = split(job.setup, entries)
+        with self._pool(job, len(batches)) as pool:
+            Scheduler(job, pool, keep, self.progress).run(batches)
+
+    def _pool(self, job: Job, batches: int) -> contextlib.AbstractContextManager[Pool]:
         if self.scheduler is None:
-            LocalRun(setup, self.jobs, finished, self.progress).run(split(setup, entries))
-        else:
-            from backtester.runs.execution.cluster import run_on_cluster
+            return contextlib.closing(LocalPool(job, self.jobs, batches))
+        from backtester.runs.execution.cluster import connected
 
-            run_on_cluster(self.scheduler, setup, split(setup, entries), finished, self.progress)
+        return connected(self.scheduler, job, self.say)

@@ -1,8 +1,10 @@
 """Worker processes. This module is light, so that they can start while the main process is still loading."""
 
 import contextlib
+import gc
 import os
 import signal
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,16 +12,35 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 # A run with this many different models is likely to repay a worker.
 MANY_MODELS = 4
 
-_spare: list[Any] = []
+
+class Process:
+    """One worker, which ends when it is stopped or when this process ends, however that happens."""
+
+    def __init__(self) -> None:
+        # Unlike the standard library's, this pool never forks and does not run the caller's script again.
+        from multiprocessing import Pipe
+
+        from loky import ProcessPoolExecutor
+
+        self._lifeline = Pipe(duplex=False)
+        self.executor = ProcessPoolExecutor(1, initializer=_load, initargs=self._lifeline[:1], env=ONE_THREAD)
+
+    def stop(self) -> None:
+        self.executor.shutdown(kill_workers=True)
+        for end in self._lifeline:
+            end.close()
+
+
+_spare: list[Process] = []
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def take_pool() -> Any:
-    """A pool of one process, which the caller must shut down."""
-    return _spare.pop() if _spare else _new_pool()
+def take_process() -> Process:
+    """The caller must stop it."""
+    return _spare.pop() if _spare else Process()
 
 
 def started_early() -> bool:
@@ -33,25 +54,28 @@ def starting_early(jobs: int | None, models: int) -> Iterator[None]:
     try:
         with contextlib.suppress(OSError):
             for _ in range(wanted):
-                _spare.append(_new_pool())
-                _spare[-1].submit(int)
+                _spare.append(Process())
+                _spare[-1].executor.submit(int)
         yield
     finally:
         while _spare:
-            _spare.pop().shutdown(kill_workers=True)
+            _spare.pop().stop()
 
 
-def _new_pool() -> Any:
-    # Unlike the standard library's, this pool never forks and does not run the caller's script again.
-    from loky import ProcessPoolExecutor
-
-    # The time-out ends a worker whose parent was killed.
-    return ProcessPoolExecutor(1, timeout=30, initializer=_load, env=ONE_THREAD)
-
-
-def _load() -> None:
+def _load(lifeline: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the main process's to handle
-    from backtester.runs.execution.batches import steady_arithmetic
+    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+    with contextlib.suppress(OSError):
+        os.dup2(2, 1)  # what a strategy prints stays out of the results
+    gc.set_threshold(100_000)
+    from backtester.runs.execution.job import steady_arithmetic
 
     with steady_arithmetic():
-        pass
+        gc.freeze()
+
+
+def _end_with(lifeline: Any) -> None:
+    """Nothing is ever sent, so the wait ends when the system closes the main process's end of the pipe."""
+    with contextlib.suppress(EOFError, OSError):
+        lifeline.recv()
+    os._exit(1)

@@ -1,22 +1,18 @@
 """Keep each finished strategy on disk, so that an interrupted run goes on where it stopped."""
 
+import contextlib
 import hashlib
 import json
 import sys
-import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
-from backtester.engine.records import Event, Records
-from backtester.models.forecast import FitRecord
 from backtester.report.text import jsonable
 from backtester.runs.execution.batches import Setup, code_hash
 from backtester.runs.scenario.entries import Entry, values_of
 from backtester.runs.scenario.plan import data_hash, versions
-
-# The first strategies to finish also stay in memory, up to about this size, which saves reading them back.
-KEPT_BYTES = 32 * 2**20
+from backtester.runs.storage.part import Part, is_whole
+from data_feeds.files_read import changed_files
 
 
 class Parts:
@@ -30,45 +26,37 @@ class Parts:
         for file in setup.files:
             self._run.update(file.source)
         self._sources: dict[str, bytes] = {}
-        self._at_hand: dict[Entry, Records] = {}
-        self._room = KEPT_BYTES
+        self.done: dict[str, Part] = {}
+
+    def save(self, entry: Entry, content: bytes) -> None:
+        path = self._path(entry)
+        path.write_bytes(content)
+        self.done[entry.name] = Part(path, content)
+
+    def resume(self, entries: Iterable[Entry]) -> list[str]:
+        """Take up what an earlier attempt finished, except what crashed or is damaged.
+
+        If the user's code read files that have changed since, all of it is thrown away, and they are named.
+        """
+        for entry in entries if any(self._folder.iterdir()) else ():
+            with contextlib.suppress(OSError):
+                content = (path := self._path(entry)).read_bytes()
+                if is_whole(content) and (part := Part(path, content)).strategy.status != "crashed":
+                    self.done[entry.name] = part
+        if changed := changed_files(part.read for part in self.done.values()):
+            while self.done:
+                self.done.popitem()[1].path.unlink()
+        return changed
 
     def _path(self, entry: Entry) -> Path:
-        if (module := type(entry.strategy).__module__) not in self._sources:
-            file = Path(getattr(sys.modules.get(module), "__file__", None) or "")
-            self._sources[module] = file.read_bytes() if file.is_file() else b""
         digest = self._run.copy()
-        digest.update(self._sources[module])
+        for module in (cls.__module__ for cls in entry.classes):
+            if module not in self._sources:
+                file = Path(getattr(sys.modules.get(module), "__file__", None) or "")
+                self._sources[module] = hashlib.sha256(file.read_bytes() if file.is_file() else b"").digest()
+            digest.update(self._sources[module])
         digest.update(entry.inputs_digest)
-        digest.update(json.dumps(jsonable([entry.settings, values_of(entry.terms)])).encode())
-        return self._folder / f"{digest.hexdigest()[:32]}.npz"
-
-    def save(self, entry: Entry, records: Records) -> None:
-        fits = [(row, *fit.plain()) for row, fit in records.fits]
-        text = json.dumps([records.levels, records.status, records.events, fits])
-        arrays = {name: getattr(records, name)[: records.rows] for name in Records.ARRAYS}
-        path = self._path(entry)
-        with path.with_suffix(".tmp").open("wb") as file:
-            np.savez(file, rest=np.frombuffer(text.encode(), np.uint8), **arrays)
-        path.with_suffix(".tmp").replace(path)
-        self._room -= sum(array.nbytes for array in arrays.values()) + 5 * len(text)
-        if self._room > 0:
-            self._at_hand[entry] = records
-
-    def load(self, entry: Entry) -> Records:
-        if entry in self._at_hand:
-            return self._at_hand.pop(entry)
-        with np.load(self._path(entry), allow_pickle=False) as stored:
-            levels, status, events, fits = json.loads(stored["rest"].tobytes())
-            records = Records.filled(levels, status, stored)
-        records.events = [Event(*event) for event in events]
-        records.fits = [(row, FitRecord(*fit)) for row, *fit in fits]
-        return records
-
-    def resume(self, entry: Entry) -> Records | None:
-        """The records of an earlier attempt, unless it crashed or its file is damaged."""
-        try:
-            records = self.load(entry)
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            return None
-        return None if records.status == "crashed" else records
+        digest.update(
+            json.dumps(jsonable([entry.settings, values_of(entry.terms), entry.family, entry.sweep])).encode()
+        )
+        return self._folder / f"{digest.hexdigest()[:32]}.part"

@@ -1,160 +1,82 @@
-"""Run batches on this machine's cores: here, and in worker processes when the work repays starting them."""
+"""Worker processes on this machine's cores, started when the work repays it."""
 
-import queue
-import threading
-import time
-from collections import deque
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from backtester.engine.records import Records
-from backtester.runs.execution.batches import Batch, Setup, run_batch, steady_arithmetic, taking_turns
-from backtester.runs.execution.payloads import Parcel, lost, pack, run_packed
-from backtester.runs.execution.pools import cores, started_early, take_pool
+from backtester.runs.execution.job import Job, PackedJob, run_packed
+from backtester.runs.execution.pools import Process, cores, started_early, take_process
+from backtester.runs.execution.scheduler import Worker, WorkerDied
 
-# A worker takes about a second to start, so it is called in only when more than this seems to be left.
-WORTH_A_WORKER = 2.0
-
-Finished = Callable[[Batch, list[Records]], None]
-Progress = Callable[[int], None]
-"""Hears how many more days of single strategies are done."""
+# After so many workers in a row have failed to start, this process does the work.
+MOST_FALSE_STARTS = 3
 
 
-class LocalRun:
-    """This process and each worker take the next batch from one queue."""
+class LocalPool:
+    """Workers beside this process, which also runs batches unless they hold the user's code.
 
-    def __init__(self, setup: Setup, jobs: int | None, finished: Finished, progress: Progress) -> None:
-        self._setup, self._finished, self._progress = setup, finished, progress
-        self._jobs, self._asked = jobs or cores(), jobs is not None or started_early()
-        self._waiting: deque[Batch] = deque()
-        self._returned: queue.SimpleQueue[tuple[Batch, Any]] = queue.SimpleQueue()
-        self._lock = threading.Lock()
-        self._away = 0
-        """Batches that workers have taken, and whose results this process has not yet handled."""
-        self._pools: list[Any] = []
-        self._called = self._over = False
-        self._clock = self._left = 0.0
+    That code may take its process down, and this one has to outlive it to write the report.
+    """
 
-    def run(self, batches: Sequence[Batch]) -> None:
-        self._waiting.extend(batches)
-        self._left = self._setup.rows * sum(map(len, batches))
-        try:
-            with steady_arithmetic(), taking_turns():
-                while self._waiting or self._away:
-                    with self._lock:
-                        batch = self._waiting.popleft() if self._waiting else None
-                    if self._asked and self._waiting and not self._called:
-                        self._call_workers()
-                    if batch is not None:
-                        self._run_here(batch)
-                    self._collect(wait=batch is None)
-        finally:
-            with self._lock:
-                self._over = True
-            for pool in self._pools:
-                pool.shutdown(kill_workers=True)
+    def __init__(self, job: Job, jobs: int | None, batches: int) -> None:
+        self._job, self._jobs = job, jobs or cores()
+        self._called = self._jobs > 1 and batches > 1 and (jobs is not None or started_early())
+        self._threads = max(1, self._jobs // max(batches, 1)) if job.has_user_code else 1
+        self._workers: list[_LocalWorker] = []
+        self._packed: PackedJob | None = None
+        self._false_starts = 0
 
-    def _run_here(self, batch: Batch) -> None:
-        paces: deque[float] = deque(maxlen=3)
+    @property
+    def helped(self) -> bool:
+        return not (self._called and self._job.has_user_code) or self._false_starts >= MOST_FALSE_STARTS
 
-        def advanced(days: int) -> int:
-            now = time.perf_counter()
-            if days:
-                self._progress(days * len(batch))
-                self._left -= days * len(batch)
-                # The least of three, so that compiling or loading a kernel is not taken for the pace.
-                paces.append((now - self._clock) / (days * len(batch)))
-            self._clock = now
-            slow = len(paces) == 3 and min(paces) * self._left > WORTH_A_WORKER
-            if not self._called and self._waiting and slow:
-                self._call_workers()
-            self._collect(wait=False)
-            # While batches wait, the other cores are the workers'. Afterwards this batch's fits get them.
-            return 1 if self._pools and self._waiting else max(1, self._jobs - self._away)
-
-        self._finished(batch, run_batch(self._setup, batch, advanced))
-
-    def _collect(self, wait: bool) -> None:
-        while self._away and (wait or not self._returned.empty()):
+    def arrivals(self, waiting: int, slow: bool) -> list[Worker]:
+        self._called = self._called or (slow and waiting > 0 and self._jobs > 1)
+        for worker in [worker for worker in self._workers if worker.ended]:
+            self._false_starts = 0 if worker.started else self._false_starts + 1
+            self._workers.remove(worker)
+            worker.process.stop()
+        if not self._called or self._false_starts >= MOST_FALSE_STARTS:
+            return []
+        new: list[Worker] = []
+        starting = sum(not worker.started for worker in self._workers)
+        for _ in range(min(self._jobs - self.helped - len(self._workers), waiting - starting)):
+            self._packed = self._packed or PackedJob.of(self._job)
             try:
-                batch, result = self._returned.get(timeout=0.2)
-            except queue.Empty:
-                continue
-            wait = False
-            with self._lock:
-                self._away -= 1
-            if isinstance(result, BaseException):
-                raise result
-            if result is None:
-                self._run_here(batch)
-            else:
-                self._progress(self._setup.rows * len(batch))
-                self._finished(batch, result)
+                worker = _LocalWorker(take_process(), self._packed, self._threads)
+            except OSError:
+                self._false_starts += 1
+                break
+            self._workers.append(worker)
+            new.append(worker)
+        return new
 
-    def _call_workers(self) -> None:
-        self._called = True
-        count = min(self._jobs - 1, sum(not batch[0].local for batch in self._waiting))
-        parcel = Parcel.of(self._setup) if count else None
-        for _ in range(count):
-            threading.Thread(target=self._serve, args=(parcel, self._new_pool()), daemon=True).start()
+    def spare_threads(self, busy: int, waiting: int) -> int:
+        # While batches wait, the other cores are the workers'. Afterwards this batch's fits get them.
+        return 1 if self._workers and waiting else max(1, self._jobs - busy)
 
-    def _new_pool(self) -> Any:
-        self._pools.append(take_pool())
-        return self._pools[-1]
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.process.stop()
 
-    def _serve(self, parcel: Parcel, pool: Any) -> None:
-        """Keep one worker busy. If it cannot start, this process does all the work."""
+
+class _LocalWorker:
+    def __init__(self, process: Process, job: PackedJob, threads: int) -> None:
+        self.process, self._job, self._threads = process, job, threads
+        self.started = self.ended = False
+
+    def start(self) -> bool:
+        with contextlib.suppress(Exception):
+            self.process.executor.submit(run_packed, self._job, []).result()
+            self.started = True
+        self.ended = not self.started
+        return self.started
+
+    def run(self, packed: list[bytes]) -> Callable[[], list[Any]]:
         try:
-            pool.submit(_receive, parcel).result()
-        except Exception:
-            return
-        while batch := self._take():
-            try:
-                result, pool = self._run_away(batch, parcel, pool)
-            except BaseException as error:
-                self._returned.put((batch, error))
-                return
-            self._returned.put((batch, result))
-
-    def _take(self) -> Batch | None:
-        with self._lock:
-            for batch in self._waiting:
-                if not self._over and not batch[0].local:
-                    self._waiting.remove(batch)
-                    self._away += 1
-                    return batch
-        return None
-
-    def _run_away(self, batch: Batch, parcel: Parcel, pool: Any) -> tuple[list[Records] | None, Any]:
-        if (packed := pack(batch)) is None:
-            return None, pool
-        try:
-            return pool.submit(_work, packed).result() or pool.submit(_work, packed, parcel).result(), pool
+            results = self.process.executor.submit(run_packed, self._job, packed, self._threads).result()
         except BrokenExecutor:
-            with self._lock:
-                if self._over:
-                    raise
-                pool = self._new_pool()
-        if len(batch) == 1:
-            return [lost(self._setup)], pool
-        results = []
-        for entry in batch:
-            result, pool = self._run_away([entry], parcel, pool)
-            results += result or []
-        return results, pool
-
-
-_parcel: list[Parcel] = []
-
-
-def _work(packed: bytes, parcel: Parcel | None = None) -> list[Records] | None:
-    """None if this process has yet to be sent the parcel."""
-    if parcel is not None:
-        _receive(parcel)
-    return run_packed(_parcel[0], packed) if _parcel else None
-
-
-def _receive(parcel: Parcel) -> None:
-    parcel.open()
-    _parcel[:] = [parcel]
+            self.ended = True
+            raise WorkerDied from None
+        return lambda: results

@@ -14,6 +14,7 @@ from backtester.runs.scenario.entries import Entry, EntryReader, as_table, refus
 from backtester.runs.scenario.toml_file import read_toml
 from data_feeds.data_settings import DataSettings
 from data_feeds.errors import InputError, suggest
+from data_feeds.files_read import FileStamps, noting_reads
 from data_feeds.settings import Number, Whole, keys_of, settings
 
 TABLES = ("data", "backtest", "live", "strategy")
@@ -52,6 +53,8 @@ class Scenario:
     written: dict[str, Any] = field(default_factory=dict)
     """The file's own tables, with `--data` applied."""
     warnings: tuple[str, ...] = ()
+    files_read: FileStamps = field(default_factory=dict)
+    """By the user's code, as it was loaded and its objects were made."""
 
     def __post_init__(self) -> None:
         names = Counter(entry.name for entry in self.entries)
@@ -91,10 +94,11 @@ def load_scenario(path: Path | str, data: Any = None) -> Scenario:
         with within("[live]"):
             live = LiveSettings(**tables["live"])
         reader = EntryReader(path.parent, backtest)
-        entries = _read_strategies(written.get("strategy", []), reader)
-        base = path.parent if data is None else Path()
+        with noting_reads(read := FileStamps()):
+            entries = _read_strategies(written.get("strategy", []), reader)
+        base, warnings = path.parent if data is None else Path(), tuple(reader.warnings)
         return Scenario(
-            heading, data_settings, backtest, entries, base, str(path), live, written, tuple(reader.warnings)
+            heading, data_settings, backtest, entries, base, str(path), live, written, warnings, read
         )
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +27,15 @@ KEPT_ROWS = 6 * ROW_GROUP
 
 
 def write_tables(
-    folder: Path, info: RunInfo, market: Market, first_day: int, records_of: Callable[[str], Records]
+    folder: Path,
+    info: RunInfo,
+    market: Market,
+    first_day: int,
+    content_of: Callable[[str], Records | Mapping[TableName, pa.Table]],
 ) -> None:
-    """Everything but the report. Only one strategy's records are in memory at a time."""
+    """Everything but the report. `content_of` gives a strategy's records, or its tables that have rows."""
     options: dict[str, Any] = {"write_page_checksum": True, "compression": "snappy"}
+    empty = {table: schema.empty_table() for table, schema in SCHEMAS.items()}
     counts: dict[str, list[int]] = {table: [] for table in SCHEMAS}
     with contextlib.ExitStack() as stack:
         writers, waiting = {}, {table: list[pa.Table]() for table in SCHEMAS}
@@ -38,14 +43,20 @@ def write_tables(
             text = [field.name for field in schema if field.type != pa.float64()]
             file = stack.enter_context((folder / f"{table}.parquet").open("wb"))
             writers[table] = stack.enter_context(
-                pq.ParquetWriter(file, schema, use_dictionary=text, **options)
+                pq.ParquetWriter(file, schema, use_dictionary=text, write_statistics=False, **options)
             )
         for strategy in info.strategies:
-            records = records_of(strategy.name)
+            content = content_of(strategy.name)
+            if isinstance(content, Records):
+                dates = market.dates[first_day:]
+                content = {
+                    table: rows_of(table, strategy.name, content, dates, market.assets) for table in SCHEMAS
+                }
             for table, parts in waiting.items():
-                parts.append(rows_of(table, strategy.name, records, market.dates[first_day:], market.assets))
+                parts.append(content.get(table, empty[table]))
                 counts[table].append(len(parts[-1]))
-                if sum(map(len, parts)) >= ROW_GROUP or len(parts) >= 256 or strategy is info.strategies[-1]:
+                full = sum(counts[table][-len(parts) :]) >= ROW_GROUP or len(parts) >= 256
+                if full or strategy is info.strategies[-1]:
                     writers[table].write_table(pa.concat_tables(parts))
                     parts.clear()
     prices = price_table(market.dates, market.assets + market.factors, market.close)
@@ -59,10 +70,22 @@ def write_tables(
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        **dataclasses.asdict(info),
+        **vars(info),
         "rows": counts,
     }
-    (folder / MANIFEST).write_text(json.dumps(manifest, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    (folder / MANIFEST).write_text(_json_lines(manifest), encoding="utf-8")
+
+
+def _json_lines(manifest: dict[str, Any]) -> str:
+    """Indented, but with each strategy on one line: indenting takes Python ten times as long."""
+    members = []
+    for key, value in manifest.items():
+        if key == "strategies":
+            text = "[\n " + ",\n ".join(json.dumps(vars(own), allow_nan=False) for own in value) + "\n]"
+        else:
+            text = json.dumps(value, indent=None if key == "rows" else 1, allow_nan=False)
+        members.append(f'"{key}": {text}'.replace("\n", "\n "))
+    return "{\n " + ",\n ".join(members) + "\n}\n"
 
 
 def info_from(manifest: dict[str, Any]) -> RunInfo:
@@ -76,11 +99,12 @@ def info_from(manifest: dict[str, Any]) -> RunInfo:
 
 
 class FolderStore:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, info: RunInfo | None = None) -> None:
+        """`info` is the folder's own, if the caller has just written it."""
         self.folder = folder.absolute()
         manifest = read_manifest(folder)
         with self._reading(MANIFEST):
-            self._info = info_from(manifest)
+            self._info = info or info_from(manifest)
             self._place = {strategy.name: number for number, strategy in enumerate(self._info.strategies)}
             self._starts = {table: np.cumsum([0, *manifest["rows"][table]]) for table in SCHEMAS}
         self._files = {}

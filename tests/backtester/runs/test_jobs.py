@@ -77,11 +77,10 @@ def sweep(tmp_path):
     sys.path.remove(str(tmp_path / "study"))
 
 
-@pytest.mark.parametrize("fatal", [False, True], ids=["", "a worker dies"])
-def test_two_jobs_write_the_same_folder_as_one(sweep, tmp_path, fatal):
+def test_two_jobs_write_the_same_folder_as_one_though_a_worker_dies(sweep, tmp_path):
     run_scenario(sweep, out=tmp_path / "one", jobs=1)
     assert not any(tmp_path.glob("worker *"))
-    for name in ["meet", "fatal"][: 1 + fatal]:
+    for name in "meet", "fatal":
         write(tmp_path / name, "")
     run_scenario(sweep, out=tmp_path / "two", jobs=2)
     assert any(tmp_path.glob("worker *"))
