@@ -1,13 +1,10 @@
 """How time and memory grow with the days, the assets and the strategies."""
 
 import tempfile
-import time
 import tracemalloc
 from pathlib import Path
-from unittest import mock
 
 from backtester import run_scenario
-from backtester.runs.execution import batches, workers
 from benchmarks.measure import SHARED, Row, cpu_seconds, least, markdown, random_prices
 
 SCENARIO = """
@@ -40,28 +37,6 @@ def cost(folder: Path, **size: int) -> tuple[float, float]:
     return seconds, peak / 2**20
 
 
-def left_to_the_client(folder: Path, strategies: int = 1000) -> Row:
-    """Everything but the batches: what no number of workers shortens."""
-    file, spent = write(folder, 1000, 2, strategies), [-time.process_time()]
-
-    def off_the_clock(*arguments):
-        spent.append(time.process_time())
-        records = batches.run_batch(*arguments)
-        spent.append(-time.process_time())
-        return records
-
-    with mock.patch.object(workers, "run_batch", off_the_clock):
-        run_scenario(file, out=folder / "out", jobs=1)
-    seconds = sum(spent) + time.process_time()
-    stored = sum(table.stat().st_size for table in (folder / "out").glob("*.parquet"))
-    return Row(
-        f"The main process's own work for {strategies:,} strategies of 1,000 days: storing, tests and report",
-        f"{seconds:.0f} s",
-        "",
-        f"{1e3 * seconds / strategies:.0f} ms and {stored / 1e3 / strategies:.0f} kB of tables a strategy",
-    )
-
-
 def rows(data: Path) -> list[Row]:
     found = []
     with tempfile.TemporaryDirectory() as name:
@@ -79,7 +54,6 @@ def rows(data: Path) -> list[Row]:
                     max(seconds / base[0], megabytes / base[1]) <= 12,
                 )
             )
-        found.append(left_to_the_client(folder))
         wide = least(
             ["-m", "backtester", "run", write(folder, 6300, 500, 1), "--out", folder / "out"], repeats=1
         )

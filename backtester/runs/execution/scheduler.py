@@ -42,8 +42,9 @@ class Worker(Protocol):
 
 
 class Pool(Protocol):
-    helped: bool
-    """Whether this process should also run batches that could travel."""
+    @property
+    def helped(self) -> bool:
+        """Whether this process should also run batches that could travel."""
 
     def arrivals(self, waiting: int, slow: bool) -> list[Worker]:
         """The workers that are new. `slow` says that the `waiting` batches would repay starting some."""
