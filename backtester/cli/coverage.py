@@ -25,13 +25,21 @@ def _column(meaning: str) -> Any:
 
 @reader_options(without=PRICES_ONLY)
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with one row a day.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="A table with one row a bar, or several to join on their dates."
+        ),
+    ],
     returns: Annotated[str, _column("The day's return, or its profit and loss.")],
     var: Annotated[
         str, _column("The VaR that was forecast for that day, in the same units, of either sign.")
     ],
     confidence: Annotated[float, typer.Option(metavar="C", help="The VaR's level, such as 0.99.")],
     es: Annotated[str | None, _column("The expected shortfall at that level.")] = None,
+    es_confidence: Annotated[
+        float | None, typer.Option(metavar="C", help="The level of --es, if it is not the VaR's.")
+    ] = None,
     pit: Annotated[
         str | None, _column("The forecast's probability of a return no higher than that day's.")
     ] = None,
@@ -53,11 +61,17 @@ def command(
 ) -> None:
     """Test anyone's one-day VaR and ES forecasts.
 
-    Each row holds a day's return and the forecast that was made for it the day before.
+    Each row holds a day's return and the forecast that was made for it the day before. With several
+    files, a name that two of them have is written FILE:COLUMN.
 
     Example: backtester coverage risk.csv --returns pnl --var var99 --confidence 0.99
     """
-    _check_confidence(confidence)
+    _check_confidence("--confidence", confidence)
+    if es_confidence is not None:
+        _check_confidence("--es-confidence", es_confidence)
+        if es is None:
+            raise InputError("--es-confidence is the level of an ES. Name its column with --es.")
+    other_level = None if es_confidence == confidence else es_confidence
     filters = _filters(where or [])
     if re.fullmatch(r"0?\.[5-9]\d*", level := filters.get("confidence", "")) and float(level) != confidence:
         raise InputError(
@@ -65,15 +79,17 @@ def command(
         )
 
     from backtester.evaluation.coverage import assess
+    from backtester.evaluation.coverage.other_level import assess_es
     from backtester.evaluation.coverage.outside import Column, interpret
     from backtester.report.coverage_text import print_coverage
-    from data_feeds.files.columns import read_columns
+    from data_feeds.joining import read_joined
+    from data_feeds.spacing import name_of_bars
 
     given = {"realised": returns, "var": var, "es": es, "pit": pit, "std": std}
     names = {role: name for role, name in given.items() if name is not None}
     if len(set(names.values())) < len(names):
         raise InputError("--returns, --var, --es, --pit and --std each need a column of their own.")
-    table = read_columns(file, list(names.values()), reader, where=filters)
+    table = read_joined(files, list(names.values()), reader, filters)
     for line in (*table.notes, *(f"warning: {warning}" for warning in table.warnings)):
         say(line)
     try:
@@ -84,28 +100,35 @@ def command(
             sign=var_sign.value if var_sign else None,
             losses=losses,
             force=force,
+            es_confidence=es_confidence,
         )
     except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
+        raise InputError(f"{', '.join(file.name for file in files)}: {error}") from None
     for line in (*forecasts.notes, *(f"warning: {doubt}" for doubt in forecasts.doubts)):
         say(line)
-    record = assess(**forecasts.series, confidence=confidence, seed=seed)
+    series = {role: values for role, values in forecasts.series.items() if role != "es" or not other_level}
+    record = assess(**series, confidence=confidence, seed=seed)
+    if other_level:
+        record |= assess_es(forecasts.series, other_level, seed)
     if as_json:
-        print_json(
-            record | {"var_sign": forecasts.var_sign, "warnings": [*table.warnings, *forecasts.doubts]}
-        )
+        signs = {"var_sign": forecasts.var_sign, "loss_sign": "positive" if losses else "negative"}
+        print_json(record | signs | {"warnings": [*table.warnings, *forecasts.doubts]})
     else:
         in_doubt = bool(forecasts.doubts) and not force
-        print_coverage(record, with_es="es" in names, with_pit="pit" in names, in_doubt=in_doubt)
+        print_coverage(
+            record,
+            with_es="es" in names,
+            with_pit="pit" in names,
+            in_doubt=in_doubt,
+            bar=name_of_bars(table.dates),
+        )
 
 
-def _check_confidence(confidence: float) -> None:
+def _check_confidence(flag: str, confidence: float) -> None:
     if 0.5 <= confidence <= 0.999999:
         return
     meant = confidence / 100 if 50 <= confidence < 100 else 1 - confidence if 0 < confidence < 0.5 else 0.99
-    raise InputError(
-        f"--confidence {confidence:.9g} should be from 0.5 to 0.999999. Write it like {meant:g}."
-    )
+    raise InputError(f"{flag} {confidence:.9g} should be from 0.5 to 0.999999. Write it like {meant:g}.")
 
 
 def _filters(conditions: list[str]) -> dict[str, str]:

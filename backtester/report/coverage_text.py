@@ -23,7 +23,10 @@ ES_TESTS = {
     "acerbi_szekely_z1": ("Acerbi-Szekely Z1", "ES too low"),
     "acerbi_szekely_z2": ("Acerbi-Szekely Z2", "ES or VaR too low"),
 }
-PIT_TESTS = {"berkowitz": ("Berkowitz", "wrong law"), "berkowitz_tail": ("Berkowitz, tail", "wrong tail")}
+PIT_TESTS = {
+    "berkowitz": ("Berkowitz", "wrong distribution"),
+    "berkowitz_tail": ("Berkowitz, tail", "wrong tail"),
+}
 NO_VERDICT = (
     "No verdict is given, because the columns may not be what they seem: see the warning. "
     "If they are right, add --force."
@@ -34,16 +37,22 @@ def print_paragraph(text: str) -> None:
     print(textwrap.fill(printable(text), 80, break_on_hyphens=False))
 
 
-def print_coverage(record: Mapping[str, Any], *, with_es: bool, with_pit: bool, in_doubt: bool) -> None:
+def print_coverage(
+    record: Mapping[str, Any], *, with_es: bool, with_pit: bool, in_doubt: bool, bar: str = "day"
+) -> None:
     """Forecasts that are `in_doubt` get their figures, but no verdict."""
     confidence, days = record["confidence"], record["days"]
     print_paragraph(
-        f"{level(confidence)} VaR was violated on {record['violations']:,} of {days:,} days "
+        f"{level(confidence)} VaR was violated on {record['violations']:,} of {days:,} {bar}s "
         f"({record['rate']:.2%}), against {days * (1 - confidence):,.1f} expected."
     )
-    print_paragraph(NO_VERDICT if in_doubt else _traffic_light(record))
+    print_paragraph(NO_VERDICT if in_doubt else _traffic_light(record, bar))
     print()
-    tests = VAR_TESTS | (ES_TESTS if with_es else {}) | (PIT_TESTS if with_pit else {})
+    es_tests, other_level = ES_TESTS if with_es else {}, record.get("es_confidence")
+    if other_level:
+        es_tests = {test: ES_TESTS[test] for test in ("mcneil_frey", "acerbi_szekely_z1") if with_pit}
+        es_tests["es_ratio"] = "Realised ES / forecast", "ES too low"
+    tests = VAR_TESTS | es_tests | (PIT_TESTS if with_pit else {})
     rows = [
         [
             name,
@@ -59,16 +68,21 @@ def print_coverage(record: Mapping[str, Any], *, with_es: bool, with_pit: bool, 
         "Finite p is exact or simulated for a sample of this size, and decides where it is given. "
         f"'{MISSING}' marks a figure that does not exist or is not needed."
     )
+    if other_level:
+        others = "Acerbi-Szekely Z2 needs" if with_pit else "The other tests of ES need --pit, or"
+        print_paragraph(f"ES is tested at {level(other_level)}. {others} the VaR at that level.")
     if with_es and record["es_days"] < days:
-        print_paragraph(f"ES does not exist on {days - record['es_days']:,} days, which its tests leave out.")
+        print_paragraph(
+            f"ES does not exist on {days - record['es_days']:,} {bar}s, which its tests leave out."
+        )
     losses = f"Mean quantile loss {figure(record['quantile_loss'], '.5g')}"
-    if with_es:
+    if with_es and not other_level:
         losses += f"; mean Fissler-Ziegel loss {figure(record['fissler_ziegel_loss'], '.5g')}"
     print_paragraph(f"{losses}. Lower is better.")
 
 
-def _traffic_light(record: Mapping[str, Any]) -> str:
-    text = f"Traffic light: {record['traffic_light']} over all days"
+def _traffic_light(record: Mapping[str, Any], bar: str) -> str:
+    text = f"Traffic light: {record['traffic_light']} over all {bar}s"
     if (recent := record["violations_last_250"]) is None:
         return f"{text}."
     plus = f", plus factor {plus_factor(recent):.2f}" if record["confidence"] == 0.99 else ""

@@ -38,10 +38,12 @@ def interpret(
     sign: Sign | None = None,
     losses: bool = False,
     force: bool = False,
+    es_confidence: float | None = None,
 ) -> Forecasts:
     """`columns` has `realised` and `var`, and may have `es`, `pit` and `std`. `rows` names each day.
 
     With `losses`, `realised` is positive when money is lost. With `force`, a clear slip is only a doubt.
+    `es_confidence` is the level of `es`, if the user has stated it.
     """
     returns, var = columns["realised"], columns["var"]
     for column in (returns, var):
@@ -68,11 +70,15 @@ def interpret(
         series[role] = series[role] if found == "positive" else -series[role]
         meaning = "a positive loss" if found == "positive" else "a negative return"
         notes.append(f"Read the {'VaR' if role == 'var' else 'ES'} in '{columns[role].name}' as {meaning}.")
-    _check(columns, series, rows)
+    notes.append(
+        f"Read a {'positive' if losses else 'negative'} value in '{returns.name}' as a loss"
+        f"{', as --losses says' if losses else ' (--losses reverses that)'}."
+    )
+    _check(columns, series, rows, es_is_deeper=(es_confidence or confidence) >= confidence)
     if losses:
         series["realised"] = -series["realised"]
     names = {role: column.name for role, column in columns.items()}
-    slips = list(find_slips(series, names, confidence, losses=losses))
+    slips = list(find_slips(series, names, confidence, losses=losses, es_confidence=es_confidence))
     for slip in slips:
         if slip.clear and not force:
             raise InputError(f"{slip.message} To test the columns as they are, add --force.")
@@ -106,16 +112,19 @@ def _sign(column: Column, rows: Sequence[str], given: Sign | None, stated: bool)
     return usual
 
 
-def _check(columns: dict[str, Column], series: dict[str, Floats], rows: Sequence[str]) -> None:
+def _check(
+    columns: dict[str, Column], series: dict[str, Floats], rows: Sequence[str], *, es_is_deeper: bool
+) -> None:
     realised, var = series["realised"], series["var"]
     if wanders(realised) and realised.min() > 0 and np.median(realised) > np.median(var):
         raise InputError(
             f"column '{columns['realised'].name}' looks like prices: it is always positive and moves slowly. "
             "Give --returns a column of returns, or of profit and loss, in the units of the VaR."
         )
-    if "es" in series:
+    if "es" in series and es_is_deeper:
         remedy = (
-            "ES is never the smaller loss. Check that the two are not swapped, and share a level and units."
+            "At one level, ES is never the smaller loss. Check that the two are not swapped and share their "
+            "units. If the ES is at a lower level, give it, as in --es-confidence 0.975."
         )
         below = series["es"] < var - 1e-6 * np.abs(var)
         _refuse(below, columns["es"], rows, f"is a smaller loss than '{columns['var'].name}'", remedy)

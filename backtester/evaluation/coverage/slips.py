@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import bdtr, ndtri
 
+from backtester.evaluation.coverage.basel import traffic_light
 from data_feeds.arrays import Floats
 
 SUSPECT_RATIO = 10
@@ -23,7 +24,12 @@ class Slip(NamedTuple):
 
 
 def find_slips(
-    series: Mapping[str, Floats], names: Mapping[str, str], confidence: float, *, losses: bool
+    series: Mapping[str, Floats],
+    names: Mapping[str, str],
+    confidence: float,
+    *,
+    losses: bool,
+    es_confidence: float | None = None,
 ) -> Iterator[Slip]:
     """`series` holds the arguments of `assess`, and `names` the column that each came from."""
     quoted = {role: f"'{name}'" for role, name in names.items()}
@@ -31,7 +37,22 @@ def find_slips(
     if len(series["var"]) >= FEWEST_DAYS:
         yield from _units(series, quoted, confidence)
         yield from _alignment(series["realised"], series["var"], quoted["var"])
-    yield from _level(series, quoted, confidence)
+        yield from _other_sign(series["realised"], series["var"], quoted["realised"], confidence, losses)
+    yield from _level(series, quoted, confidence, es_confidence)
+
+
+def _other_sign(realised: Floats, var: Floats, name: str, confidence: float, losses: bool) -> Iterator[Slip]:
+    """Gains pass the VaR far more often than losses do, and often enough to change the traffic light."""
+    own, other = int(np.sum(realised < -var)), int(np.sum(realised > var))
+    zone, other_zone = (traffic_light(count, len(var), confidence) for count in (own, other))
+    lopsided = other >= 2.5 * own and bdtr(own, own + other, 0.5) < (0.05 if other_zone == "red" else 0.005)
+    if zone != other_zone and lopsided:
+        sign, remedy = ("negative", "remove") if losses else ("positive", "add")
+        message = (
+            f"{name} has {own:,} violations ({zone}), but {other:,} ({other_zone}) if a loss is {sign} in it. "
+            f"If it is, {remedy} --losses."
+        )
+        yield Slip(message, False)
 
 
 def _meaning(
@@ -129,7 +150,9 @@ def reaction_lag(realised: Floats, var: Floats) -> int | None:
     return 1 if best is not None and strength.get(1, 0.0) > 0.8 * strength[best] else best
 
 
-def _level(series: Mapping[str, Floats], names: Mapping[str, str], confidence: float) -> Iterator[Slip]:
+def _level(
+    series: Mapping[str, Floats], names: Mapping[str, str], confidence: float, es_confidence: float | None
+) -> Iterator[Slip]:
     named, rate = _level_in(names["var"]) or confidence, np.mean(series["realised"] < -series["var"])
     if abs(rate - (1 - named)) < abs(rate - (1 - confidence)):
         message = f"{names['var']} is named and violated like a {100 * named:g}% VaR. Check --confidence."
@@ -138,8 +161,12 @@ def _level(series: Mapping[str, Floats], names: Mapping[str, str], confidence: f
         return
     # Banks report a 97.5% ES beside a 99% VaR, and it is only just the larger. A normal's own is 15% larger.
     close = confidence <= 0.995 and np.median(series["es"][exists] - 1.06 * series["var"][exists]) < 0
-    if close or _level_in(names["es"]) not in (None, named):
-        remedy = "Its tests need the VaR at its own level: give that, or leave --es out."
+    es_named = _level_in(names["es"])
+    if es_confidence not in (None, confidence):
+        if es_named and es_named != es_confidence:
+            yield Slip(f"{names['es']} is named like a {100 * es_named:g}% ES. Check --es-confidence.", False)
+    elif (close and es_confidence is None) or es_named not in (None, named):
+        remedy = f"If so, give it, as in --es-confidence {es_named or 0.975:g}."
         yield Slip(f"{names['es']} seems to be at another level than {names['var']}. {remedy}", False)
 
 

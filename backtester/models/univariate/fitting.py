@@ -1,4 +1,4 @@
-"""Fit a mean, a volatility and a law to one series of returns."""
+"""Fit a mean, a volatility and a distribution to one series of returns."""
 
 import functools
 from typing import Annotated, Any, Literal
@@ -51,7 +51,7 @@ def fit(
 
     The first five keywords are the `portfolio` model's keys. A "wide" search sets out from several points
     and is the default. Given an earlier fit of the same model as `start`, the default is "local": a quick
-    climb from there to the nearest peak.
+    climb from there to the nearest local optimum.
     """
     arguments = volatility, innovations, mean, tail, decay, search
     try:

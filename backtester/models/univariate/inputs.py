@@ -10,6 +10,7 @@ from data_feeds.errors import InputError
 
 # Squares and fourth powers of anything within these sizes are ordinary numbers.
 SMALLEST, LARGEST = 1e-50, 1e50
+MOST_DAILY_INTEREST, MOST_MONTHLY_INTEREST = 0.0005, 0.03
 
 
 def read_returns(returns: Any, fewest: int) -> tuple[Floats, Any]:
@@ -40,12 +41,21 @@ def read_returns(returns: Any, fewest: int) -> tuple[Floats, Any]:
         raise InputError(f"returns are constant, at {highest:g}, so they have no volatility to fit.")
     if (moves := np.count_nonzero(values)) < fewest // 2:
         raise InputError(f"only {moves} of the {len(values)} returns are not zero, which is too few to fit.")
-    if lowest > 0.0 and len(values) >= 20 and np.abs(np.diff(values)).mean() < 0.2 * values.mean():
+    if lowest > 0.0 and len(values) >= 20 and _like_prices(values):
         raise InputError(
             "returns look like prices: they are all positive and change little from one to the next. "
-            "Pass prices.pct_change(), or np.diff(np.log(prices))."
+            "Pass prices.pct_change(), or np.diff(np.log(prices)). If they are the returns of cash, "
+            "pass them as fractions."
         )
     dated = index is not None and index.inferred_type in ("datetime64", "date", "period")
     if dated and not index.is_monotonic_increasing:
         raise InputError("returns are not in order of date. Pass returns.sort_index().")
     return values, index
+
+
+def _like_prices(values: Floats) -> bool:
+    """For positive values. The returns of a bill fund are positive and steady too, but tiny or uneven."""
+    step = np.abs(np.diff(values)).mean() / values.mean()
+    return bool(
+        step < 0.2 and values.mean() > (MOST_DAILY_INTEREST if step < 0.04 else MOST_MONTHLY_INTEREST)
+    )

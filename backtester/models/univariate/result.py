@@ -3,7 +3,8 @@
 import functools
 import math
 import numbers
-from typing import Any, get_args
+import warnings
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -49,14 +50,14 @@ class Fit:
 
     @property
     def params(self) -> dict[str, float]:
-        """Those of the mean, the volatility and the law, in that order."""
+        """Those of the mean, the volatility and the distribution, in that order."""
         return {
             name: value for name, value in self._estimates.records(0)[0].params.items() if name != "decay"
         }
 
     @property
     def loglik(self) -> float:
-        """The sum of decay ** age times each day's log density, under the law that was maximised."""
+        """The sum of decay ** age times each day's log density, under the distribution was maximised."""
         return self._estimates.loglik(0)
 
     @property
@@ -71,7 +72,8 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """Fallbacks that were taken, and whatever else bears on trusting the fit."""
-        return *self._estimates.failures, *self._estimates.notes
+        notes, doubt = (*self._estimates.failures, *self._estimates.notes), self._bank.doubt()
+        return notes if doubt is None or doubt in notes else (*notes, doubt)
 
     @property
     def std_errors(self) -> dict[str, float]:
@@ -102,7 +104,7 @@ class Fit:
 
     @property
     def persistence(self) -> float:
-        """The share of a rise in volatility that is expected to be left a day later, under the fitted law."""
+        """The share of a rise in volatility that is expected to be left a day later, under the fit."""
         estimator = self._estimates.estimator
         point = estimator.points(self._estimates.solutions)[0, estimator.of_volatility]
         return float(estimator.volatility.persistence(point, self._estimates.law))
@@ -130,11 +132,31 @@ class Fit:
         return self._labelled(self._estimates.residuals(slice(None))[0], "residual")
 
     def forecast(self) -> Tomorrow:
+        """The next return's distribution, with a `RuntimeWarning` if it is known not to be trusted."""
+        self._warn_of_doubt()
         return Tomorrow(self._bank)
 
-    def variance_forecast(self, days: int) -> Floats:
-        """The expected variance of each of the next days' shocks, tomorrow's first."""
-        return simulation.expected_variances(self._bank, _count("days", days, 1, MOST_DAYS_AHEAD))
+    def variance_forecast(self, days: int, *, of: Literal["shock", "return"] = "shock") -> Floats:
+        """The expected variance of each of the next days' shocks, or of their returns, tomorrow's first.
+
+        The two differ only under `mean="ar1"`, where a return also carries the shocks before it:
+        `return_variance[h] = shock_variance[h] + phi**2 * return_variance[h - 1]`.
+
+        Parameters
+        ----------
+        days : int
+            How many days ahead.
+        of : {"shock", "return"}, default "shock"
+            Whose variance, in the squared units of the returns that were fitted.
+        """
+        if of not in ("shock", "return"):
+            raise InputError(f'of = {of!r} is not allowed: it should be "shock" or "return".')
+        self._warn_of_doubt()
+        variances = simulation.expected_variances(self._bank, _count("days", days, 1, MOST_DAYS_AHEAD))
+        if of == "return" and (phi := self.params.get("phi")):
+            for day in range(1, days):
+                variances[day] += phi**2 * variances[day - 1]
+        return variances
 
     def simulate(self, days: int, *, paths: int = 1, seed: int = 0) -> Floats:
         """Future returns, days by paths, tomorrow's first."""
@@ -149,7 +171,7 @@ class Fit:
         return simulation.next_variances(self._estimates, average, values.ravel()).reshape(values.shape)
 
     def quantile(self, probabilities: Any) -> Floats:
-        """Of the law of the standardised returns."""
+        """Of the distribution of the standardised returns."""
         values = np.asarray(probabilities, dtype=float)
         if not ((values > 0.0) & (values < 1.0)).all():
             raise InputError("probabilities must lie strictly between 0 and 1.")
@@ -157,7 +179,7 @@ class Fit:
 
     def summary(self) -> str:
         """A table to print."""
-        errors, bound, tomorrow = self.std_errors, self.on_bound, self.forecast()
+        errors, bound, tomorrow = self.std_errors, self.on_bound, Tomorrow(self._bank)
         lines = [self._title(), "", f"{'':<16}{'estimate':>13}{'robust s.e.':>13}"]
         for name, value in self.params.items():
             error = (
@@ -177,6 +199,10 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"<Fit: {self._title()}>"
+
+    def _warn_of_doubt(self) -> None:
+        if doubt := self._bank.doubt():
+            warnings.warn(doubt, RuntimeWarning, stacklevel=3)
 
     def _title(self) -> str:
         model, days = self._estimates.estimator.specification, self._estimates.panel.days

@@ -6,11 +6,15 @@ import re
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from backtester.models.base import EXPANDING_WARMUP
+from data_feeds.files.options import ReadOptions
 from data_feeds.market import Market
+from data_feeds.settings import keys_of
+from data_feeds.spacing import bars_per_year
+
+Source = str | dict[str, Any]
 
 SAMPLE = "sample:us_indices"
 # A model needs about this many returns to be fitted, and as many again to be judged.
@@ -28,14 +32,14 @@ benchmark = "buy and hold"   # the strategy that the others are compared with
 [data]
 # A file, a folder or a glob, relative to this file; a feed such as "yahoo:SPY,TLT"; or a list of these.
 source = {source}
-# Every series is traded as a price, unless it is left out of `assets` or declared as something else.
+kind = {kind:<18}# one of price, return, percent_return and log_return
+# Every series is traded as that kind, unless it is left out of `assets` or declared as something else.
 {assets}
 # series.DTB3 = {{ kind = "rate", unit = "percent_per_year" }}
 
 [backtest]
 warmup = {warmup:<16}# returns seen before the first decision, here on {start}
 wealth = 1000
-periods_per_year = {periods}
 risk_free = 0.0          # what cash earns: 0.04 is 4% a year. Or the name of a rate series
 cost_bps = 5             # basis points of the money traded
 
@@ -73,15 +77,16 @@ _PORTFOLIO = """\
 type = "portfolio"       # a univariate model of each portfolio's own returns
 innovations = "skewed_t\""""
 _JOINT = """\
-type = "joint"           # a volatility filter for each asset, then one multivariate law
+type = "joint"           # a volatility filter for each asset, then one multivariate distribution
 distribution = "t\""""
 
 
-def starter(sources: Sequence[str], market: Market, folder: Path) -> str:
+def starter(sources: Sequence[Source], market: Market, folder: Path, kind: str = "price") -> str:
     """`sources` are as typed in the working folder, and `folder` is where the scenario will be."""
-    returns, count, periods = len(market.dates) - 1, len(market.assets), _periods_per_year(market)
+    returns, count, periods = len(market.dates) - 1, len(market.assets), bars_per_year(market.dates)
     with_model = returns >= 2 * FEWEST_FOR_A_MODEL
     warmup = max(min(EXPANDING_WARMUP, returns // 2), returns - LATEST_BARS) if with_model else 0
+    warmup = _first_open(market, warmup)
     moved = [_seen_from(folder, source) for source in sources]
     listing = textwrap.wrap(
         f"assets = {_toml(market.assets[:MOST_TO_OPTIMISE])}", 100, break_long_words=False
@@ -91,7 +96,7 @@ def starter(sources: Sequence[str], market: Market, folder: Path) -> str:
         assets="\n".join(f"# {line}" for line in listing),
         warmup=warmup,
         start=market.dates[warmup],
-        periods=periods,
+        kind=_toml(kind),
     )
     monthly = max(1, round(periods / 12))
     if not with_model:
@@ -105,18 +110,33 @@ def starter(sources: Sequence[str], market: Market, folder: Path) -> str:
     return text + _LIMITED.format(search=search) + _MODEL.format(model=_PORTFOLIO, refit=10)
 
 
-def _periods_per_year(market: Market) -> int:
-    if len(market.dates) < 4:
-        return 252
-    gaps = np.diff(market.dates).astype(int)
-    if (step := np.median(gaps)) >= 5:
-        return min((52, 26, 12, 4, 1), key=lambda periods: abs(np.log(periods * step / 365.25)))
-    return 365 if len(gaps) >= 14 and gaps.mean() < 1.08 else 252
+def with_options(sources: Sequence[str], options: ReadOptions) -> list[Source]:
+    """Each file as a table with the options that are not at their defaults, if there are any."""
+    plain = ReadOptions()
+    given = {
+        key: value for key in keys_of(ReadOptions) if (value := getattr(options, key)) != getattr(plain, key)
+    }
+    return [{"path": source, **given} if given and not _is_named(source) else source for source in sources]
 
 
-def _seen_from(folder: Path, source: str) -> str:
-    named = re.match(r"[A-Za-z][\w-]+:", source) and not Path(source).exists()
-    if named or source.startswith("~") or Path(source).is_absolute():
+def _first_open(market: Market, earliest: int) -> int:
+    """The first bar from `earliest` on which the most assets have a price, so that all can be bought.
+
+    Holidays are waited out. A late listing is too, unless that would cost half of the run.
+    """
+    priced = (market.close[earliest:, : len(market.assets)] > 0).sum(axis=1)
+    return earliest + int(priced[: (len(priced) + 1) // 2].argmax())
+
+
+def _is_named(source: str) -> bool:
+    """Whether it is a sample or a feed, and no path."""
+    return bool(re.match(r"[A-Za-z][\w-]+:", source)) and not Path(source).exists()
+
+
+def _seen_from(folder: Path, source: Source) -> Source:
+    if isinstance(source, dict):
+        return source | {"path": _seen_from(folder, source["path"])}
+    if _is_named(source) or source.startswith("~") or Path(source).is_absolute():
         return source
     try:
         return Path(os.path.relpath(Path.cwd().resolve() / source, folder.resolve())).as_posix()
@@ -125,5 +145,9 @@ def _seen_from(folder: Path, source: str) -> str:
 
 
 def _toml(value: object) -> str:
-    """JSON's strings and lists of them are also TOML's."""
+    """JSON's strings, numbers and booleans are also TOML's."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

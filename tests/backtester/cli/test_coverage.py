@@ -41,6 +41,7 @@ def test_both_signs_give_one_result_and_are_named(coverage, table):
     negative = coverage(table.assign(var=-table["var"], es=-table["es"]), "--es", "es", "--json")
     assert json.loads(positive.out)["violations"] == (table["realised"] < -table["var"]).sum()
     assert json.loads(negative.out) == json.loads(positive.out) | {"var_sign": "negative"}
+    assert "a negative value in 'realised' as a loss" in positive.err
     assert "as a positive loss" in positive.err
     assert "as a negative return" in negative.err
 
@@ -122,3 +123,73 @@ def test_a_bad_option_gets_its_remedy(coverage, table, options, message):
     result = coverage(table, *options)
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+def test_losses_given_as_returns_are_not_green_in_silence(coverage, table):
+    losses = np.tile([-24.0, 21, -13, 37, 5], 50)
+    losses[::23] = 150
+    desk = table[:250].assign(realised=losses, var=100.0)
+    doubted = coverage(desk)
+    assert "0 violations (green), but 11 (red)" in doubted.err
+    assert "add --losses" in doubted.err
+    assert "green" not in doubted.out
+    record = json.loads(coverage(desk, "--losses", "--json").out)
+    assert (record["violations"], record["traffic_light"], record["warnings"]) == (11, "red", [])
+    assert record["loss_sign"] == "positive"
+
+
+def test_files_are_joined_on_their_dates(cli, coverage, table, tmp_path):
+    files = tmp_path / "var.csv", tmp_path / "returns.csv"
+    desks = pd.concat([table[["var"]][100:].assign(desk="a"), 2 * table[["var"]].assign(desk=1)])
+    desks.to_csv(files[0])
+    table[["realised"]][:-50][::-1].to_csv(files[1], sep=";", decimal=",")
+    joined = cli("coverage", *files, *COLUMNS, "--where", "desk=a")
+    assert joined.out == coverage(table[100:-50]).out
+    assert "without 150 dates" in joined.err
+    assert "returns.csv has no column 'vra'" in cli("coverage", *files, *COLUMNS, "--var", "vra").err
+
+
+def test_a_name_in_two_files_must_say_which(cli, coverage, table, tmp_path):
+    files = tmp_path / "var.csv", tmp_path / "returns.csv"
+    for file, column in zip(files, ("var", "realised"), strict=True):
+        table[column].rename("KO").to_csv(file)
+    refused = cli("coverage", *files, *COLUMNS, "--returns", "KO", "--var", "var.csv:KO")
+    assert (refused.status, "both have 'KO'" in refused.err) == (2, True)
+    named = cli("coverage", *files, *COLUMNS, "--returns", "returns.csv:KO", "--var", "var.csv:KO")
+    assert named.out == coverage(table).out
+    table["var"].to_csv(files[0], index=False)
+    assert "no dates" in cli("coverage", *files, *COLUMNS, "--returns", "KO").err
+
+
+def test_an_es_at_another_level_is_tested_at_its_own(coverage, table):
+    realised, std = garch_paths(1, 1000, seed=7)
+    own = pd.DataFrame(t_forecast(realised[0], std[0], 0.975), index=table.index)
+    options = "--es", "es", "--pit", "pit", "--json"
+    expected = json.loads(coverage(own, *options, "--confidence", 0.975).out)
+    mixed = table.assign(es=own["es"])
+    assert "--es-confidence 0.975" in coverage(mixed, *options).err
+    record = json.loads(coverage(mixed, *options, "--es-confidence", 0.975).out)
+    for key in "mcneil_frey_p", "mcneil_frey_simulated_p", "acerbi_szekely_z1_p":
+        assert record[key] == expected[key]
+    assert record["es_ratio_statistic"] == pytest.approx((-own["realised"] / own["es"]).nlargest(25).mean())
+    assert (record["violations"], record["warnings"]) == ((table["realised"] < -table["var"]).sum(), [])
+    low = coverage(table.assign(es=0.6 * own["es"]), "--es", "es", "--es-confidence", 0.975)
+    assert "REJECTED: ES too low" in low.out
+
+
+def test_the_es_ratio_seldom_rejects_a_true_model():
+    from backtester.evaluation.coverage.other_level import es_ratio
+
+    # The 97.5% ES of a standard normal is 2.3378.
+    samples = np.random.default_rng(0).standard_normal((400, 1000))
+    rejected = [
+        np.mean([es_ratio(loss, np.full(1000, es), 0.975).p < 0.05 for loss in samples])
+        for es in (2.3378, 1.87)
+    ]
+    assert rejected[0] <= 0.05 < 0.95 < rejected[1]
+
+
+def test_months_are_not_called_days(coverage, table):
+    out = coverage(table[:300].set_axis(pd.date_range("1990-01-31", periods=300, freq="ME"))).out
+    assert "of 300 months" in out
+    assert "day" not in out

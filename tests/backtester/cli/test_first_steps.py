@@ -3,6 +3,7 @@
 import json
 from importlib.metadata import version
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -67,3 +68,24 @@ def test_every_commands_help_has_an_example(cli, command):
 
 def test_the_version_is_the_installed_one(cli):
     assert cli("--version").out.split() == ["tailrisk-backtester", version("tailrisk-backtester")]
+
+
+def test_init_takes_log_returns_by_its_own_advice_and_keeps_the_readers_options(cli, tmp_path):
+    write(
+        tmp_path / "r.csv",
+        "date,log_ret\n01/02/21,-0.1\n02/02/21,-0.2\n03/02/21,x\n04/02/21,-0.05\n05/02/21,0.3\n",
+    )
+    options = "init", "a/s.toml", "--data", "r.csv", "--day-first", "--missing", "x"
+    assert "--kind log_return" in cli(*options).err
+    assert cli(*options, "--kind", "log_return").status == 0
+    held = json.loads(cli("run", "a/s.toml", "--json").out)["strategies"][0]
+    assert held["final_wealth"] == pytest.approx(1000 / 1.0005 * np.exp(-0.05))
+
+
+def test_init_shows_warnings_and_starts_when_every_market_is_open(cli, tmp_path):
+    prices = simulated(60, 2)
+    prices.iloc[0, 0] = np.nan
+    prices.iloc[30:, 1] /= 2
+    prices.to_csv("p.csv")
+    assert "warning: B goes from" in cli("init", "--data", "p.csv").err
+    assert "here on 2015-01-06" in (tmp_path / "scenario.toml").read_text()

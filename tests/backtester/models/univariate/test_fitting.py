@@ -243,3 +243,26 @@ def test_a_fit_loads_only_its_own_kernels():
         "print([name for name in sys.modules if name.endswith(('aparch', 'egarch', 'skewed_t', 'pandas'))])"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_under_ar1_a_returns_variance_exceeds_its_shocks():
+    returns = np.random.default_rng(0).standard_normal(20_000)
+    for day in range(1, len(returns)):
+        returns[day] += 0.6 * returns[day - 1]
+    model = fit(returns, volatility="constant", innovations="normal", mean="ar1")
+    assert model.variance_forecast(3) == pytest.approx([1, 1, 1], abs=0.03)
+    assert model.variance_forecast(3, of="return") == pytest.approx([1, 1.36, 1.49], abs=0.04)
+
+
+@pytest.mark.parametrize(("mean", "noise"), [(2e-4, 0.01), (2e-4, 0.1), (0.004, 0.1), (0.02, 0.1)])
+def test_a_bill_funds_returns_are_not_taken_for_prices(mean, noise):
+    returns = mean * (1 + noise * np.random.default_rng(0).standard_normal(500))
+    assert fit(returns, innovations="normal").forecast().mean == pytest.approx(returns.mean())
+
+
+def test_a_forecast_that_has_broken_down_says_so():
+    model = fit(changed(-1, 4.0), volatility="egarch", innovations="t")
+    with pytest.warns(RuntimeWarning, match="broken down"):
+        model.forecast()
+    assert "broken down" in model.notes[-1]
+    assert "broken down" in model.summary()
