@@ -54,7 +54,7 @@ def _what_else(name: str, values: Floats) -> str:
     """The setting for a series that is often negative."""
     if np.abs(np.diff(values)).mean() < 0.5 * values.std():
         return f"It moves slowly, as a yield or a rate does. {declare_yield(name)}"
-    percent = np.abs(values).mean() > 0.15
+    percent = np.abs(values).mean() > (0.3 if named_as_log(name) else 0.15)
     if named_as_log(name) and not percent:
         return 'It looks like log returns. If so, set kind = "log_return".'
     if percent:

@@ -9,6 +9,7 @@ import numpy as np
 
 from backtester.engine.by_asset import by_asset
 from backtester.engine.events import EventLog
+from backtester.engine.interest import Clock, Interest
 from backtester.engine.ledger import Ledger
 from backtester.engine.listings import Listings
 from backtester.engine.orders import Order, around_shut, read_decision
@@ -34,6 +35,8 @@ class Day(NamedTuple):
     open: Floats | None
     rates: Mapping[str, float]
     """Annual and effective, as known at this close."""
+    per_bar: frozenset[str] = frozenset()
+    """The rates that are quoted for one bar, and were made annual with `periods_per_year` as it stands."""
 
 
 class Settled(NamedTuple):
@@ -84,7 +87,9 @@ class Account:
         self.before_deciding: Callable[[], None] | None = None
         """Called once today's return is judged. A live account's owner then pays in, which is no return."""
         self._told = False
-        self._rates = (np.nan, 0.0, 0.0, terms.per_bar(terms.short_fee))
+        self._clock = Clock(history, self._timetable.assets)
+        self._interest = Interest(terms, self._clock)
+        self.view._periods_per_year = self._interest.periods_per_year
 
     def step(self, day: Day, settled: Settled | None = None) -> None:
         records, ledger, trader = self.records, self.ledger, self.trader
@@ -107,7 +112,11 @@ class Account:
             self._write_ruin(row, interest)
             return
 
+        if not self._history.complete:
+            close = np.where(close > 0.0, close, np.nan)  # what is worthless cannot be traded
         order = None if idle else self._trade(row, close, traded, settled)
+        if order is not None and self._clock.include(order.weights):
+            self._set_rates(day)
         solvent = max(ledger.wealth, 1e-300)
         borrow = ledger.loan / solvent if order is None else order.borrow
         records.ledger[row] = (
@@ -117,7 +126,7 @@ class Account:
             trader.cost,
             trader.turnover,
             borrow,
-            self._rates[1],
+            self._interest.recorded(),
         )
         np.divide(ledger.holdings, solvent, out=records.exposure[row])
         has_forecast = self.strategy.model is not None or (order is not None and order.forecast is not None)
@@ -140,10 +149,11 @@ class Account:
             due, trader.pending = trader.pending, None
             trader.fill(due, opens, traded)
         portfolio = ledger.portfolio
-        interest = ledger.accrue(*self._rates[1:])
+        rates = self._interest.earned()
+        interest = ledger.accrue(*rates)
         gain = ledger.mark(close)
         if self._listings.sales or not self._history.complete:
-            rate = self._rates[1 if ledger.cash > 0 else 2]
+            rate = rates[0 if ledger.cash > 0 else 1]
             if (final := self._listings.follow(close, traded, rate)) is not None:
                 gain, idle = gain + final, False
         if not idle:
@@ -162,12 +172,10 @@ class Account:
             self.log.warn_once("None of its assets is listed, so it holds cash until one is.")
 
     def _set_rates(self, day: Day) -> None:
-        terms, view = self.terms, self.view
-        annual = day.rates[terms.risk_free] if isinstance(terms.risk_free, str) else terms.risk_free
-        if annual != self._rates[0]:
-            lend, borrow = terms.per_bar(annual), terms.per_bar(annual + terms.borrow_spread)
-            self._rates = annual, lend, borrow, self._rates[3]
-            view.risk_free, view.lend_per_bar, view.borrow_per_bar, view.short_fee_per_bar = self._rates
+        interest, view = self._interest, self.view
+        if interest.update(day.rates, day.per_bar):
+            view.risk_free = interest.annual
+            view.lend_per_bar, view.borrow_per_bar, view.short_fee_per_bar = interest.ahead
 
     def _trade(self, row: int, close: Floats, traded: Floats, settled: Settled | None) -> Order | None:
         """Decide, fill what is due at this close, and return today's order."""
@@ -254,7 +262,15 @@ class Account:
             records.status = "ruined"
             records.log("ruin", f"Wealth fell to {ledger.wealth:z,.2f}. The account was closed at 0.")
             ledger.restore(np.zeros_like(ledger.books()))
-        records.ledger[row] = 0.0, 0.0, interest, self.trader.cost, self.trader.turnover, 0.0, self._rates[1]
+        records.ledger[row] = (
+            0.0,
+            0.0,
+            interest,
+            self.trader.cost,
+            self.trader.turnover,
+            0.0,
+            self._interest.recorded(),
+        )
         records.exposure[row] = 0.0
 
 

@@ -54,6 +54,9 @@ class Listings:
         self._trader.set_aside(proceeds)
         self._count(np.abs(proceeds).sum())
         for asset in np.flatnonzero(gone).tolist():
+            if close[asset] == 0.0:
+                self._records.log("delisting", f"{history.assets[asset]} is worthless, and was written off.")
+                continue
             self.sales[asset] = _Sale(history.day, history.last_date[asset], units[asset], proceeds[asset])
             self._records.log(
                 "delisting",

@@ -57,7 +57,8 @@ def annual_rates(market: Market, periods_per_year: float) -> dict[str, Floats]:
 
 def days_of(market: Market, periods_per_year: float, first: int = 0) -> Iterator[Day]:
     rates = {name: values.tolist() for name, values in annual_rates(market, periods_per_year).items()}
+    per_bar = frozenset(name for name, rate in market.rates.items() if rate.per_bar)
     close = np.require(market.close, float, ["C", "W"])
     for day, date in enumerate(market.dates[first:].tolist(), first):
         today = {name: values[day] for name, values in rates.items()} if rates else rates
-        yield Day(date, close[day], None if market.open is None else market.open[day], today)  # type: ignore[arg-type]
+        yield Day(date, close[day], None if market.open is None else market.open[day], today, per_bar)  # type: ignore[arg-type]

@@ -1,16 +1,26 @@
 """The `[backtest]` table: when a run starts, and the rates, costs and fills of its accounts."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import field
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
 from data_feeds.errors import InputError
 from data_feeds.settings import ByLabel, Confidence, Number, Positive, Whole, settings
 
 BasisPoints = Annotated[Number, Field(ge=0, lt=10_000)]
 Fee = Annotated[Number, Field(ge=0, le=1)]
+MOST_VAR_LEVELS = 100
+
+
+class _Unstated(float):
+    """A default that can be told from the same number as a user gave it, in a copy of the settings too."""
+
+
+def _keep_unstated(value: Any, validate: Callable[[Any], float]) -> float:
+    return value if isinstance(value, _Unstated) else validate(value)
 
 
 @settings()
@@ -39,8 +49,8 @@ class BacktestSettings(Terms):
     """The day of the first decision, in place of `warmup`."""
     wealth: Positive = 1000.0
     """Each account's opening cash."""
-    periods_per_year: Annotated[Number, Field(ge=1)] = 252.0
-    """Bars in a year, for interest and annual figures."""
+    periods_per_year: Annotated[Number, Field(ge=1), WrapValidator(_keep_unstated)] = _Unstated(252.0)
+    """Bars in a year, for interest and annual figures. Unless given, they are counted from the dates."""
     stale_limit: Annotated[Whole, Field(ge=0)] = 5
     """Bars without a price after which an asset counts as delisted."""
     stale_days: Annotated[Whole, Field(ge=0)] = 21
@@ -58,6 +68,12 @@ class BacktestSettings(Terms):
     def __post_init__(self) -> None:
         if self.warmup is not None and self.start is not None:
             raise InputError("warmup and start both say when the first decision is. Keep one.")
+        if len(self.var_levels) > MOST_VAR_LEVELS:
+            raise InputError(
+                f"var_levels has {len(self.var_levels):,} levels. List {MOST_VAR_LEVELS} at most."
+            )
 
-    def per_bar(self, annual: float) -> float:
-        return (1.0 + annual) ** (1.0 / self.periods_per_year) - 1.0
+    @property
+    def counts_bars(self) -> bool:
+        """Whether `periods_per_year` was left out, so that bars are measured by their dates."""
+        return isinstance(self.periods_per_year, _Unstated)

@@ -13,6 +13,7 @@ from backtester.models.history import History
 from backtester.models.risk_model import RiskModel
 from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import InputError
+from data_feeds.spacing import TRADING_DAYS
 
 
 class View:
@@ -42,6 +43,7 @@ class View:
     ) -> None:
         self._warn = warn or context.note
         self._history = history
+        self._periods_per_year: Callable[[], float] = lambda: TRADING_DAYS
         self._asked_tradable = False
         self._awaited: Bools | None = None
         """Shut assets for which a rule has put off part of its decision. It decides again when one opens."""
@@ -53,6 +55,11 @@ class View:
     @property
     def date(self) -> datetime.date:
         return self._history.date
+
+    @property
+    def periods_per_year(self) -> float:
+        """The strategy's bars in a year: as the scenario says, or else as counted from the latest dates."""
+        return self._periods_per_year()
 
     @property
     def assets(self) -> tuple[str, ...]:

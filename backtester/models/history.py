@@ -30,6 +30,7 @@ class History:
         self.day = -1
         """The latest bar's number, counting from 0. It is also the number of rows in `returns`."""
         self.date = datetime.date.min
+        self.dates: list[datetime.date] = []
         self.complete = False
         """Whether every series has a price today."""
         self._first = np.full(len(self.series), -1)
@@ -49,22 +50,25 @@ class History:
         self._make_room(max(room, 2))
 
     def append(self, date: datetime.date, close: Floats) -> None:
-        """Take in one bar: a close for each of `series`, NaN where there is none."""
+        """Take in one bar: a close for each of `series`, NaN where there is none, 0 if it is worthless."""
         day = self.day = self.day + 1
         before, self.date = self.date, date
         if day == len(self._prices):
             self._make_room(2 * day)
-        missing = np.isnan(close)
-        was_complete, self.complete = self.complete, not np.count_nonzero(missing)
+        self.dates.append(date)
+        present = close > 0.0
+        was_complete, self.complete = self.complete, np.count_nonzero(present) == len(present)
         if self.complete and was_complete:
             self._prices[day] = close
         else:
+            missing = ~present
             if was_complete:
                 self._last[:], self.last_date[:] = day - 1, before.toordinal()
             self._prices[day] = np.where(missing, self._prices[day - 1], close)
             self._grace[~missing & (self._last >= 0) & (self._last < day - 1)] = self.stale_days
             self._first[(self._first < 0) & ~missing] = day
             self._last[~missing], self.last_date[~missing] = day, date.toordinal()
+            self._last[close == 0.0] = -1
             self._priced[day] = ~missing
             if np.count_nonzero(missing & (self._first >= 0)):
                 self.last_gap = day

@@ -46,11 +46,11 @@ def _other_sign(realised: Floats, var: Floats, name: str, confidence: float, los
     own, other = int(np.sum(realised < -var)), int(np.sum(realised > var))
     zone, other_zone = (traffic_light(count, len(var), confidence) for count in (own, other))
     lopsided = other >= 2.5 * own and bdtr(own, own + other, 0.5) < (0.05 if other_zone == "red" else 0.005)
-    if zone != other_zone and lopsided:
+    if zone != other_zone and lopsided and realised.min() < 0:
         sign, remedy = ("negative", "remove") if losses else ("positive", "add")
         message = (
-            f"{name} has {own:,} violations ({zone}), but {other:,} ({other_zone}) if a loss is {sign} in it. "
-            f"If it is, {remedy} --losses."
+            f"{name} has {own:,} violations ({zone}), but {other:,} ({other_zone}) if a loss is "
+            f"{sign} in it. If it is, {remedy} --losses."
         )
         yield Slip(message, False)
 

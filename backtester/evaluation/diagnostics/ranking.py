@@ -10,7 +10,7 @@ import numpy as np
 from backtester.models.distributions import LAWS
 from backtester.models.univariate.estimator import estimator_of
 from backtester.models.univariate.fitting import fit
-from backtester.models.univariate.result import Fit
+from backtester.models.univariate.result import Fit, Tomorrow
 from backtester.models.univariate.settings import Specification
 from backtester.models.volatility import VOLATILITIES
 from data_feeds.arrays import Floats
@@ -106,7 +106,7 @@ def _cut(model: Fit) -> float:
 
 
 def _candidate(volatility: str, law: str, model: Fit, log: bool) -> Candidate:
-    tomorrow = model.forecast()
+    tomorrow = Tomorrow(model._bank)  # a doubt about it is among the notes
     var, es = tomorrow.var(CONFIDENCE), tomorrow.es(CONFIDENCE)
     if not (math.isfinite(model.bic) and math.isfinite(var)):
         raise FitError("its likelihood or its forecast is not finite.")

@@ -34,6 +34,7 @@ def test_either_sign_is_found_and_stated(var_sign, es_sign):
     assert forecasts.notes == [
         f"Read the VaR in 'var' as {words[var_sign]}.",
         f"Read the ES in 'es' as {words[es_sign]}.",
+        "Read a negative value in 'realised' as a loss (--losses reverses that).",
     ]
 
 
