@@ -2,13 +2,16 @@
 
 import contextlib
 import datetime
-from typing import Literal
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
 
 from data_feeds import clock
 from data_feeds.errors import FeedError
 from data_feeds.settings import settings
 from data_feeds.vendors.base import UnknownSymbol
-from data_feeds.vendors.cache import Row
+from data_feeds.vendors.cache import History, Row
 from data_feeds.vendors.connection import Connection, Page, Query, Reply, number, records
 from data_feeds.vendors.web import Address, WebFeed
 
@@ -48,11 +51,7 @@ class AlpacaFeed(WebFeed):
             if reply.status != 200:
                 return None
             body = reply.json()
-            # `t` is midnight in New York written in UTC, so its date is the trading day.
-            rows = [
-                (datetime.date.fromisoformat(bar["t"][:10]), number(bar["c"]), number(bar.get("o")))
-                for bar in records((body["bars"] or {}).get(symbol) or [])
-            ]
+            rows = [_row(bar) for bar in records((body["bars"] or {}).get(symbol) or [])]
             token = body.get("next_page_token")
             return rows, {"page_token": str(token)} if token else None
 
@@ -65,4 +64,18 @@ class AlpacaFeed(WebFeed):
             "feed": self.tape,
             "limit": 10000,
         }
-        return connection.rows("/v2/stocks/bars", query, read)
+        rows = connection.rows("/v2/stocks/bars", query, read)
+        # An adjusted price times the volume would understate the money traded by all later dividends.
+        raw = connection.rows("/v2/stocks/bars", {**query, "adjustment": "raw"}, read) if self.volume else []
+        traded = {row[0]: row[3] for row in raw}
+        return [(day, close, open_, traded.get(day, math.nan)) for day, close, open_, _ in rows]
+
+    def _history(self, connection: Connection, symbol: str) -> History:
+        history = super()._history(connection, symbol)
+        return history if self.volume else replace(history, volume=None)
+
+
+def _row(bar: Mapping[str, Any]) -> Row:
+    # `t` is midnight in New York written in UTC, so its date is the trading day.
+    day, close = datetime.date.fromisoformat(bar["t"][:10]), number(bar["c"])
+    return day, close, number(bar.get("o")), close * number(bar.get("v"))

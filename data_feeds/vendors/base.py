@@ -10,6 +10,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field, StrictBool
 
+from data_feeds import clock
+from data_feeds.arrays import Dates
 from data_feeds.bars import PriceTable
 from data_feeds.errors import FeedError, InputError
 from data_feeds.feed import TableFeed
@@ -22,6 +24,7 @@ Download = Callable[[str], History]
 """Gets all of a symbol's finished bars. Raises `UnknownSymbol`."""
 
 _LONGEST_SYMBOL = 64
+_ASK_AGAIN_AFTER = datetime.timedelta(hours=1)
 
 
 class UnknownSymbol(Exception):
@@ -45,10 +48,14 @@ class VendorFeed(TableFeed):
 
     live = False  # not annotated, as it is no key of a scenario
     """Whether a live account is asking, as it does again and again until a day's bar is there."""
+    volume = False
+    """Whether the run needs the money traded, which an older cache lacks and Alpaca has to be asked for."""
 
     _vendor: ClassVar[str]
     _example: ClassVar[str]
     _content: ClassVar[str] = "adjusted prices"
+    _delay: ClassVar[datetime.timedelta] = datetime.timedelta(days=4)
+    """How long after its day a bar may still appear."""
 
     def __post_init__(self) -> None:
         if not self.symbols:
@@ -74,7 +81,15 @@ class VendorFeed(TableFeed):
 
     def _will_do(self, stored: History, day: datetime.date | None) -> bool:
         """Whether a history from the cache saves a run that needs `day` a download."""
-        return not self.refresh and stored.reaches(day)
+        return not self.refresh and stored.reaches(day) and not (self.volume and stored.volume is None)
+
+    def _is_behind(self, stored: History, day: datetime.date | None) -> bool:
+        """Whether days up to `day` were not published at the download, and may be by now."""
+        now = clock.now()
+        if day is None or day > now.date() or self.live:
+            return False
+        recent = stored.downloaded is not None and now - stored.downloaded < _ASK_AGAIN_AFTER
+        return not recent and stored.complete_until(self._delay) < min(day, stored.through)
 
     def table(self, start: datetime.date | None = None, end: datetime.date | None = None) -> PriceTable:
         histories, origin, warnings = self._histories(start, end)
@@ -87,15 +102,31 @@ class VendorFeed(TableFeed):
             first = int(np.searchsorted(history.dates, np.datetime64(start), "right")) - 1 if start else 0
             parts.append(slice(max(first, 0), np.searchsorted(history.dates, last, "right")))
         dates = np.unique(np.concatenate([h.dates[part] for h, part in zip(histories, parts, strict=True)]))
-        close, opens = np.full((2, len(dates), len(histories)), np.nan)
+        close, opens, volume = np.full((3, len(dates), len(histories)), np.nan)
         for column, (history, part) in enumerate(zip(histories, parts, strict=True)):
             rows = np.searchsorted(dates, history.dates[part])
             close[rows, column], opens[rows, column] = history.prices[part].T
+            if history.volume is not None:
+                volume[rows, column] = history.volume[part]
+            warnings += self._dividend_warnings(self.symbols[column], history, history.dates[part])
         currencies = list(dict.fromkeys(history.currency for history in histories if history.currency))
         content = f"{self._content} in {some(currencies)}" if currencies else self._content
         note = f"{self._vendor}: {some(self.symbols)}; {content}; {span(dates)}; {origin}"
         known_opens = None if np.isnan(opens).all() else opens
-        return PriceTable(dates, tuple(self.symbols), close, known_opens, (note,), tuple(warnings))
+        traded = None if np.isnan(volume).all() else volume
+        symbols = tuple(self.symbols)
+        return PriceTable(dates, symbols, close, known_opens, (note,), tuple(warnings), volume=traded)
+
+    def _dividend_warnings(self, symbol: str, history: History, used: Dates) -> list[str]:
+        doubts = [(day, text) for day, text in history.doubts if np.datetime64(day) in used[1:]]
+        if not doubts:
+            return []
+        earlier = [str(day) for day, _ in doubts[-2::-1]]
+        also = f" So it is on {some(earlier, 3)}." if earlier else ""
+        return [
+            f"at {self._vendor}, {symbol} {doubts[-1][1]}, so that day's return is probably wrong.{also} "
+            "Use --refresh later, or another source."
+        ]
 
     def _histories(
         self, start: datetime.date | None, end: datetime.date | None
@@ -117,7 +148,8 @@ class VendorFeed(TableFeed):
                         f"{self._vendor} now lacks {counted(len(lost), 'day')} of {symbol} that it had "
                         f"before, the last being {lost[-1]}. Refresh again later if that looks wrong."
                     )
-            held[symbol] = replace(history, ends=tuple(sorted(day for day in ends if day > history.through)))
+            later = tuple(sorted(day for day in ends if day > history.through))
+            held[symbol] = replace(history, ends=later, downloaded=clock.now())
             if not cache.save(paths[symbol], held[symbol]):
                 warnings.append(f"downloads cannot be kept in {cache.folder()}. Set BACKTESTER_CACHE.")
 
@@ -146,10 +178,22 @@ class VendorFeed(TableFeed):
             last = held[symbol].dates[-1]
             warnings.append(f"{self._vendor} no longer has {symbol}. The cache has it up to {last}.")
 
-        origin = ["downloaded"] if wanted else []
+        if behind := [symbol for symbol in kept if self._is_behind(held[symbol], end or start)]:
+            try:
+                with self._connect() as download:
+                    for symbol in behind:
+                        if history := _bars_of(symbol, download):
+                            store(symbol, history)
+                            kept.remove(symbol)
+            except (FeedError, InputError) as error:
+                # A backtest must still repeat offline and without keys.
+                ends = [f"{symbol} on {held[symbol].dates[-1]}" for symbol in behind if symbol in kept]
+                warnings.append(f"the cache ends for {some(ends)}, and later days may be out by now. {error}")
+
+        origin = ["downloaded"] if len(kept) < len(self.symbols) else []
         if kept:
-            day = min(held[symbol].through for symbol in kept)
-            which = f"{some(kept)} " if wanted else ""
+            day = min(held[symbol].complete_until(self._delay) for symbol in kept)
+            which = f"{some(kept)} " if origin else ""
             hint = "" if self.live or (end and end <= day) else " (--refresh gets later days)"
             origin.append(f"{which}from the cache as of {day}{hint}")
         return [held[symbol] for symbol in self.symbols], "; ".join(origin), list(dict.fromkeys(warnings))

@@ -8,12 +8,14 @@ from data_feeds.vendors.base import UnknownSymbol
 from data_feeds.vendors.cache import Row
 from data_feeds.vendors.closing import last_finished
 from data_feeds.vendors.connection import Connection, Page, Query, Reply, number, records
+from data_feeds.vendors.retry import Setback
 from data_feeds.vendors.web import Address, WebFeed
 
 _EPOCH = datetime.date(1970, 1, 1)
 _MILLISECOND = datetime.timedelta(milliseconds=1)
 _SETTLING = datetime.timedelta(minutes=1)
 _LONGEST_BAN = 3 * 86400
+_FIREWALL_WAIT = 20.0
 
 
 @settings(frozen=False)
@@ -41,10 +43,17 @@ class BinanceFeed(WebFeed):
                 raise UnknownSymbol
             if reply.status == 418:  # this address is banned, for carrying on after a 429
                 raise reply.throttled(_LONGEST_BAN)
+            if reply.status == 403:  # the firewall, which also throttles
+                cause = f"refused the request ({reply.summary}), for its pace or for your network and country"
+                raise Setback(cause, reply.retry_after or _FIREWALL_WAIT)
             if reply.status != 200:
                 return None
             bars = records(reply.json())
-            rows = [(_EPOCH + bar[0] * _MILLISECOND, number(bar[4]), number(bar[1])) for bar in bars]
+            # The close, the open, and the volume in the currency that the price is in.
+            rows = [
+                (_EPOCH + bar[0] * _MILLISECOND, number(bar[4]), number(bar[1]), number(bar[7]))
+                for bar in bars
+            ]
             # Nothing marks the last page, and a short one need not be it.
             return rows, {"startTime": bars[-1][0] + 1} if rows and rows[-1][0] < through else None
 

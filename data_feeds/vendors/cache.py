@@ -10,14 +10,14 @@ import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from data_feeds.arrays import Dates, Floats
 
-Row = tuple[datetime.date, float, float]
-"""A day, its close and its open. NaN stands for a missing value."""
+Row = tuple[datetime.date, float, float, float]
+"""A day, its close, its open and the money traded. NaN stands for a missing value."""
 
 _FORMAT = 1
 
@@ -35,19 +35,36 @@ class History:
     """As the vendor names it, if it does."""
     ends: tuple[datetime.date, ...] = ()
     """Later days that runs have asked for. Repeating such a run needs no download."""
+    volume: Floats | None = None
+    """The money traded each day. None if the download did not ask for it."""
+    doubts: tuple[tuple[datetime.date, str], ...] = ()
+    """Days whose dividend is not adjusted for, each with words that follow the symbol in a warning."""
+    downloaded: datetime.datetime | None = None
 
     @classmethod
     def of(cls, rows: Iterable[Row], through: datetime.date, currency: str = "") -> Self:
         """The rows that have a close and are finished. Of two for one day, the later counts."""
-        days = {day: (close, open_) for day, close, open_ in rows if day <= through and np.isfinite(close)}
+        days = {row[0]: row[1:] for row in rows if row[0] <= through and np.isfinite(row[1])}
         dates = sorted(days)
-        prices = np.array([days[day] for day in dates], dtype=float).reshape(-1, 2)
-        opens = prices[:, 1]
+        values = np.array([days[day] for day in dates], dtype=float).reshape(-1, 3)
+        prices, opens, volume = values[:, :2], values[:, 1], values[:, 2]
+        volume[~np.isfinite(volume) | (volume < 0)] = np.nan
         opens[~np.isfinite(opens) | (opens == 0)] = np.nan  # old index data has 0 for an unknown open
-        return cls(np.array(dates, dtype="datetime64[D]"), prices, through, currency)
+        return cls(np.array(dates, dtype="datetime64[D]"), prices, through, currency, volume=volume)
 
     def reaches(self, day: datetime.date | None) -> bool:
         return day is None or day <= self.through or day in self.ends
+
+    def complete_until(self, delay: datetime.timedelta) -> datetime.date:
+        """The last day for which no bar is still to come, if each is out `delay` after its period."""
+        recent = self.dates[-30:]
+        step = int(np.median(np.diff(recent).astype(int))) if len(recent) > 1 else 1
+        last: datetime.date = recent[-1].item()
+        if step == 1 and np.is_busday(recent).all():
+            last = np.busday_offset(recent[-1], 1).item() - datetime.timedelta(1)
+        # A month's figure is dated the first, and may come out a month after the last.
+        overdue = self.through - delay - datetime.timedelta(2 * (step - 1))
+        return min(max(last, overdue), self.through)
 
 
 def folder() -> Path:
@@ -70,7 +87,12 @@ def load(path: Path) -> History | None:
             if stored.zip.testzip() is not None:
                 return None
             through, currency, ends = (stored[name].tolist() for name in ("through", "currency", "ends"))
-            return History(stored["dates"], stored["prices"], through, currency, tuple(ends))
+            # Files of the first release lack these.
+            volume, about = stored.get("volume"), json.loads(str(stored.get("about", "{}")))
+            doubts = tuple((datetime.date.fromisoformat(day), text) for day, text in about.get("doubts", ()))
+            moment = about.get("downloaded") and datetime.datetime.fromisoformat(about["downloaded"])
+            dates, prices = stored["dates"], stored["prices"]
+            return History(dates, prices, through, currency, tuple(ends), volume, doubts, moment)
     except Exception:  # damage shows as any of a dozen errors of zipfile and numpy
         return None
 
@@ -82,6 +104,8 @@ def save(path: Path, history: History) -> bool:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:
             through, ends = np.datetime64(history.through), np.array(history.ends, dtype="datetime64[D]")
+            about = {"doubts": history.doubts, "downloaded": history.downloaded}
+            volume: dict[str, Any] = {} if history.volume is None else {"volume": history.volume}
             np.savez(
                 file,
                 dates=history.dates,
@@ -89,6 +113,8 @@ def save(path: Path, history: History) -> bool:
                 through=through,
                 currency=history.currency,
                 ends=ends,
+                about=json.dumps(about, default=str),
+                **volume,
             )
         draft.replace(path)
     except OSError:

@@ -27,6 +27,8 @@ Page = tuple[list[Row], Query | None]
 MOST_PAGES = 1000
 LARGEST_REPLY = 50_000_000
 """Bytes, unpacked. Sixty years of one symbol take 5 million."""
+last_answered: dict[str, datetime.datetime] = {}
+"""By address, because several feeds of one run share a vendor's quota."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,6 +80,8 @@ class Connection:
     keys: Mapping[str, str] = field(default_factory=dict)
     """The keys in use, by the name of their environment variable."""
     headers: Mapping[str, str] = field(default_factory=dict)
+    pause: float = 0.0
+    """Seconds to leave between one reply and the next request."""
     their_time: datetime.datetime | None = None
     """The vendor's clock when it sent the latest page of data, if it told."""
 
@@ -101,12 +105,22 @@ class Connection:
         asked: list[Query] = []
         while query not in asked and len(asked) < MOST_PAGES:
             asked.append(query)
-            page, onward = persist(self.vendor, partial(self._page, path, query, read), self.timeout)
+            self._keep_pace()
+            try:
+                page, onward = persist(self.vendor, partial(self._page, path, query, read), self.timeout)
+            finally:
+                last_answered[self.base_url] = clock.now()
             rows += page
             if onward is None:
                 return rows
             query = {**query, **onward}
         raise FeedError(f"{self.vendor} sends pages that never come to an end. Try again later.")
+
+    def _keep_pace(self) -> None:
+        if last := last_answered.get(self.base_url):
+            passed = (clock.now() - last).total_seconds()
+            if 0 <= passed < self.pause:
+                clock.sleep(self.pause - passed)
 
     def refused(self, reply: Reply) -> FeedError:
         names = " and ".join(self.keys)

@@ -11,6 +11,8 @@ from data_feeds.vendors.connection import Connection, Page, Reply, number, recor
 from data_feeds.vendors.web import Address, WebFeed
 
 _KEY = "FRED_API_KEY"
+_PAUSE = 0.6
+"""Seconds. FRED allows two requests a second."""
 
 
 @settings(frozen=False)
@@ -23,11 +25,12 @@ class FredFeed(WebFeed):
     _vendor = "FRED"
     _example = "DGS10 or DTB3"
     _content = "values as published"
+    _delay = datetime.timedelta(days=14)  # exchange rates come weekly, and later after a holiday
 
     def _connection(self) -> Connection:
         keys = self._keys(_KEY) if os.environ.get(_KEY, "").strip() else {}
         usual = "https://api.stlouisfed.org" if keys else "https://fred.stlouisfed.org"
-        return Connection(self._vendor, self.base_url or usual, self.timeout, keys)
+        return Connection(self._vendor, self.base_url or usual, self.timeout, keys, pause=_PAUSE)
 
     def _download(self, connection: Connection, symbol: str) -> list[Row]:
         return (_from_api if connection.keys else _from_export)(connection, symbol)
@@ -69,4 +72,4 @@ def _from_export(connection: Connection, symbol: str) -> list[Row]:
 
 
 def _row(date: str, value: str) -> Row:
-    return datetime.date.fromisoformat(date), number(value), math.nan
+    return datetime.date.fromisoformat(date), number(value), math.nan, math.nan

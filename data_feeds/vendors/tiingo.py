@@ -1,14 +1,18 @@
 """US shares and funds from Tiingo's end-of-day API."""
 
 import datetime
+from collections.abc import Mapping
+from typing import Any
 from urllib.parse import quote
+from zoneinfo import ZoneInfo
 
 from data_feeds import clock
 from data_feeds.settings import settings
 from data_feeds.vendors.base import UnknownSymbol
 from data_feeds.vendors.cache import History, Row
-from data_feeds.vendors.closing import last_finished_in_new_york
+from data_feeds.vendors.closing import DAY, last_finished_in_new_york
 from data_feeds.vendors.connection import Connection, Page, Reply, number, records
+from data_feeds.vendors.retry import Setback
 from data_feeds.vendors.web import Address, WebFeed
 
 _READY_AFTER = datetime.timedelta(minutes=90)
@@ -45,15 +49,32 @@ class TiingoFeed(WebFeed):
 
 
 def _read(reply: Reply) -> Page | None:
-    # The quota is by the hour, and its message has been seen as plain text with status 200.
+    # A quota's message has been seen as plain text with status 200.
     if reply.status == 429 or "run over your" in reply.text[:200]:
-        raise reply.throttled(3600)
+        raise _quota(reply)
     if reply.status == 404 and "detail" in reply.text:
         raise UnknownSymbol
     if reply.status != 200:
         return None
+    return [_row(bar) for bar in records(reply.json())], None
+
+
+def _row(bar: Mapping[str, Any]) -> Row:
     # `date` is the trading day dressed as midnight in UTC.
-    return [
-        (datetime.date.fromisoformat(bar["date"][:10]), number(bar["adjClose"]), number(bar.get("adjOpen")))
-        for bar in records(reply.json())
-    ], None
+    day = datetime.date.fromisoformat(bar["date"][:10])
+    traded = number(bar.get("close")) * number(bar.get("volume"))
+    return day, number(bar["adjClose"]), number(bar.get("adjOpen")), traded
+
+
+def _quota(reply: Reply) -> Setback:
+    """Tiingo has allowances by the hour, the day and the month, and only its words tell which is used up."""
+    now, words = clock.now().astimezone(ZoneInfo("America/New_York")), reply.text[:300].lower()
+    midnight = now.replace(hour=0, minute=0, second=0, microsecond=0)
+    if "hour" in words or not ("month" in words or "daily" in words):
+        return reply.throttled(3600)
+    if "month" in words:
+        period, renewal = "monthly", (midnight.replace(day=1) + 32 * DAY).replace(day=1)
+    else:
+        period, renewal = "daily", midnight + DAY
+    wait = reply.retry_after or renewal.timestamp() - now.timestamp()
+    return Setback(f"says that your plan's {period} allowance is used up ({reply.summary})", wait)

@@ -5,6 +5,7 @@ import datetime
 import os
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -44,14 +45,14 @@ class WebFeed(VendorFeed):
 
     @contextlib.contextmanager
     def _connect(self) -> Iterator[Download]:
-        def download(symbol: str) -> History:
-            asked = clock.now()
-            rows = self._download(connection, symbol)
-            # A clock that runs fast here must not make a running bar pass for a finished one.
-            return History.of(rows, self._last_finished(min(asked, connection.their_time or asked)))
-
         with self._connection() as connection:
-            yield download
+            yield partial(self._history, connection)
+
+    def _history(self, connection: Connection, symbol: str) -> History:
+        asked = clock.now()
+        rows = self._download(connection, symbol)
+        # A clock that runs fast here must not make a running bar pass for a finished one.
+        return History.of(rows, self._last_finished(min(asked, connection.their_time or asked)))
 
     def _keys(self, *names: str) -> dict[str, str]:
         """The values of these environment variables, by name."""

@@ -4,9 +4,12 @@ import contextlib
 import datetime
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from data_feeds import clock
 from data_feeds.errors import InputError
@@ -14,11 +17,14 @@ from data_feeds.settings import settings
 from data_feeds.vendors.base import Download, UnknownSymbol, VendorFeed
 from data_feeds.vendors.cache import History
 from data_feeds.vendors.closing import DAY, SETTLING, last_finished
+from data_feeds.vendors.dividends import misadjusted
 from data_feeds.vendors.retry import Setback, persist
 
 _CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
 _QUOTA_WAIT = 30.0
 """Seconds. Yahoo does not say when to come back."""
+_LONGEST_RANGE = 36_400 * DAY
+"""Some months short of 100 years."""
 
 
 @settings(frozen=False)
@@ -57,21 +63,12 @@ class YahooFeed(VendorFeed):
             yfinance.data.YfData.cache_get.cache_clear()
         try:
             ticker = yfinance.Ticker(symbol)
-            frame = ticker.history(
-                start="1900-01-01",
-                end=str(now.date() + 2 * DAY),
-                interval="1d",
-                auto_adjust=True,
-                actions=False,
-                timeout=self.timeout,
-            )
+            frame = self._frame(ticker, now.date() + 2 * DAY)
             about = {"exchangeTimezoneName": str(frame.index.tz)}
             # Older releases get these facts with hourly prices, which a symbol that rarely trades may lack.
             with contextlib.suppress(yfinance.exceptions.YFTickerMissingError):
                 about = ticker.get_history_metadata()
-            # The index is midnight at the exchange, so its own date is the trading day.
-            rows = [] if frame.empty else zip(frame.index.date, frame["Close"], frame["Open"], strict=True)
-            return History.of(rows, _last_finished(now, about), str(about.get("currency") or ""))
+            return _history(frame, about, _last_finished(now, about))
         except yfinance.exceptions.YFRateLimitError:
             raise Setback("is limiting requests (HTTP 429)", _QUOTA_WAIT) from None
         except Exception as error:  # yfinance passes on whatever its transport and its parser raise
@@ -81,6 +78,18 @@ class YahooFeed(VendorFeed):
                 raise Setback("sent something other than data") from None
             words = " ".join(str(error).split()).rstrip(".")
             raise Setback(f"failed ({type(error).__name__}: {words[:100]})") from None
+
+    def _frame(self, ticker: Any, end: datetime.date) -> Any:
+        """All of a symbol's days. For some symbols Yahoo refuses a range of over 100 years."""
+        import yfinance
+
+        ask = partial(
+            ticker.history, end=str(end), interval="1d", auto_adjust=False, actions=True, timeout=self.timeout
+        )
+        try:
+            return ask(start="1900-01-01")
+        except yfinance.exceptions.YFPricesMissingError:
+            return ask(start=str(end - _LONGEST_RANGE))
 
     def _is_unknown(self, symbol: str, now: datetime.datetime) -> bool:
         """Read Yahoo's own answer, because yfinance reports most outages as "possibly delisted" too."""
@@ -95,6 +104,25 @@ class YahooFeed(VendorFeed):
             return "meta" in chart["result"][0] and not chart["result"][0].get("timestamp")
         except Exception:
             return False
+
+
+def _history(frame: Any, about: Mapping[str, Any], through: datetime.date) -> History:
+    if frame.empty:
+        return History.of([], through)
+    # The index is midnight at the exchange, so its own date is the trading day.
+    days = frame.index.date
+    close, adjusted, opens = (frame[name].to_numpy(float) for name in ("Close", "Adj Close", "Open"))
+    volume, dividends, gains = (
+        frame[name].to_numpy(float) if name in frame else np.full(len(frame), np.nan)
+        for name in ("Volume", "Dividends", "Capital Gains")
+    )
+    # Close and Volume are adjusted for splits alike. A coin's volume is money already, and that of an index
+    # or a future is not in the units that the price is for.
+    unit = {"EQUITY": close, "ETF": close, "CRYPTOCURRENCY": 1.0}.get(about.get("instrumentType", ""), np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rows = zip(days, adjusted, opens * (adjusted / close), volume * unit, strict=True)
+    doubts = misadjusted(np.array(days, "datetime64[D]"), close, adjusted, dividends, gains)
+    return replace(History.of(rows, through, str(about.get("currency") or "")), doubts=tuple(doubts))
 
 
 def _last_finished(now: datetime.datetime, about: Mapping[str, Any]) -> datetime.date:

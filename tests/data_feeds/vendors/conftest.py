@@ -2,7 +2,7 @@ import datetime
 
 import pytest
 
-from data_feeds.vendors import AlpacaFeed, BinanceFeed, FredFeed, TiingoFeed, YahooFeed
+from data_feeds.vendors import AlpacaFeed, BinanceFeed, FredFeed, TiingoFeed, YahooFeed, connection
 from tests.data_feeds.vendors import servers
 from tests.data_feeds.vendors.yahoo_transport import YahooTransport
 
@@ -18,6 +18,7 @@ VENDORS = {
 @pytest.fixture
 def time(monkeypatch):
     """The small hours after Friday 15 March 2024, the 55th weekday of the year, has closed everywhere."""
+    monkeypatch.setattr(connection, "last_answered", {})
     return servers.SimulatedClock(monkeypatch, "2024-03-16 06:00Z")
 
 

@@ -27,6 +27,8 @@ RUNNING = 1.5
 """A bar that is not finished shows this multiple of its final close."""
 UNADJUSTED = 3.0
 """Prices as traded are this multiple of the adjusted ones."""
+SHARES = 100
+"""The volume of every day."""
 
 
 def only(*names):
@@ -171,7 +173,15 @@ class AlpacaServer(Server):
             return 403, {"message": "subscription does not permit querying recent SIP data"}
         scale = 1 if query.get("adjustment") == "all" else UNADJUSTED
         found = [
-            (symbol, {"t": f"{midnight:%Y-%m-%dT%H:%M:%SZ}", "o": price * scale * OPEN, "c": price * scale})
+            (
+                symbol,
+                {
+                    "t": f"{midnight:%Y-%m-%dT%H:%M:%SZ}",
+                    "o": price * scale * OPEN,
+                    "c": price * scale,
+                    "v": SHARES,
+                },
+            )
             for symbol in sorted(query["symbols"].split(","))
             for day, price in self.bars(symbol, query.get("start", str(now)))
             if (
@@ -199,7 +209,7 @@ class TiingoServer(Server):
         since = request.query.get("startDate")
         return 200, [
             {"date": f"{day}T00:00:00+00:00", "adjClose": price, "adjOpen": price * OPEN}
-            | {"close": price * UNADJUSTED, "open": price * UNADJUSTED * OPEN}
+            | {"close": price * UNADJUSTED, "open": price * UNADJUSTED * OPEN, "volume": SHARES}
             for day, price in (self.bars(symbol, since) if since else self.bars(symbol)[-1:])
         ]
 
@@ -250,7 +260,20 @@ class BinanceServer(Server):
         if query["symbol"] not in self.prices:
             return 400, {"code": -1121, "msg": "Invalid symbol."}
         bars = [
-            [opened, str(price * OPEN), "0", "0", str(price), "1", opened + 86_399_999, "1", 1, "1", "1", "0"]
+            [
+                opened,
+                str(price * OPEN),
+                "0",
+                "0",
+                str(price),
+                str(SHARES),
+                opened + 86_399_999,
+                str(price * SHARES),
+                1,
+                "1",
+                "1",
+                "0",
+            ]
             for day, price in self.bars(query["symbol"])
             if (opened := (day - datetime.date(1970, 1, 1)).days * 86_400_000)
             >= int(query.get("startTime", 0))

@@ -207,7 +207,7 @@ def test_a_vendor_that_keeps_throttling_is_given_up(vendor, time):
 @only("binance")
 @pytest.mark.parametrize("status", [403, 451])
 def test_a_firewall_is_not_blamed_on_a_key_or_a_symbol(vendor, status):
-    vendor.faults = [(status, "")]
+    vendor.faults = [(status, "")] * 4
     with pytest.raises(FeedError, match=f"HTTP {status}.*network and country"):
         closes(vendor)
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.data_feeds.vendors.servers import OPEN, UNADJUSTED, Exchange
+from tests.data_feeds.vendors.servers import OPEN, SHARES, UNADJUSTED, Exchange
 
 NOT_FOUND = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
 
@@ -81,7 +81,7 @@ class YahooTransport(Exchange):
         if bars:
             result["timestamp"], adjusted = map(list, zip(*bars, strict=True))
             close = [price and price * UNADJUSTED for price in adjusted]
-            quote = {"open": [price and price * OPEN for price in close], "volume": [100] * len(bars)}
+            quote = {"open": [price and price * OPEN for price in close], "volume": [SHARES] * len(bars)}
             quote |= {"close": close, "high": close, "low": close}
             result["indicators"] = {"quote": [quote], "adjclose": [{"adjclose": adjusted}]}
         return {"chart": {"result": [result], "error": None}}
