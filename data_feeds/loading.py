@@ -26,6 +26,7 @@ from data_feeds.series import (
 )
 from data_feeds.sources import LocalFeed, open_feeds, read_feeds
 from data_feeds.spacing import bar_years, bars_per_year, date_before
+from data_feeds.stale_rates import of_stale_rate
 from data_feeds.tables import some, span
 
 # A download starts this much earlier, so that even a monthly rate is known on the first bar.
@@ -206,6 +207,7 @@ class _Converter:
             needed = bars & ~np.isnan(values)
             self.warnings += quality.of_carried(series.fx_series, dates, quotes, needed)
             self.warnings += quality.of_conversion(name, series.fx_series, dates, values, quotes)
+            self.warnings += of_stale_rate(series.fx_series, dates, quotes, needed)
             prices = prices * np.asarray(self._exchange(name))[bars]
         return prices
 

@@ -138,7 +138,7 @@ def read_feeds(
     for feed, name in zip(feeds, names, strict=True):
         if isinstance(feed, LocalFeed):
             feed.wanted = wanted
-        for switch, on in ("refresh", refresh or live), ("live", live):
+        for switch, on in ("refresh", refresh or live), ("live", live), ("needs_volume", volume):
             if on and getattr(feed, switch, None) is False:
                 setattr(feed, switch, True)
         try:

@@ -66,13 +66,17 @@ class AlpacaFeed(WebFeed):
         }
         rows = connection.rows("/v2/stocks/bars", query, read)
         # An adjusted price times the volume would understate the money traded by all later dividends.
-        raw = connection.rows("/v2/stocks/bars", {**query, "adjustment": "raw"}, read) if self.volume else []
+        raw = (
+            connection.rows("/v2/stocks/bars", {**query, "adjustment": "raw"}, read)
+            if self.needs_volume
+            else []
+        )
         traded = {row[0]: row[3] for row in raw}
         return [(day, close, open_, traded.get(day, math.nan)) for day, close, open_, _ in rows]
 
     def _history(self, connection: Connection, symbol: str) -> History:
         history = super()._history(connection, symbol)
-        return history if self.volume else replace(history, volume=None)
+        return history if self.needs_volume else replace(history, volume=None)
 
 
 def _row(bar: Mapping[str, Any]) -> Row:

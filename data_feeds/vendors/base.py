@@ -48,7 +48,7 @@ class VendorFeed(TableFeed):
 
     live = False  # not annotated, as it is no key of a scenario
     """Whether a live account is asking, as it does again and again until a day's bar is there."""
-    volume = False
+    needs_volume = False
     """Whether the run needs the money traded, which an older cache lacks and Alpaca has to be asked for."""
 
     _vendor: ClassVar[str]
@@ -81,7 +81,7 @@ class VendorFeed(TableFeed):
 
     def _will_do(self, stored: History, day: datetime.date | None) -> bool:
         """Whether a history from the cache saves a run that needs `day` a download."""
-        return not self.refresh and stored.reaches(day) and not (self.volume and stored.volume is None)
+        return not self.refresh and stored.reaches(day) and not (self.needs_volume and stored.volume is None)
 
     def _is_behind(self, stored: History, day: datetime.date | None) -> bool:
         """Whether days up to `day` were not published at the download, and may be by now."""

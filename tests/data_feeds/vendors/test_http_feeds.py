@@ -75,7 +75,7 @@ def test_a_symbol_that_is_unknown_or_empty_is_bad_input(vendor, time, listed):
         vendor.prices["NOPE"] = {}
     with pytest.raises(InputError, match=r"no data for 'NOPE'\. Check the spelling"):
         vendor.feed("AAA", "NOPE").table()
-    assert time.sleeps == []
+    assert time.sleeps == [0.6] * ("FRED_API_KEY" in vendor.keys)  # its pace, and no second try
 
 
 @only("alpaca")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from data_feeds.errors import FeedError
+from data_feeds.sources import read_feeds
 from data_feeds.vendors import cache
 from tests.data_feeds.vendors.servers import SHARES, UNADJUSTED, only
 
@@ -158,9 +159,8 @@ def test_volume_is_the_money_traded_and_an_older_cache_is_renewed_only_for_it(ve
     vendor.requests.clear()
     assert (vendor.feed("AAA").table().close[:, 0].tolist(), vendor.requests) == (AAA.tolist(), [])
     for downloads in True, False:
-        feed = vendor.feed("AAA")
-        feed.volume = True
-        np.testing.assert_allclose(feed.table().volume[:, 0], AAA * scale * SHARES)
+        table = read_feeds([vendor.feed("AAA")], volume=True)
+        np.testing.assert_allclose(table.volume[:, 0], AAA * scale * SHARES)
         assert bool(vendor.requests) == downloads
         vendor.requests.clear()
 
