@@ -100,7 +100,8 @@ class Problem:
     def best(self, objective, *extra):
         x = cp.Variable(len(self.held))
         problem = cp.Problem(cp.Maximize(1e3 * objective(x)), [*self.within(x), *(one(x) for one in extra)])
-        problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+        tolerances = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+        problem.solve(solver=cp.CLARABEL, max_step_fraction=0.9, **tolerances)
         return x.value
 
     def agree(self, weights, objective, *extra):

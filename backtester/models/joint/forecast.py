@@ -63,7 +63,11 @@ class JointForecast(Forecast):
 
     @cached_property
     def _root(self) -> Floats:
-        return self.shocks.root @ self.loadings.T
+        if np.count_nonzero(self.loadings, axis=1).max() != 1:
+            return self.shocks.root @ self.loadings.T
+        # Under constant correlations each asset has one shock, and the product needs no sums.
+        own = (self.loadings != 0.0).argmax(axis=1)
+        return (self.shocks.root.T[own] * self.loadings.sum(axis=1)[:, np.newaxis]).T
 
 
 class JointPortfolios(Portfolios):

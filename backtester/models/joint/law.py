@@ -12,6 +12,8 @@ from data_feeds.arrays import Floats
 
 NEAREST = 1e-8
 """The least squared distance from the location, where a variance-gamma density can be infinite."""
+MANY_ASSETS = 100
+"""From here on, inverting a triangle as such repays loading the library that can."""
 
 
 class Distances(NamedTuple):
@@ -43,7 +45,12 @@ class Law:
     @cached_property
     def _whitener(self) -> Floats:
         """The inverse of the dispersion's Cholesky factor. A leading block serves the leading assets."""
-        return np.tril(np.linalg.inv(np.linalg.cholesky(self.dispersion)))
+        factor = np.linalg.cholesky(self.dispersion)
+        if len(factor) < MANY_ASSETS:
+            return np.tril(np.linalg.inv(factor))
+        from scipy.linalg.lapack import dtrtri
+
+        return dtrtri(factor.T, overwrite_c=True)[0].T
 
     @property
     def mean(self) -> Floats:
