@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 DATA ?= ../shared/data
 
-.PHONY: run test lint installs verify bench papers
+.PHONY: run test lint installs verify bench papers panel
 
 run: $(VENV)/has-base
 	$(BIN)/backtester run scenarios/quickstart.toml
@@ -32,6 +32,9 @@ bench: $(VENV)/has-bench
 
 papers: $(VENV)/has-base
 	$(BIN)/python -m benchmarks.papers --data $(DATA)
+
+panel: $(VENV)/has-base
+	$(BIN)/python -m benchmarks.panel --data $(DATA)
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

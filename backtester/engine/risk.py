@@ -23,7 +23,8 @@ class RiskBook:
         self._fits: tuple[FitRecord, ...] = ()
         self._latest: dict[str, FitRecord] = {}
         self._left_out = ""
-        self._sign_noted = False
+        self._sign_noted = self._doubted = False
+        self._calibration = view._forecaster.calibration if view._forecaster else None
 
     def judge(self, row: int, realised: float) -> None:
         """Set today's return against yesterday's forecast, if there was one."""
@@ -31,6 +32,8 @@ class RiskBook:
         if not math.isnan(self._records.forecast[row - 1, -1]) and self._trading(row):
             cdf = getattr(forecast, "cdf", None)
             self._records.outcome[row] = realised, (math.nan if cdf is None else cdf(realised))
+            if self._calibration is not None and isinstance(forecast, PortfolioForecast):
+                self._calibration.learn(forecast, self._records.forecast[row - 1, 1:].tolist(), realised)
 
     def _trading(self, row: int) -> bool:
         """A shut market's zero is no return, so its day is not scored unless it holds little of the book."""
@@ -64,9 +67,12 @@ class RiskBook:
 
     def open(self, row: int, forecast: RiskForecast, write: bool) -> None:
         """Keep a forecast to be judged tomorrow, and write its figures and any new fits."""
-        if write:
-            if isinstance(forecast, PortfolioForecast) and (doubt := forecast.doubt):
-                self._view.fail(f"{doubt} The forecast is tested as it stands.")
+        if isinstance(forecast, PortfolioForecast) and (doubt := forecast.doubt):
+            self._view.fail(f"{doubt} The forecast is tested as it stands.")
+            if not self._doubted:
+                self._doubted = True
+                self._view.warn(doubt)
+        if write or self._calibration is not None:
             figures = [getattr(forecast, "std", math.nan)]
             for confidence in self._records.levels:
                 var, es = forecast.var(confidence), forecast.es(confidence)

@@ -1,12 +1,32 @@
-"""Correct one strategy's VaR and ES from its own past forecasts and outcomes."""
+"""Correct one strategy's VaR and ES from its own past forecasts and outcomes.
+
+The distance from the mean to VaR is multiplied by two factors. One tracks the rate of violations, as in
+adaptive conformal inference (Gibbs and Candès, 2021). The other follows the volatility that the model has
+lately missed, as far as doing so has paid before. docs/calibration.md has the formulas.
+"""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from backtester.models.forecast import Portfolios, WrappedPortfolios
+from backtester.models.forecast import PortfolioForecast, Portfolios, WrappedPortfolios
 from data_feeds.arrays import Floats
+
+# The tracker's step falls from the first to the last, and is halfway after so many outcomes.
+FIRST_STEP, LAST_STEP, HALFWAY = 0.15, 0.025, 250
+ES_STEP = 0.1
+# Neither tracker's log factor goes beyond this, where a level cannot be met at all.
+WIDEST = 2.5
+
+# The missed variance mixes a slow average of squared standardised returns with a fast one of losses alone.
+SLOW_DECAY, FAST_DECAY, FAST_SHARE = 0.96, 0.7, 0.35
+# One day counts as five deviations at most, and calm days cut a forecast to a third at most.
+MOST_SQUARE, LEAST_VARIANCE = 25.0, 1 / 9
+# Its weight is a logistic function of its lead in log-likelihood over the model's own variance.
+LEAD_DECAY, LEAD_SCALE = 0.999, 10.0
+
+_NORMAL_AT_95 = 1.6448536269514722
 
 
 class Correction:
@@ -71,5 +91,52 @@ class CalibratedPortfolios(WrappedPortfolios):
 
 
 class Calibration:
+    """What one strategy's outcomes have shown so far."""
+
     def __init__(self, levels: Sequence[float]) -> None:
-        self.correction = Correction(levels, [(1.0, 1.0)] * len(levels))
+        self._levels, self._outcomes = tuple(levels), 0
+        self._var_logs, self._es_logs = [0.0] * len(levels), [0.0] * len(levels)
+        self._slow = self._fast = self._variance = 1.0
+        self._lead = 0.0
+        self.correction = Correction(self._levels, [(1.0, 1.0)] * len(levels))
+
+    def learn(self, forecast: PortfolioForecast, figures: Sequence[float], realised: float) -> None:
+        """Take in an outcome. `figures` are the corrected forecast's VaR and ES at each level in turn."""
+        mean, std = forecast.mean, forecast.std
+        if not math.isfinite(std):
+            raw = forecast._portfolios._unadjusted()
+            std = (mean - float(raw.quantile(0.05)[forecast._index])) / _NORMAL_AT_95
+        if not (std > 0.0 and math.isfinite(realised)):
+            return
+        step = LAST_STEP + (FIRST_STEP - LAST_STEP) / (1.0 + self._outcomes / HALFWAY)
+        self._outcomes += 1
+        if realised != 0.0:  # a stale price is no calm day
+            self._follow_variance((realised - mean) / std)
+        weight = 0.5 + 0.5 * math.tanh(0.5 * self._lead / LEAD_SCALE)
+        scale, factors = self._variance ** (weight / 2.0), []
+        for index, confidence in enumerate(self._levels):
+            var, es = figures[2 * index], figures[2 * index + 1]
+            violated = realised < -var
+            var_log = _bounded(self._var_logs[index] + step * (violated - (1.0 - confidence)))
+            self._var_logs[index] = var_log
+            if violated and 0.0 < es + mean < math.inf:
+                excess = min((mean - realised) / (es + mean) - 1.0, 1.0)
+                self._es_logs[index] = _bounded(self._es_logs[index] + ES_STEP * excess)
+            factors.append((scale * math.exp(var_log), scale * math.exp(var_log + self._es_logs[index])))
+        self.correction = Correction(self._levels, factors)
+
+    def _follow_variance(self, z: float) -> None:
+        square, variance = min(z * z, 1e12), self._variance
+        # Under a t with five degrees of freedom, so that no single day decides.
+        gain = (
+            3.0 * (math.log1p(square / 3.0) - math.log1p(square / variance / 3.0)) - math.log(variance) / 2.0
+        )
+        self._lead = LEAD_DECAY * self._lead + gain
+        square = min(square, MOST_SQUARE * variance)
+        self._slow = SLOW_DECAY * self._slow + (1.0 - SLOW_DECAY) * square
+        self._fast = FAST_DECAY * self._fast + (1.0 - FAST_DECAY) * 2.0 * square * (z < 0.0)
+        self._variance = max((1.0 - FAST_SHARE) * self._slow + FAST_SHARE * self._fast, LEAST_VARIANCE)
+
+
+def _bounded(log_factor: float) -> float:
+    return min(max(log_factor, -WIDEST), WIDEST)

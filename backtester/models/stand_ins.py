@@ -7,6 +7,9 @@ from data_feeds.arrays import Bools, Floats
 MOST_SHUT = 0.1
 """A day is fitted, or scored, if less than this share of the assets, or of the holdings, is shut."""
 
+LONGEST_HOLIDAY = 5
+"""After so many of the others' days without a price, an asset no longer keeps them from being fitted."""
+
 FEWEST_GOOD_DAYS = 20
 
 
@@ -15,10 +18,13 @@ def fewest_days(assets: int) -> float:
     return 1.2 * assets + 2
 
 
-def nearly_all(present: Bools, expected: Bools | int) -> Bools:
-    """Which days count. `expected` is a number of assets, or marks those that have begun on each day."""
-    count = expected if isinstance(expected, int) else expected.sum(axis=1)
-    return count - present.sum(axis=1) < MOST_SHUT * count - 1e-9
+def trading_days(present: Bools, listed: Bools) -> Bools:
+    """Which days are fitted. Both are days by assets: those that have a return, and those that have begun."""
+    trading = np.asarray(present.any(axis=1))
+    clock, gaps = np.cumsum(trading)[:, np.newaxis], (listed & ~present).any(axis=0)
+    waited: np.ndarray = clock - np.maximum.accumulate(np.where(present[:, gaps], clock, 0))
+    shut = listed[:, gaps] & ~present[:, gaps] & (waited <= LONGEST_HOLIDAY)
+    return trading & (shut.sum(axis=1) < MOST_SHUT * listed.sum(axis=1) - 1e-9)
 
 
 def shut_days(values: Floats) -> Bools:

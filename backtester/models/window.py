@@ -6,11 +6,11 @@ import numpy as np
 
 from backtester.models.context import Remarks
 from backtester.models.history import History
-from backtester.models.stand_ins import fill_in, nearly_all, shut_days
+from backtester.models.stand_ins import fill_in, shut_days, trading_days
 from data_feeds.arrays import Bools, Floats, Ints
 from data_feeds.errors import FitError
 
-# The stand-in for a halted asset's latest return is estimated from so many days before it.
+# How long an asset has been halted, and the stand-in for its return, are found from so many earlier days.
 LEAD_IN = 250
 
 
@@ -48,17 +48,19 @@ class Universe:
 
     def complete_days(self, assets: Bools, first: int, last: int, length: int | None = None) -> Ints:
         """The latest `length` rows of the history's returns on which these assets were trading."""
-        first = max(first, int(self.listings[assets].max()))
+        listing = int(self.listings[assets].max())
+        first, lead = max(first, listing), max(first - LEAD_IN, listing)
         latest = first if length is None else max(first, last - length)
         if self.history.last_gap <= latest:
             return np.arange(latest, last)
-        days = first + np.flatnonzero(nearly_all(self.present(first, last)[:, assets], int(assets.sum())))
+        present = self.present(lead, last)[:, assets]
+        days = first + np.flatnonzero(trading_days(present, np.ones_like(present))[first - lead :])
         return days if length is None else days[-length:]
 
     def complete_returns(self, assets: Bools, days: Ints) -> Floats:
         """Of these assets on some of their `complete_days`."""
         if not len(days):
-            return np.empty((0, np.count_nonzero(assets)))
+            return np.empty((0, int(assets.sum())))
         first, last = int(days[0]), int(days[-1]) + 1
         returns = self.returns(first, last)
         if self.history.last_gap <= first:
@@ -135,7 +137,7 @@ class Window:
         count = len(self._universe.factors)
         present = ~np.isnan(both)
         begun = np.arange(self._first, self._last)[:, np.newaxis] >= self._universe.listings
-        both = both[present[:, :count].all(axis=1) & nearly_all(present[:, count:], begun)]
+        both = both[present[:, :count].all(axis=1) & trading_days(present[:, count:], begun)]
         both = both if self.length is None else both[-self.length :]
         if (missing := shut_days(both)).any():
             fill_in(both, missing)

@@ -69,7 +69,13 @@ def plan_for(scenario: Scenario, date: datetime.date | None) -> Plan:
 def efficient_frontiers(plan: Plan, points: int, progress: Callable[[int], None]) -> Frontiers:
     """Each model is fitted afresh to the bars up to the plan's first day."""
     scenario, market, bars = plan.scenario, plan.market, plan.first_day + 1
-    history = History(market.assets, market.factors, stale_limit=scenario.backtest.stale_limit, room=bars)
+    history = History(
+        market.assets,
+        market.factors,
+        stale_limit=scenario.backtest.stale_limit,
+        stale_days=scenario.backtest.stale_days,
+        room=bars,
+    )
     for date, close in zip(market.dates[:bars].tolist(), market.close, strict=False):
         history.append(date, close)
     study = Frontiers(scenario.heading.name, history.date, market.assets, *frontiers_wanted(scenario))

@@ -10,7 +10,7 @@ from backtester.models.joint.forecast import JointForecast
 from backtester.models.joint.sample import Sample
 from backtester.models.joint.settings import JointSettings
 from backtester.models.joint.shocks import HistoricalShocks
-from backtester.models.stand_ins import fill_in, nearly_all, shut_days
+from backtester.models.stand_ins import fill_in, shut_days, trading_days
 from backtester.models.univariate.bank import Bank
 from backtester.models.univariate.decay import likelihood_weights, resolve_decay
 from backtester.models.univariate.descent import STALE_DAYS
@@ -143,7 +143,7 @@ def _filter(
 def _sample_of(residuals: Floats, returns: Floats, banks: tuple[Bank, ...], decay: float) -> Sample:
     """The days on which the markets were open together, with stand-ins for halts and stale prices."""
     missing, present = shut_days(residuals), ~np.isnan(residuals)
-    days = nearly_all(present, present | missing)
+    days = trading_days(present, present | missing)
     if np.count_nonzero(present[days], axis=0).min() < 2:
         raise FitError("The assets have too few days on which all of them trade. Check their dates.")
     for asset in np.flatnonzero(np.concatenate([bank.estimates.figures[:, STALE_DAYS] for bank in banks])):

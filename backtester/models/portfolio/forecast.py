@@ -48,7 +48,9 @@ class PortfolioModelForecast(Forecast):
             return None
         sample = self._fits.common_sample(self._period)
         if measure in ("std", "scale"):
-            return NormRisk((1.0 if measure == "std" else math.sqrt(0.5)) * sample.root, 0.0 * sample.centre)
+            return NormRisk(
+                sample.root if measure == "std" else math.sqrt(0.5) * sample.root, 0.0 * sample.centre
+            )
         if estimator.law is Normal:
             figure = Normal(1).quantile if measure == "var" else Normal(1).tail_mean
             return NormRisk(-figure(1.0 - confidence) * sample.root, sample.means(self._day).copy())

@@ -94,8 +94,11 @@ class OnDemand:
             if old is not None and not refitted:
                 return CachedFit(weights, old.portfolios.on(day), old.searched, old.turn)
             panel, turn = sample.panel(candidates), 0 if old is None else old.turn + 1
-            before = None if old is None else old.solutions
-            found = search.along_grid(self.estimator, panel, before, self._context.threads, turn)
+            # Which local optimum a row gets depends on its neighbours, so the order of the columns must not.
+            order = np.lexsort(candidates.T[np.argsort(period.window.names)[::-1]])
+            before, threads = None if old is None else old.solutions[order], self._context.threads
+            found = search.along_grid(self.estimator, sample.panel(candidates[order]), before, threads, turn)
+            found = found[np.argsort(order)]
             return CachedFit(weights, self._solved(sample, panel, found, day), candidates[0], turn)
 
         if old is not None and old.portfolios.day == day:

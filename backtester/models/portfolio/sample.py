@@ -1,5 +1,6 @@
 """The days from one refit to the next, and the samples that all of their fits share."""
 
+import contextlib
 import functools
 
 import numpy as np
@@ -13,6 +14,8 @@ from data_feeds.errors import FitError
 
 # The covariance that starts a search under a changing volatility is half that of the latest days.
 RECENT_DAYS, RECENT_DECAY = 120, 0.97
+# The returns themselves are a square root of the covariance. A smaller one repays its cost beyond this.
+MOST_ROWS_PER_ASSET = 4
 
 
 class RefitPeriod:
@@ -111,14 +114,21 @@ class ReturnSample:
     @functools.cached_property
     def covariance(self) -> Floats:
         """About `centre`, with the days' weights: a portfolio's constant variance is its quadratic form."""
-        scaled = (self.returns - self.centre[:, np.newaxis]) * np.sqrt(self.probabilities)
-        return scaled @ scaled.T
+        return self._scaled @ self._scaled.T
 
     @functools.cached_property
     def root(self) -> Floats:
         """root.T @ root is `covariance`, even if that is singular."""
-        values, vectors = np.linalg.eigh(self.covariance)
-        return np.sqrt(np.maximum(values, 0.0))[:, np.newaxis] * vectors.T
+        root = self._scaled.T
+        if self.days > MOST_ROWS_PER_ASSET * len(self.returns):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                root = np.asarray(np.linalg.cholesky(self.covariance).T)
+        root.setflags(write=False)
+        return root
+
+    @functools.cached_property
+    def _scaled(self) -> Floats:
+        return (self.returns - self.centre[:, np.newaxis]) * np.sqrt(self.probabilities)
 
     def recent_covariance(self, today: int) -> Floats:
         recent = np.vstack([self.returns.T[-RECENT_DAYS:], self.later(self.day, today)])[-RECENT_DAYS:]

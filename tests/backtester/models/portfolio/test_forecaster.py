@@ -198,7 +198,11 @@ def test_a_run_survives_a_listing_a_gap_and_a_delisting():
         "search": VarConstrained(),
         "held": Fixed(model=PortfolioModel()),
     }
-    result = backtest(prices, rules, strict=True)
+    result = backtest(prices, rules)
+    # The refit on the gap's first day may put a holding that cannot be sold above the limit.
+    failures = result.events.query("kind in ('failure', 'crash')")
+    assert failures["date"].isin(prices.index[510:513]).all()
+    assert failures["message"].str.contains("without a price today").all()
     assert result.risk["var"].between(0.005, 0.1).all()
     assert (result.risk.groupby("strategy", observed=True)["date"].max() == prices.index[-1]).sum() == 3
 
