@@ -1,6 +1,7 @@
 """Runs any risk model: its usable assets, its refit schedule, its fallbacks, and who shares it."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import numpy as np
 from backtester.models.calibration import Calibration
 from backtester.models.context import Context, Remarks, Reporter
 from backtester.models.forecast import Forecast
+from backtester.models.forecasts.horizon import compounded
 from backtester.models.forecasts.run import RunForecast
 from backtester.models.history import History, read_only
-from backtester.models.risk_model import RiskModel
+from backtester.models.risk_model import BuiltInModel, RiskModel
 from backtester.models.window import Universe, Window
-from data_feeds.arrays import Bools
+from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import FitError, InputError, ModelError
 from data_feeds.user_code import describe
 
@@ -98,15 +100,50 @@ class Driver:
     def forecast(self, history: History) -> Forecast:
         assert self.universe is not None
         if self._forecast is None:
-            try:
+            with self._blaming(history):
                 forecast = self.model.forecast(self.state)
                 _check(forecast, len(self.universe.names))
-            except FitError:
-                raise
-            except (Exception, SystemExit) as error:
-                raise self._broken(history, error) from error
             self._forecast = forecast
         return self._forecast
+
+    def rng(self, horizon: int) -> np.random.Generator:
+        """Each day and horizon has its own stream, so a result does not depend on what else was asked."""
+        assert self.universe is not None
+        return np.random.default_rng([self._context.seed, self.universe.history.date.toordinal(), horizon])
+
+    def simulate(self, horizon: int, paths: int) -> Floats:
+        """Paths by usable assets: simple returns over the horizon."""
+        assert self.universe is not None
+        universe, wanted = self.universe, (horizon, paths, len(self.universe.names))
+
+        def days() -> Iterator[Floats]:
+            count = 0
+            for count, day in enumerate(
+                self.model.simulate(self.state, horizon, paths, self.rng(horizon)), 1
+            ):
+                if np.shape(day) != wanted[1:] or count > horizon:
+                    break
+                if not isinstance(self.model, BuiltInModel) and np.isnan(day).any():
+                    raise InputError("simulate gave NaN. Raise FitError on a day when it has no answer.")
+                yield day
+            else:
+                if count == horizon:
+                    return
+            raise InputError(f"simulate gave the wrong shape. Give days by paths by assets: {wanted}.")
+
+        with self._blaming(universe.history):
+            return self._context.share(
+                (self, wanted), lambda: read_only(compounded(days(), universe.log_returns))
+            )
+
+    @contextlib.contextmanager
+    def _blaming(self, history: History) -> Iterator[None]:
+        try:
+            yield
+        except FitError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise self._broken(history, error) from error
 
     def _step(self, history: History) -> None:
         usable, universe = self._assets.usable, self.universe
@@ -198,4 +235,6 @@ class Forecaster:
         assert driver.universe is not None
         on_demand = self._on_demand
         own = driver.forecast(history) if on_demand is None else on_demand(driver.state, history.day)
-        return RunForecast(own, driver.universe, self.calibration.correction if self.calibration else None)
+        return RunForecast(
+            own, driver.universe, driver, self.calibration.correction if self.calibration else None
+        )

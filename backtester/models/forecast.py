@@ -256,6 +256,44 @@ class Forecast(ABC):
         """Assets by assets: exact, or an approximation that is good enough to start a search from."""
         return None
 
+    def over(self, weights: Floats, horizon: int, paths: int = 10_000) -> PortfolioForecast:
+        """The simple return of these holdings, left alone for several bars, by seeded simulation.
+
+        Parameters
+        ----------
+        weights : array of shape (assets,)
+            Fractions of wealth.
+        horizon : int
+            The number of bars. With 1 this is `of`, and nothing is simulated.
+        paths : int, default 10000
+            How many futures are drawn.
+        """
+        raise NotImplementedError("only view.forecast can look beyond the next bar")
+
+    def simulate(self, horizon: int, paths: int = 10_000) -> Floats | None:
+        """Paths by assets: each asset's simple return over several bars, seeded and without calibration.
+
+        It is None under the `portfolio` model, which has no joint distribution.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of bars.
+        paths : int, default 10000
+            How many futures are drawn.
+        """
+        return None
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """Draws by assets of the next bar's returns."""
+        raise NotImplementedError("its forecast cannot be drawn from. Write simulate in the model")
+
+    def _portfolio_paths(
+        self, weights: Floats, horizon: int, paths: int, rng: np.random.Generator
+    ) -> Floats | None:
+        """Days by paths of one portfolio's returns, if the model is of portfolios rather than assets."""
+        return None
+
     def _rough_covariance(self) -> Floats | None:
         """For the driver's own use, which must not count as a strategy's comparing portfolios."""
         return self.covariance()

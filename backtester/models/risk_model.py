@@ -3,14 +3,17 @@
 import copy
 import hashlib
 import inspect
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, StrictBool
 
 from backtester.models.context import Context, Reporter
 from backtester.models.forecast import Forecast, Measure
+from backtester.models.forecasts.horizon import by_updating
 from backtester.models.window import Window
+from data_feeds.arrays import Floats
 from data_feeds.settings import Number, Whole, keys_of, settings
 
 EXPANDING_WARMUP = 500
@@ -145,6 +148,29 @@ class RiskModel:
             The bars since that state.
         """
         return False
+
+    def simulate(self, state: Any, horizon: int, paths: int, rng: np.random.Generator) -> Iterable[Floats]:
+        """Yield each coming day's returns, as paths by assets. Horizons over one bar rest on it.
+
+        By default each path is drawn from `forecast` and passed through `update`, which is right for any
+        model but slow. Write it with whole arrays to make it quick.
+
+        Parameters
+        ----------
+        state : object
+            The last state, which must be left as it is.
+        horizon : int
+            The number of days to yield.
+        paths : int
+            The number of futures.
+        rng : numpy.random.Generator
+            The only source of randomness.
+        """
+        kind = type(self)
+        if kind.update is RiskModel.update and kind.update_window is not RiskModel.update_window:
+            raise NotImplementedError("a horizon over one bar needs its update or its simulate. Write one")
+        update = None if kind.update is RiskModel.update else self.update
+        return by_updating(state, update, self.forecast, (horizon, paths), rng)
 
     def with_options(self, **options: Any) -> Self:
         """A copy of the model with other options for the driver.

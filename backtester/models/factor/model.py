@@ -1,10 +1,14 @@
 """The `factor` model. Its numerical parts are imported late, so that reading a scenario stays quick."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar
+
+import numpy as np
 
 from backtester.models.factor.settings import FactorSettings
 from backtester.models.forecast import Forecast
 from backtester.models.window import Window
+from data_feeds.arrays import Floats
 from data_feeds.settings import settings
 
 
@@ -24,3 +28,6 @@ class FactorModel(FactorSettings):
 
     def forecast(self, state: Any) -> Forecast:
         return state.forecast()
+
+    def simulate(self, state: Any, horizon: int, paths: int, rng: np.random.Generator) -> Iterable[Floats]:
+        return state.simulate(horizon, paths, rng)

@@ -34,6 +34,17 @@ def _quadrature() -> tuple[Floats, Floats]:
 FREQUENCIES, FREQUENCY_WEIGHTS = _quadrature()
 
 
+def draw(alpha: float, skews: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """Draws by skews (Chambers, Mallows and Stuck, 1976)."""
+    if alpha == NORMAL:
+        return math.sqrt(2.0) * rng.standard_normal((size, len(skews)))
+    angle = rng.uniform(-np.pi / 2.0, np.pi / 2.0, (size, len(skews)))
+    slant = skews * math.tan(np.pi * alpha / 2.0)
+    turned = alpha * angle + np.arctan(slant)
+    stretch = (np.cos(angle - turned) / rng.standard_exponential(angle.shape)) ** ((1.0 - alpha) / alpha)
+    return (1.0 + slant**2) ** (0.5 / alpha) * np.sin(turned) / np.cos(angle) ** (1.0 / alpha) * stretch
+
+
 def mean_absolute(alpha: float) -> float:
     """E|X| of the symmetric law."""
     return 2.0 * math.gamma(1.0 - 1.0 / alpha) / math.pi

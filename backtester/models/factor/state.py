@@ -1,9 +1,11 @@
 """A factor model as of one close: its last fit, and the factors' scales since."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from backtester.models.factor import stable
 from backtester.models.factor.estimation import FactorFit, estimate
 from backtester.models.factor.forecast import FactorForecast
 from backtester.models.factor.regressions import MOST_UNCHANGED, Sample
@@ -40,6 +42,17 @@ class FactorState:
     def forecast(self) -> FactorForecast:
         _require_moving(self.fit.model, self.recent)
         return FactorForecast(self.fit, self.scales)
+
+    def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Iterator[Floats]:
+        fit, factors = self.fit, len(self.scales)
+        scales = np.tile([*self.scales, *(equation.level for equation in fit.in_order[factors:])], (paths, 1))
+        skews = np.array([equation.skew for equation in fit.in_order])
+        for _ in range(horizon):
+            shocks = scales * stable.draw(fit.alpha, skews, paths, rng)
+            yield fit.means[factors:] + shocks @ fit.exposures[:, factors:]
+            for factor, equation in enumerate(fit.in_order[:factors]):
+                size, scale = np.abs(shocks[:, factor]), scales[:, factor]
+                scales[:, factor] = equation.level + equation.reaction * size + equation.memory * scale
 
 
 def refit(model: FactorSettings, window: Window, last: FactorState | None) -> FactorState:

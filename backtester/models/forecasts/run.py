@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,20 +17,35 @@ from backtester.models.forecast import (
     Portfolios,
     ScenarioRisk,
 )
+from backtester.models.forecasts.horizon import check_size, left_alone
 from backtester.models.forecasts.log_returns import SimpleLosses, fully_long
+from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.window import Universe
 from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
+from data_feeds.errors import FitError, InputError
 
 
 class WeightsError(FitError, ValueError):
     """A portfolio that the model cannot forecast."""
 
 
+class Future(Protocol):
+    """What the driver offers beyond the next bar."""
+
+    day: int
+
+    def rng(self, horizon: int) -> np.random.Generator: ...
+
+    def simulate(self, horizon: int, paths: int) -> Floats: ...
+
+
 class RunForecast(Forecast):
     """`own` is the model's, which knows only the usable assets."""
 
-    def __init__(self, own: Forecast, universe: Universe, correction: Correction | None = None) -> None:
+    def __init__(
+        self, own: Forecast, universe: Universe, future: Future, correction: Correction | None
+    ) -> None:
+        self._future, self._day = future, future.day
         self._own, self._universe, self._correction = own, universe, correction
         self.usable, self.log_returns = universe.usable, universe.log_returns
         self.refits_candidates = own.refits_candidates
@@ -48,6 +64,29 @@ class RunForecast(Forecast):
         if self.log_returns or self._correction is not None:
             held._portfolios = self._adjusted(held._portfolios, weights[np.newaxis])
         return held
+
+    def over(self, weights: Floats, horizon: int, paths: int = 10_000) -> PortfolioForecast:
+        self._check_horizon(horizon, paths)
+        if horizon == 1:
+            return self.of(weights)
+        weights, own = self._narrowed(weights, 1), self._own
+        if (days := own._portfolio_paths(weights, horizon, paths, self._future.rng(horizon))) is None:
+            outcomes = self._future.simulate(horizon, paths) @ weights
+        else:
+            outcomes = left_alone(days, weights, own._rough_covariance, self.log_returns)
+        portfolios = ScenarioPortfolios(outcomes[:, np.newaxis], np.full(paths, 1 / paths), np.ones((1, 1)))
+        return self._calibrated(portfolios)[0]
+
+    def simulate(self, horizon: int, paths: int = 10_000) -> Floats | None:
+        self._check_horizon(horizon, paths)
+        if type(self._own)._portfolio_paths is not Forecast._portfolio_paths:
+            return None
+        return self._widened(self._future.simulate(horizon, paths))
+
+    def _check_horizon(self, horizon: int, paths: int) -> None:
+        check_size(horizon, paths)
+        if self._future.day != self._day:
+            raise InputError("this forecast is of an earlier day, so it cannot simulate. Use view.forecast.")
 
     def revised(self, portfolios: Portfolios, index: int) -> Portfolios | None:
         better = self._own.revised(portfolios._unadjusted(), index)

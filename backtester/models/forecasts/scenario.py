@@ -66,6 +66,9 @@ class ScenarioForecast(Forecast):
             )
         return ScenarioRisk(self._returns.copy(), self._probabilities.copy()) if measure == "es" else None
 
+    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+        return self._returns[np.cumsum(self._probabilities)[:-1].searchsorted(rng.random(size), "right")]
+
     @cached_property
     def _root(self) -> Floats:
         scaled = (self._returns - self.expected_returns()) * np.sqrt(self._probabilities)[:, np.newaxis]

@@ -1,10 +1,14 @@
 """The `joint` model. Its numerical parts are imported late, so that reading a scenario stays quick."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar
+
+import numpy as np
 
 from backtester.models.forecast import Forecast
 from backtester.models.joint.settings import JointSettings
 from backtester.models.window import Window
+from data_feeds.arrays import Floats
 from data_feeds.settings import settings
 
 
@@ -27,3 +31,6 @@ class JointModel(JointSettings):
 
     def forecast(self, state: Any) -> Forecast:
         return state.forecast()
+
+    def simulate(self, state: Any, horizon: int, paths: int, rng: np.random.Generator) -> Iterable[Floats]:
+        return state.simulate(horizon, paths, rng)

@@ -35,6 +35,10 @@ class Shocks(ABC):
     @abstractmethod
     def probability(self, exposure: Floats, value: float) -> float: ...
 
+    @abstractmethod
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """Shocks by draws."""
+
 
 class MixtureShocks(Shocks):
     """A portfolio of a normal mixture is a univariate one with the same W (Hu and Kercheval, eq. 11)."""
@@ -80,6 +84,12 @@ class MixtureShocks(Shocks):
             integrals.below(self._mixing.nodes, slant, value / spread + slant * self._mixing.mean)[0], 1.0
         )
 
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        # W is drawn from the nodes of the integrals, so the two describe one distribution.
+        roots = rng.choice(self._mixing.nodes[0], size, p=self._mixing.nodes[1])
+        normal = self._dispersion_root.T @ rng.standard_normal((len(self._dispersion_root), size))
+        return roots * normal + np.outer(self._skew, roots**2 - self._mixing.mean)
+
     def _spreads_and_slants(self, exposures: Floats) -> tuple[Floats, Floats]:
         spreads = np.linalg.norm(exposures @ self._dispersion_root.T, axis=1)
         return spreads, exposures @ self._skew / np.where(spreads > 0.0, spreads, 1.0)
@@ -110,6 +120,9 @@ class HistoricalShocks(Shocks):
 
     def probability(self, exposure: Floats, value: float) -> float:
         return self._law_of(exposure[np.newaxis]).cdf(0, value)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        return self.scenarios[rng.choice(len(self.scenarios), size, p=self.probabilities)].T
 
     def _law_of(self, exposures: Floats) -> Historical:
         return Historical(

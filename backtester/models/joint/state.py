@@ -1,5 +1,6 @@
 """A joint model as of one close: a filter for each asset, and how their residuals move together."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from backtester.models.univariate.bank import Bank
 from backtester.models.univariate.decay import likelihood_weights, resolve_decay
 from backtester.models.univariate.descent import STALE_DAYS
 from backtester.models.univariate.likelihood import STALE_RUN
+from backtester.models.univariate.simulation import Paths
 from backtester.models.window import Window
 from data_feeds.arrays import Bools, Floats, Ints
 from data_feeds.errors import FitError
@@ -74,6 +76,20 @@ class JointState:
         shocks, rivals = self.dependence.shocks, self.dependence.rivals
         doubt = next(filter(None, (bank.doubt() for bank in self.banks)), None)
         return JointForecast(usable, self.log_returns, means, loadings, shocks, self.records, rivals, doubt)
+
+    def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Each asset's filter takes in its own shocks. Correlations stay as forecast for tomorrow."""
+        flat = np.repeat(np.nan_to_num(self.flat_returns)[:, np.newaxis], paths, axis=1)
+        if self.dependence is None:
+            yield from [flat.T] * horizon
+            return
+        futures = [Paths(bank, paths, index) for bank in self.banks for index in range(len(bank.std))]
+        mean, loadings = self.dependence.tomorrow()
+        for _ in range(horizon):
+            returns, residuals = flat.copy(), loadings @ self.dependence.shocks.draw(paths, rng)
+            for asset, future, z in zip(self.moving, futures, residuals + mean[:, np.newaxis], strict=True):
+                returns[asset] = future.step(z)
+            yield returns.T
 
 
 def refit(model: JointSettings, window: Window, last: JointState | None) -> JointState:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from backtester.models.distributions.historical import Historical
 from backtester.models.distributions.normal import NORMAL, Normal
 from backtester.models.forecast import (
@@ -15,6 +17,7 @@ from backtester.models.forecast import (
 from backtester.models.portfolio.fitted import FittedPortfolios
 from backtester.models.portfolio.on_demand import OnDemand
 from backtester.models.portfolio.sample import RefitPeriod, ReturnSample
+from backtester.models.univariate.simulation import quick_paths
 from data_feeds.arrays import Floats
 
 
@@ -60,6 +63,11 @@ class PortfolioModelForecast(Forecast):
 
     def covariance(self) -> Floats:
         return self._covariance(self._fits.common_sample(self._period))
+
+    def _portfolio_paths(self, weights: Floats, horizon: int, paths: int, rng: np.random.Generator) -> Floats:
+        portfolios = self.of(weights)._portfolios
+        assert isinstance(portfolios, FittedPortfolios)
+        return quick_paths(portfolios.bank, horizon, paths, rng)
 
     def _rough_covariance(self) -> Floats:
         return self._covariance(self._period.common)

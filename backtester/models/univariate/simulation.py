@@ -1,10 +1,10 @@
 """Paths of future returns under a fitted model."""
 
-from collections.abc import Iterator
-
 import numpy as np
+from scipy import special
 
 from backtester.models.compiled import call, kernel
+from backtester.models.distributions.base import Law
 from backtester.models.univariate.bank import Bank
 from backtester.models.univariate.descent import SCALE
 from backtester.models.univariate.estimates import Estimates
@@ -12,6 +12,7 @@ from data_feeds.arrays import Floats
 
 # Drawing from a law can be slow, so a mean over many paths shuffles one day's draws for the next.
 PATHS_FOR_MEAN = 50_000
+_SCORES = np.linspace(-5.0, 5.0, 201)
 
 
 @kernel()
@@ -22,31 +23,53 @@ def _steps(step: int, x: Floats, variances: Floats, shocks: Floats) -> Floats:
     return result
 
 
-def next_variances(estimates: Estimates, variances: Floats, shocks: Floats) -> Floats:
-    """The first series' recursion, in its own units."""
-    estimator, scale = estimates.estimator, estimates.figures[0, SCALE]
-    x = estimator.points(estimates.solutions)[0, estimator.of_volatility]
+def next_variances(estimates: Estimates, variances: Floats, shocks: Floats, index: int = 0) -> Floats:
+    """One series' recursion, in its own units."""
+    estimator, scale = estimates.estimator, estimates.figures[index, SCALE]
+    if not scale:
+        return variances
+    x = estimator.points(estimates.solutions[index : index + 1])[0, estimator.of_volatility]
     return scale**2 * _steps(estimator.step, x, variances / scale**2, shocks / scale)
 
 
-def _days(bank: Bank, draws: Iterator[tuple[Floats, float]], paths: int) -> Iterator[tuple[Floats, Floats]]:
-    """Each day's variances and returns."""
-    estimates = bank.estimates
-    params = estimates.params(0, estimates.estimator.points(estimates.solutions)[0])
-    means, variances = np.full(paths, bank.mean[0]), np.full(paths, bank.std[0] ** 2)
-    for z, spread in draws:
-        shocks = np.sqrt(variances) * z
-        yield variances, means + shocks
-        if "phi" in params:
-            means = params["mu"] + params["phi"] * (means + shocks)
-        variances = next_variances(estimates, variances, shocks / spread)
+class Paths:
+    """Futures of one of a bank's series, a day at a time."""
+
+    def __init__(self, bank: Bank, paths: int, index: int = 0) -> None:
+        estimates = self._estimates = bank.estimates
+        self._params = estimates.params(index, estimates.estimator.points(estimates.solutions)[index])
+        self._index, self._means = index, np.full(paths, bank.mean[index])
+        self.variances = np.full(paths, bank.std[index] ** 2)
+
+    def step(self, z: Floats, spread: float = 1.0) -> Floats:
+        """The next day's returns, given its standardised ones and the deviation of their distribution."""
+        shocks = np.sqrt(self.variances) * z
+        returns = self._means + shocks
+        if "phi" in self._params:
+            self._means = self._params["mu"] + self._params["phi"] * returns
+        self.variances = next_variances(self._estimates, self.variances, shocks / spread, self._index)
+        return returns
+
+
+def quick_paths(bank: Bank, days: int, paths: int, generator: np.random.Generator) -> Floats:
+    """As `simulate`, with quantiles interpolated in normal scores, since a run needs them on every bar."""
+    distribution, spread = bank.estimates.law, 1.0
+    if type(distribution).draw is Law.draw:
+        quantiles = distribution.quantile(special.ndtr(_SCORES))
+        places = np.clip(generator.standard_normal(days * paths) - _SCORES[0], 0.0, np.ptp(_SCORES) - 1e-9)
+        below = (places := places / (_SCORES[1] - _SCORES[0])).astype(int)
+        z = quantiles[below] + (places - below) * np.diff(quantiles)[below]
+    else:
+        z, spread = distribution.draw(generator, days * paths)
+    futures = Paths(bank, paths)
+    return np.array([futures.step(row, spread) for row in z.reshape(days, paths)])
 
 
 def simulate(bank: Bank, days: int, paths: int, seed: int) -> Floats:
     generator = np.random.default_rng(seed)
     z, spread = bank.estimates.law.draw(generator, days * paths)
-    draws = ((row, spread) for row in z.reshape(days, paths))
-    return np.array([returns for _, returns in _days(bank, draws, paths)])
+    futures = Paths(bank, paths)
+    return np.array([futures.step(row, spread) for row in z.reshape(days, paths)])
 
 
 def expected_variances(bank: Bank, days: int) -> Floats:
@@ -59,8 +82,11 @@ def expected_variances(bank: Bank, days: int) -> Floats:
     if line is None:
         generator = np.random.default_rng(0)
         z, spread = estimates.law.draw(generator, PATHS_FOR_MEAN)
-        draws = ((generator.permutation(z), spread) for _ in range(days))
-        return np.array([variances.mean() for variances, _ in _days(bank, draws, len(z))])
+        futures, means = Paths(bank, len(z)), np.empty(days)
+        for day in range(days):
+            means[day] = futures.variances.mean()
+            futures.step(generator.permutation(z), spread)
+        return means
     variances = np.full(days, bank.std[0] ** 2)
     for day in range(1, days):
         variances[day] = line[0] * unit + line[1] * variances[day - 1]
