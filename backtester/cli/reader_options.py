@@ -12,12 +12,13 @@ from data_feeds.files.options import ReadOptions
 _TYPES: dict[str, Any] = {
     "wide": bool,
     "intraday": bool,
+    "adjust": bool,
     "keep_negatives": bool,
     "day_first": bool,
     "header_line": int,
     "missing": list[str],
 }
-PRICES_ONLY = ("symbol", "column", "open_column", "symbol_column", "wide", "intraday")
+PRICES_ONLY = ("symbol", "column", "open_column", "symbol_column", "wide", "intraday", "adjust")
 """The options that mean nothing to a command that names its own columns."""
 _VALUES = {
     **dict.fromkeys(("column", "open_column", "date_column", "symbol_column"), "COLUMN"),

@@ -1,28 +1,27 @@
 """Put a table's chosen columns on one calendar, and say what was read."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from data_feeds import limits
-from data_feeds.arrays import Bools, Floats, Ints
+from data_feeds.arrays import Floats, Ints
 from data_feeds.bars import PriceTable
 from data_feeds.errors import InputError
-from data_feeds.files.content import Incomplete
+from data_feeds.files import doubts
+from data_feeds.files.actions import Actions
 from data_feeds.files.dates import Moments
 from data_feeds.files.grid import Table, distinct, shown
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.picks import Layout, Pick
 from data_feeds.files.volumes import money_traded
-from data_feeds.files.words import as_name, field_of, plain
+from data_feeds.files.words import as_name, field_of
 from data_feeds.tables import SAME_PRICE, counted, place, some, span
 
 CODES = (-99.99, -999.0, -9999.0, -99999.0)
 """What data libraries write for "no value"."""
-_FILLER_ROWS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,7 @@ class _Values:
 
     close: Floats
     open: Floats | None
+    actions: Actions | None
 
 
 _Part = tuple[str, Pick, _Values, Ints]
@@ -54,7 +54,8 @@ class Assembly:
         )
         self.dates, self.slots = np.unique(moments.days, return_inverse=True)
         self.faults: dict[str, str] = {}
-        self.coded = self.repeated = self.negative = 0
+        self.unadjusted: dict[str, int] = {}
+        self.coded = self.repeated = self.negative = self.adjusted = 0
         self.reduced = False
         self.damaged = {at for pick in layout.picks for at in pick.columns if numbers.read(at).bad.any()}
         self.in_order = np.array_equal(self.dates, moments.days)
@@ -75,14 +76,17 @@ class Assembly:
             valued[rows] = True
             if first.setdefault(symbol, pick) is not pick:
                 self._compare(symbol, first[symbol], pick, close[position[symbol]], values, rows)
-            self._place(
-                symbol,
-                values,
-                rows,
-                close[position[symbol]],
-                None if opens is None else opens[position[symbol]],
+            own = [matrix[position[symbol]] for matrix in (close, opens) if matrix is not None]
+            self._place(symbol, values, rows, *own)
+            self._adjust(symbol, values, rows, *own)
+        if self.unadjusted:
+            self.table.warnings.append(
+                f"{self.table.at(min(self.unadjusted.values()))} has a split or dividend, but the prices of "
+                f"{some(list(self.unadjusted))} are not marked as adjusted, so returns may be wrong. To "
+                f"apply the file's splits and dividends, set {option('adjust', 'true')}."
             )
-        self._doubt_short_rows(valued)
+        if len(self.layout.picks) > 1:
+            doubts.doubt_short_rows(self.table, valued)
         known = ~np.isnan(close)
         days = known.any(axis=0)
         kept = known.any(axis=1) | np.array([symbol in self.faults for symbol in symbols], bool)
@@ -152,13 +156,13 @@ class Assembly:
         if renamed:
             yield renamed, picks[0], values, every
             return
-        self._doubt_spellings(cells)
+        doubts.doubt_spellings(self.table, cells)
         groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
         yield from ((as_name(cell), picks[0], values, rows) for cell, rows in zip(cells, groups, strict=True))
 
     def _values(self, pick: Pick) -> _Values:
         close = self._column(pick, pick.close)
-        self._check_last_cell(pick.close, close)
+        doubts.check_last_cell(self.table, pick.close, close)
         opens = None if pick.open is None else self._column(pick, pick.open)
         if opens is not None and pick.raw_close is not None:
             raw = self._column(pick, pick.raw_close)
@@ -170,8 +174,24 @@ class Assembly:
                     f"({counted(int(lost.sum()), 'such row')})."
                 )
         if pick.volume is not None and len(self.layout.picks) == 1:
-            self._doubt_fillers(pick.volume, close)
-        return _Values(close, opens)
+            doubts.doubt_fillers(self.numbers, pick.volume, close, self.moments.days)
+        listed = pick.dividend is not None or pick.split is not None
+        return _Values(close, opens, Actions(pick, self.numbers) if listed else None)
+
+    def _adjust(self, symbol: str, values: _Values, rows: Ints, *prices: Floats) -> None:
+        """Scale the prices before each split and dividend, or warn that they are not."""
+        if values.actions is None:
+            return
+        rows = rows[np.unique(self.slots[rows], return_index=True)[1]]
+        gains = values.actions.gains(values.close, rows)
+        if self.options.adjust:
+            if values.actions.unread:
+                self.faults.setdefault(symbol, values.actions.unread[0])
+            for each in prices:
+                each[self.slots[rows]] *= np.cumprod(gains) / np.prod(gains)
+            self.adjusted += int((gains != 1).sum())
+        elif (gains != 1).any():
+            self.unadjusted.setdefault(symbol, int(rows[(gains != 1).argmax()]))
 
     def _column(self, pick: Pick, at: int) -> Floats:
         values = self.numbers.read(at).values
@@ -208,7 +228,9 @@ class Assembly:
                 f"right one in {option('column')}.",
             )
 
-    def _place(self, symbol: str, values: _Values, rows: Ints, close: Floats, opens: Floats | None) -> None:
+    def _place(
+        self, symbol: str, values: _Values, rows: Ints, close: Floats, opens: Floats | None = None
+    ) -> None:
         if self.in_order and len(rows) == len(close) and values.open is None:
             close[:] = values.close
             return
@@ -245,61 +267,6 @@ class Assembly:
         if opens is not None and values.open is not None:
             opens[self.slots[first]] = values.open[first]
 
-    def _check_last_cell(self, at: int, values: Floats) -> None:
-        """A file without a final line end may have been cut inside its last number."""
-        table = self.table
-        if table.lines[-1] != table.origin.open_line or at != max(table.columns) or len(values) < 3:
-            return
-        cells = [table.columns[at].cell(row) for row in range(max(len(values) - 21, 0), len(values))]
-        *before, last = (len(found[1]) if (found := re.search(r"[.,](\d*)$", cell)) else -1 for cell in cells)
-        # In a long table the row before may be another symbol's.
-        least = np.nanmin(values[-21:-1], initial=np.inf)
-        if last == 0 < min(before) or (last < 0 < max(before) and 0 < values[-1] < least / 5 < np.inf):
-            raise Incomplete(
-                f"{table.at(-1)}: the file seems cut short inside {shown(cells[-1])}. Get it again, or end "
-                "the line if it is complete."
-            )
-        if cells[-1] and len(before) > 4 and last < min(before) == max(before):
-            table.warnings.append(
-                f"{table.at(-1)}: {shown(cells[-1])} has fewer decimals than the rows above and no line end. "
-                "Check that the file is not cut short."
-            )
-
-    def _doubt_spellings(self, cells: list[str]) -> None:
-        """A slip in one row's symbol makes a second asset of it."""
-        seen: dict[str, str] = {}
-        for name in filter(None, map(as_name, cells)):
-            if (other := seen.setdefault(plain(name).strip(".,;:*'"), name)) != name:
-                self.table.warnings.append(
-                    f"{self.table.origin.name}: {shown(other)} and {shown(name)} are read as two symbols. "
-                    "If they are one, spell it one way."
-                )
-                return
-
-    def _doubt_fillers(self, volume: int, close: Floats) -> None:
-        try:
-            volumes = self.numbers.read(volume).values
-        except InputError:
-            return
-        fillers = np.flatnonzero((volumes[1:] == 0) & (close[1:] == close[:-1])) + 1
-        if len(fillers) >= _FILLER_ROWS and (volumes > 0).any() and not self.options.intraday:
-            self.table.warnings.append(
-                f"{self.table.origin.name} has {len(fillers):,} rows with no volume and an unchanged price, "
-                f"as on {self.moments.days[fillers[0]]}. They count as days without a move, which "
-                "understates risk. Delete them if the market was closed."
-            )
-
-    def _doubt_short_rows(self, valued: Bools) -> None:
-        if (
-            self.table.short is not None
-            and len(self.layout.picks) > 1
-            and (short := self.table.short & valued).any()
-        ):
-            self.table.warnings.append(
-                f"{self.table.at(short.argmax())} has fewer cells than the header "
-                f"({counted(int(short.sum()), 'such line')}). The missing ones are taken to be the last."
-            )
-
     def _note(
         self, symbols: tuple[str, ...], days: str, unvalued: int, empty: list[str], percent: bool
     ) -> str:
@@ -316,6 +283,7 @@ class Assembly:
             table.other_dates and table.header and f"dates from {table.called(table.date_column or 0)}",
             *table.remarks,
             percent and "in percent",
+            self.options.adjust and f"adjusted for splits or dividends on {counted(self.adjusted, 'row')}",
             self.reduced and "reduced to one bar a day",
             unvalued and f"{counted(unvalued, 'row')} without a value left out",
             self.repeated and f"{counted(self.repeated, 'repeated row')} left out",

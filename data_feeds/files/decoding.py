@@ -14,7 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
+_CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850", "cp1251", "gb18030", "cp932", "cp949", "cp950")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c"
 _MARKUP = re.compile(rb"\s*<(!doctype|html|head|body|\?xml|table|div|h1|meta|title|error|!--)[\s>]", re.I)
 

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from data_feeds.files.grid import Table
+from data_feeds.files.spellings import is_written_date
 from data_feeds.files.words import CLOSES, DATES, MEASURES, NAMES, as_name, field_of, split_label
 
 Row = dict[int, str]
@@ -115,12 +116,20 @@ def _spread(row: Row, other: Row | None, columns: list[int]) -> Row:
 def _as_names(table: Table, row: Row, columns: list[int]) -> tuple[bool, ...]:
     names = [row[at] for at in columns if row[at]]
     lead, field = _lead(table, row).casefold(), field_of(_lead(table, row))
+    # Rows such as "Unit, USD" and "Last update, 2021-04-12" describe a series that is named above them.
+    described = (
+        sum(bool(_lead(table, each)) and not field_of(_lead(table, each)) for each in table.header) > 1
+    )
     return (
         2 * len(names) > len(columns),
+        not all(map(is_written_date, names)),
         2 * len(set(names)) > len(names) + (len(names) > 1),
         field in NAMES and lead != "name",
+        len(set(names)) == len(names),
         field in DATES and (len(names) > 1 or field_of(names[0]) not in MEASURES),
         field in NAMES,
+        described and not lead,
+        described and not any(" " in name for name in names),
     )
 
 

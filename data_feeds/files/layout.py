@@ -3,130 +3,83 @@
 import dataclasses
 import re
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from data_feeds.arrays import Dates
 from data_feeds.errors import InputError
-from data_feeds.files.grid import Table, distinct
+from data_feeds.files.by_values import Evidence
+from data_feeds.files.grid import Table
 from data_feeds.files.header import Heading, headings
-from data_feeds.files.numbers import NumberReader, is_missing, is_number
+from data_feeds.files.numbers import NumberReader, is_missing
 from data_feeds.files.options import ReadOptions, option
-from data_feeds.files.picks import Layout, Pick
-from data_feeds.files.spellings import is_written_date
+from data_feeds.files.picks import USUAL, Layout, Pick, Wanted
+from data_feeds.files.side_columns import counts_rows, is_aside, is_text, side_table, symbol_column
 from data_feeds.files.times import time_column
-from data_feeds.files.words import CLOSES, NAMES, field_of, plain
+from data_feeds.files.words import CLOSES, field_of, plain
 from data_feeds.tables import some
 
-_FIGURE = re.compile(r"\W*(\w{0,3} ?\W*)\d")
-_CODE = re.compile(r"[A-Za-z]+\d[A-Za-z\d]*")
-_BAR_ORDERS = ("ohlc", "ochl", "cohl", "chlo", "hloc", "lhoc")
-_MAYBE_ADJUSTED = re.compile(r"(?<!un)adj|ajust|aggiust|bereinigt|aangepast|skoryg|total.?return")
-_COUNTER = re.compile(
-    r"(?i)|unnamed: 0(\.\d)?|index|level_0|row|id|obs|n[or]?\.?|#|x|\.\.\.1|__index_level_0__"
+_MAYBE_ADJUSTED = re.compile(
+    r"(?<!un)adj|ajust|aggiust|bereinigt|aangepast|skoryg|total.?return|复权|調整|수정|скоррект"
 )
 
 
-def find_layout(table: Table, days: Dates, numbers: NumberReader, options: ReadOptions) -> Layout:
+def find_layout(
+    table: Table, days: Dates, numbers: NumberReader, options: ReadOptions, wanted: Wanted = USUAL
+) -> Layout:
+    """Labels decide where they are understood, and else the values do."""
     taken = {table.date_column, time_column(table), *table.other_dates}
-    rest = [at for at in table.columns if at not in taken and not _counts_rows(table, at, numbers)]
+    rest = [at for at in table.columns if at not in taken and not counts_rows(table, at, numbers)]
     chosen = table.find(options.column) if options.column else []
-    texts = [at for at in rest if at not in chosen and _is_text(table, at)]
-    symbol_column = (
-        _symbol_column(table, [at for at in rest if at not in chosen], texts, days, options)
+    if not options.wide and (beside := side_table(table, rest)):
+        rest = [at for at in rest if at not in beside]
+        table.remarks.append(f"a table beside it from column {beside[1] + 1} left out")
+    others = [at for at in rest if at not in chosen]
+    texts = [at for at in others if is_text(table, at)]
+    by = (
+        symbol_column(table, others, texts, days, options)
         if not options.wide or options.symbol_column
         else None
     )
-    columns = sorted({at for at in rest if at != symbol_column and at not in texts} | {*chosen})
+    texts = [at for at in texts if at != by]
+    columns = sorted({at for at in rest if at != by and at not in texts} | {*chosen})
     if not columns:
         raise InputError(
             f"{table.origin.name} has dates but no column of numbers. Check it, or set {option('separator')}."
         )
     known = headings(table, columns, options.wide, bool(chosen))
-    if not known:
-        layout = Layout(_without_header(table, chosen or columns, numbers, options))
-    elif any(heading.label for heading in known.values()):
-        layout = Layout(
-            _by_field(table, known | {at: Heading(None) for at in chosen if at not in known}, chosen, numbers)
-        )
+    if any(heading.label for heading in known.values()):
+        known |= {at: Heading(None) for at in chosen if at not in known}
+        layout = Layout(_by_field(table, known, chosen, numbers))
         if not chosen:
-            layout.ignored += dict.fromkeys(
-                each.label for each in known.values() if each.label and not each.field
-            )
+            used = {pick.close for pick in layout.picks}
+            unknown = (each.label for at, each in known.items() if not each.field and at not in used)
+            layout.ignored += dict.fromkeys(filter(None, unknown))
             _doubt_unadjusted(table, layout)
     else:
-        layout = _wide(table, chosen or columns, known, numbers, options)
-        layout.ignored += [table.called(at) for at in texts if at != symbol_column and not chosen]
-        _warn_of_numbers_in(table, [at for at in texts if at != symbol_column and not chosen], numbers)
+        evidence = Evidence(numbers, [] if chosen or options.wide else columns, days, by)
+        named = any(heading.symbol in wanted.names for heading in known.values())
+        if not named and (bar := _by_values(table, evidence, wanted.volume, warn=bool(known))):
+            layout = Layout([bar])
+        elif known:
+            layout = _wide(table, chosen or columns, known, numbers, evidence, wanted)
+            layout.ignored += [table.called(at) for at in texts if not chosen]
+            _warn_of_numbers_in(table, [] if chosen else texts, numbers)
+        else:
+            layout = Layout(_without_header(table, chosen or columns, numbers, evidence))
     if options.open_column:
         layout.picks = [_with_open(pick, table.find(options.open_column), known) for pick in layout.picks]
-    if symbol_column is not None and len(layout.picks) > 1:
+    if by is not None and len(layout.picks) > 1:
         names = some([table.called(pick.close) for pick in layout.picks])
         raise InputError(
             f"{table.origin.name} has a row for each symbol and date, and several columns of numbers "
             f"({names}). Name the one with the prices in {option('column')}."
         )
-    layout.symbol_column = symbol_column
+    if len(layout.picks) == 1 and table.header:
+        layout.picks = [_with_sides(table, layout.picks[0], others, known)]
+    layout.symbol_column = by
     return layout
-
-
-def _is_text(table: Table, at: int) -> bool:
-    column = table.columns[at]
-    if column.pure or (column.typed is not None and np.isfinite(column.typed).mean() > 0.5):
-        return False
-    if is_written_date(column.cell(0)) and all(map(is_written_date, column.sample())):
-        return not any(field_of(label) in CLOSES for label in table.labels(at))
-    if column.cell(0)[:1].isdecimal() and column.cell(len(table.lines) - 1)[:1].isdecimal():
-        return False
-    cells = [cell for cell in column.sample() if not is_missing(cell)]
-    # JPY1500 above JPY1510 is money, but EUR1 above USD1 is a code.
-    money = all(map(is_number, cells)) and len({cell[:3] for cell in cells}) == 1 < len(set(cells))
-    figures = [cell for cell in cells if _FIGURE.match(cell) and (money or not _CODE.fullmatch(cell))]
-    return 2 * len(figures) < len(cells) and not any(field_of(label) in CLOSES for label in table.labels(at))
-
-
-def _counts_rows(table: Table, at: int, numbers: NumberReader) -> bool:
-    """Whether a column is the row numbers that pandas and R write before the dates."""
-    labels = table.labels(at) or [""]
-    if at > (table.date_column or 0) + 1 or not _COUNTER.fullmatch(labels[-1]):
-        return False
-    values = numbers.read(at).values
-    if at < (table.date_column or 0) and table.header:
-        return bool(
-            (values == np.round(values)).all()
-            and (labels[-1].lower() != "id" or len(set(values)) == len(values))
-        )
-    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-
-
-def _symbol_column(
-    table: Table, rest: list[int], texts: list[int], days: Dates, options: ReadOptions
-) -> int | None:
-    if options.symbol_column:
-        return table.find(options.symbol_column)[0]
-    repeats = len(days) - len(np.unique(days))
-    kinds = {at: field_of(table.header[-1][at]) if table.header else None for at in rest}
-    named = sorted((at for at in rest if kinds[at] in NAMES), key=lambda at: NAMES.index(kinds[at]))
-    for at in named:
-        cells, _ = distinct(table.columns[at].text)
-        # CODE, TIC and FUND are also tickers, whose columns hold prices.
-        priced = at not in texts and not repeats and len(cells) > 1
-        if any(cells) and not priced and (repeats or len(cells) == 1 or kinds[at] != "label"):
-            if repeats or len(cells) == 1:
-                return at
-            table.warnings.append(
-                f"{table.origin.name}: {table.called(at)} holds {some(cells, 3)}, on different dates. They "
-                f"are read as separate series; if they are one, name it in {option('symbol')}."
-            )
-            return at
-    for at in (
-        [*texts, *(at for at in rest if at < (table.date_column or 0))] if repeats >= 0.2 * len(days) else ()
-    ):
-        cells, rows = distinct(table.columns[at].text)
-        pairs = len(np.unique(days.astype(np.int64) * len(cells) + rows))
-        if all(cells) and pairs > 0.9 * len(days) and 1 < len(cells) <= len(days) / 2:
-            return at
-    return None
 
 
 def _has_values(at: int, numbers: NumberReader) -> bool:
@@ -149,6 +102,8 @@ def _by_field(
         if not chosen:
             offered = [by_field[kind] for kind in CLOSES if by_field[kind]]
             closes = next((found for found in offered if any(_has_values(at, numbers) for at in found)), [])
+            if offered and not closes and len(groups) == 1:
+                closes = _in_place_of_close(table, by_field[None], numbers)
             lacking += [] if offered else [symbol]
         for close in closes:
             kind = group[close].field
@@ -160,9 +115,10 @@ def _by_field(
                 raw = next((by_field[other] for other in CLOSES[1:] if by_field[other]), [])
                 opens = opens if raw else []
             prices = [at for each in (*CLOSES[1:], "adjusted") for at in by_field[each]]
-            sides = opens, raw if opens else [], by_field["volume"], by_field["turnover"], prices
-            first = (next(iter(found), None) for found in sides)
-            picks.append(Pick(symbol, close, group[close].label, *first))
+            prices = [close] if kind in CLOSES[1:] or (not kind and not chosen) else prices
+            sides = [opens, raw if opens else [], by_field["volume"], by_field["turnover"], prices]
+            sides += [by_field["dividend"], by_field["split"]] if kind in CLOSES[1:] else []
+            picks.append(Pick(symbol, close, group[close].label, *(next(iter(each), None) for each in sides)))
     if lacking and not picks:
         names = some(list(dict.fromkeys(heading.label for heading in known.values())))
         raise InputError(
@@ -176,6 +132,22 @@ def _by_field(
     return picks
 
 
+def _in_place_of_close(table: Table, unknown: list[int], numbers: NumberReader) -> list[int]:
+    """The column to read where the close is empty."""
+    full = [at for at in unknown if _has_values(at, numbers)]
+    if len(full) > 1:
+        raise InputError(
+            f"{table.origin.name}: the closing prices are empty. Name the column to use, such as "
+            f"{option('column', table.labels(full[0])[-1])}."
+        )
+    if full:
+        table.warnings.append(
+            f"{table.origin.name}: the closing prices are empty, so {table.called(full[0])} is read in their "
+            f"place. If that is right, name it in {option('column')}."
+        )
+    return full
+
+
 def _doubt_unadjusted(table: Table, layout: Layout) -> None:
     """Warn if a column whose label is not understood may be the adjusted close."""
     likely = [label for label in layout.ignored if _MAYBE_ADJUSTED.search(plain(label))]
@@ -187,9 +159,17 @@ def _doubt_unadjusted(table: Table, layout: Layout) -> None:
 
 
 def _wide(
-    table: Table, columns: list[int], known: dict[int, Heading], numbers: NumberReader, options: ReadOptions
+    table: Table,
+    columns: list[int],
+    known: dict[int, Heading],
+    numbers: NumberReader,
+    evidence: Evidence,
+    wanted: Wanted,
 ) -> Layout:
-    layout = Layout([])
+    layout, options = Layout([]), numbers.options
+    amounts = {at for at in evidence.values if numbers.read(at).abbreviated}
+    # Amounts like 5.63K are volumes, unless the table has nothing else.
+    amounts = amounts if 2 * len(amounts) <= len(columns) else set()
     for at in columns:
         name = known[at].symbol if at in known else None
         if name is None and not options.column:
@@ -197,23 +177,41 @@ def _wide(
                 table.warnings.append(
                     f"{table.origin.name}: column {at + 1} has numbers and no name, and is left out. Name it."
                 )
-        elif name and len(columns) > 1 and not options.wide and _is_aside(name):
+        elif name is None or len(columns) == 1 or options.wide or name in wanted.names:
+            layout.picks.append(Pick(name, at))
+        elif at in amounts or is_aside(table, at, name, numbers):
             layout.ignored.append(name)
+        elif (other := evidence.change_of(at)) is not None:
+            layout.ignored.append(f"{name} (the change of {table.called(other)})")
         else:
             layout.picks.append(Pick(name, at))
-    suspect = not options.wide and 4 <= len(columns) <= 12 and len(table.lines) > 9
-    if suspect and any(_is_bar(columns, numbers, order) for order in _BAR_ORDERS):
-        table.warnings.append(
-            f"{table.origin.name}: {some([table.called(at) for at in columns])} are read as separate series, "
-            "but look like one symbol's open, high, low and close. If so, name the close in "
-            f"{option('column')}."
-        )
     return layout
 
 
-def _is_aside(name: str) -> bool:
-    """Whether a column of a wide table is plainly no asset. Short words in capitals may be tickers."""
-    return field_of(name) in ("volume", "calendar") and (len(name) > 4 or name.istitle())
+def _by_values(table: Table, evidence: Evidence, with_volume: bool, warn: bool) -> Pick | None:
+    """One symbol's close, in a table whose labels are missing or not understood."""
+    if (bar := evidence.bar()) is None:
+        return None
+    if bar.close is None or evidence.bar(without=bar.members):
+        if warn:
+            table.warnings.append(
+                f"{table.origin.name}: {some([table.called(at) for at in bar.members])} are read as separate "
+                "series, but look like one symbol's open, high, low and close. If so, name the close in "
+                f"{option('column')}."
+            )
+        return None
+    volume, turnover = evidence.volume_and_turnover(bar.close) if with_volume else (None, None)
+    label = f"{table.called(bar.close)}, as the close"
+    return _adjusted(
+        table, Pick(None, bar.close, label, bar.open, None, volume, turnover, bar.close), evidence
+    )
+
+
+def _adjusted(table: Table, pick: Pick, evidence: Evidence) -> Pick:
+    if (at := evidence.adjusted(pick.close, list(evidence.values))) is None:
+        return pick
+    label = f"{table.called(at)}, as the adjusted close"
+    return dataclasses.replace(pick, close=at, label=label, raw_close=pick.close)
 
 
 def _warn_of_numbers_in(table: Table, texts: list[int], numbers: NumberReader) -> None:
@@ -223,39 +221,39 @@ def _warn_of_numbers_in(table: Table, texts: list[int], numbers: NumberReader) -
             table.warnings.append(f"{numbers.complaint(at, int(read.bad.argmax()))} The column is left out.")
 
 
-def _is_bar(columns: list[int], numbers: NumberReader, order: str = "ohlc") -> bool:
-    """Whether four neighbouring columns behave as open, high, low and close, in this order."""
-    for start in range(len(columns) - 3):
-        first, high, low, last = (numbers.read(columns[start + order.index(part)]).values for part in "ohlc")
-        inside = (low <= np.minimum(first, last)) & (np.maximum(first, last) <= high) & (high < 1.5 * low)
-        if inside.sum() > 0.9 * np.isfinite(first + high + low + last).sum():
-            return True
-    return False
-
-
 def _without_header(
-    table: Table, columns: list[int], numbers: NumberReader, options: ReadOptions
+    table: Table, columns: list[int], numbers: NumberReader, evidence: Evidence
 ) -> list[Pick]:
+    """Where the values cannot tell the open from the close, the usual order does."""
     columns = [at for at in columns if not all(map(is_missing, table.columns[at].sample(200)))]
     if len(columns) <= 1:
         return [Pick(None, at) for at in columns]
-    if options.wide:
+    if numbers.options.wide:
         return [Pick(f"column {at + 1}", at) for at in columns]
-    if not _is_bar(columns[:4], numbers):
-        raise InputError(
-            f"{table.origin.name} has no header, so its {len(columns)} columns of numbers have no names. Add "
-            f"one, or give the number of the column with the prices in {option('column')}."
-        )
-    first, close = columns[0], columns[3]
-    for at in columns[4:6]:
-        if all(re.fullmatch(r"\d+(,\d{3})*", cell) for cell in table.columns[at].sample()):
-            continue  # A volume.
-        with np.errstate(all="ignore"):
-            factor = np.log(numbers.read(at).values / numbers.read(close).values)
-        steps = np.abs(np.diff(factor[np.isfinite(factor)]))
-        if len(steps) > 3 and np.median(steps) < 2e-4 and np.nanmax(factor) < 1e-3:
-            return [Pick(None, at, f"column {at + 1}, as the adjusted close", first, close)]
-    return [Pick(None, close, f"column {close + 1}, as the close", first)]
+    if len(columns) >= 4:
+        first, high, low, last = (numbers.read(at).values for at in columns[:4])
+        inside = (low <= np.minimum(first, last)) & (np.maximum(first, last) <= high) & (high < 1.5 * low)
+        if inside.sum() > 0.9 * np.isfinite(first + high + low + last).sum():
+            pick = Pick(None, columns[3], f"column {columns[3] + 1}, as the close", columns[0])
+            return [_adjusted(table, pick, evidence)]
+    raise InputError(
+        f"{table.origin.name} has no header, so its {len(columns)} columns of numbers have no names. Add "
+        f"one, or give the number of the column with the prices in {option('column')}."
+    )
+
+
+def _with_sides(table: Table, pick: Pick, others: list[int], known: dict[int, Heading]) -> Pick:
+    """A table's only series owns its volumes, dividends and splits, even those that are written as text."""
+    if field_of(pick.label) not in (None, *CLOSES[1:]) or pick.raw_close is not None:
+        return pick
+    if len({heading.symbol for heading in known.values() if heading.label}) > 1:
+        return pick
+    found = {field_of(table.header[-1][at]): at for at in reversed(others) if at != pick.close}
+    sides = {kind: found.get(kind) for kind in ("volume", "turnover", "dividend", "split")}
+    lacking: dict[str, Any] = {kind: at for kind, at in sides.items() if getattr(pick, kind) is None}
+    return dataclasses.replace(
+        pick, traded_at=pick.close if pick.traded_at is None else pick.traded_at, **lacking
+    )
 
 
 def _with_open(pick: Pick, opens: list[int], known: dict[int, Heading]) -> Pick:

@@ -67,6 +67,8 @@ class ReadOptions:
     """The exchange's time zone, such as Asia/Tokyo, for epochs and times written in another zone."""
     intraday: StrictBool = False
     """Reduce several rows a day to the day's first open and last close."""
+    adjust: StrictBool = False
+    """Apply the file's own columns of splits and dividends to its unadjusted prices."""
 
     def __post_init__(self) -> None:
         if self.separator is not None:

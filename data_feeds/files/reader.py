@@ -132,13 +132,13 @@ def _prices(
     pending = table.origin.open_line if live else None
     if pending and table.lines[-1] == pending:
         complete = table.take(np.arange(len(table.lines) - 1))
-        if len(table.lines) > 1 and not _last_line_matters(complete, options):
+        if len(table.lines) > 1 and not _last_line_matters(complete, options, wanted):
             pending = None
         else:
             table = complete
     if not len(table.lines):
         raise Incomplete(f"{table.origin.name} has no complete row yet. End its last line.")
-    moments, numbers, layout = _understood(table, options)
+    moments, numbers, layout = _understood(table, options, wanted)
     prices = Assembly(table, moments, layout, numbers, options).prices(unnamed, wanted.volume)
     if not (live and table.origin.open_line and len(prices.dates)):
         return prices
@@ -161,14 +161,14 @@ def _prices(
     )
 
 
-def _understood(table: Table, options: ReadOptions) -> tuple[Moments, NumberReader, Layout]:
+def _understood(table: Table, options: ReadOptions, wanted: Wanted) -> tuple[Moments, NumberReader, Layout]:
     moments, numbers = read_dates(table, options), NumberReader(table, options)
-    return moments, numbers, find_layout(table, moments.days, numbers, options)
+    return moments, numbers, find_layout(table, moments.days, numbers, options, wanted)
 
 
-def _last_line_matters(complete: Table, options: ReadOptions) -> bool:
+def _last_line_matters(complete: Table, options: ReadOptions, wanted: Wanted) -> bool:
     """Whether a full-width line without an end could still change what is read from it."""
-    moments, _, layout = _understood(dataclasses.replace(complete, remarks=[], warnings=[]), options)
+    moments, _, layout = _understood(dataclasses.replace(complete, remarks=[], warnings=[]), options, wanted)
     if len(moments.days) > 2 and (np.diff(moments.days).astype(int) < 0).all():
         return False  # New days are added at the top.
     used = {complete.date_column, layout.symbol_column, *(at for pick in layout.picks for at in pick.columns)}

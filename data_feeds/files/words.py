@@ -17,7 +17,8 @@ _PHRASES = {
     "key": "permno",
     "symbol": """symbol, symbols, ticker, tickers, ticker symbol, tic, ric, security, instrument, symbole,
         simbolo, symbool, kurzel, walor""",
-    "label": """code, ts code, isin, cusip, sedol, wkn, id, gvkey, asset, stock, series id,
+    "label": """code, index code, stock code, security code,
+        ts code, isin, cusip, sedol, wkn, id, gvkey, asset, stock, series id,
         variable, name, company, fund, pair, aktie, wertpapier, nom, titre, nombre, activo, nome, titolo,
         ativo, codigo, naam, nazwa""",
     "adjusted": """adj close, adjclose, adjusted close, adjusted, adj, close adj, closeadj, close adjusted,
@@ -31,7 +32,8 @@ _PHRASES = {
         aangepast slot, gecorrigeerde slotkoers, slotkoers aangepast, skorygowane zamkniecie,
         zamkniecie skorygowane, skorygowany kurs zamkniecia, kurs skorygowany""",
     "close": """close, close price, closing price, closing, close last, price close, px last, px close,
-        official close, obs value, prccd, dly close, schluss, schlusskurs, cloture, cours de cloture,
+        official close, trade close, last quote close, mid price close,
+        obs value, prccd, dly close, schluss, schlusskurs, cloture, cours de cloture,
         fermeture, cierre, precio de cierre, chiusura, prezzo di chiusura, fechamento, fecho,
         preco de fechamento, slot, slotkoers, sluiting, zamkniecie, kurs zamkniecia""",
     "quote": "prc, dly prc",
@@ -57,12 +59,28 @@ _PHRASES = {
         quote asset volume, tottrdval, dly prc vol, umsatz, capitaux, efectivo, controvalore, omzet, obrot""",
     "other": """adj volume, prev close, previous close, pre close, vwap, tickvol, trades,
         openint, open interest, change, chg, pct change, var, variation, variacion, variacao, veranderung,
-        zmiana, ret, retx, return, returns, dividend, dividends, div cash, stock splits, split, splits,
-        split factor, capital gains, shrout, shares, shares outstanding, total net assets, market cap,
+        zmiana, ret, retx, return, returns,
+        capital gains, shrout, shares, shares outstanding, total net assets, market cap,
         close time""",
+    "dividend": """dividend, dividends, div cash, dividend amount, cash dividend, ex dividend, divamt,
+        dividende, dividendo, dividendos, dywidenda""",
+    "split": "split, splits, stock split, stock splits, split factor, split ratio, split coefficient",
+    "lot": "nominal, units, face value",
     "calendar": "year, month, week, weekday, quarter, day of week, jahr, monat, wochentag, annee, mois, anno",
 }
-_FIELDS = {" ".join(phrase.split()): field for field, text in _PHRASES.items() for phrase in text.split(",")}
+_OTHER_SCRIPTS = {
+    "date": "日期 交易日期 日付 年月日 날짜 일자 дата",
+    "label": "代码 股票代码 证券代码 指数代码 證券代號 コード 銘柄コード 종목코드 тикер",
+    "adjusted": "复权收盘价 調整後終値 終値調整値 수정종가",
+    "close": "收盘 收盘价 收盤 收盤價 終値 종가 закрытие",
+    "price": "цена курс",
+    "open": "开盘 开盘价 開盤 開盤價 始値 시가 откр открытие",
+    "range": "最高 最低 最高价 最低价 最高價 最低價 高値 安値 고가 저가 макс мин",
+    "volume": "成交量 交易量 成交股數 出来高 거래량 объем",
+    "turnover": "成交额 成交金额 成交金額 売買代金 거래대금 оборот",
+    "lot": "номинал единиц",
+}
+"""Chinese, Japanese, Korean and Russian, whose words also show which code page a file is in."""
 
 _ADJUSTED = frozenset(
     "adj adjusted adjustment close closing price split splits div dividend dividends and for fully".split()  # noqa: SIM905
@@ -71,7 +89,7 @@ _ADJUSTED = frozenset(
 
 CLOSES = ("adjusted", "close", "quote", "settlement", "last", "price", "value")
 """What can stand for a day's price, best first. A `quote` is negative if it is a bid-ask midpoint."""
-MEASURES = (*CLOSES, "open", "adjusted open", "range", "volume", "turnover", "other")
+MEASURES = (*CLOSES, "open", "adjusted open", "range", "volume", "turnover", "dividend", "split", "other")
 DATES = ("date", "foreign date", "time")
 NAMES = ("key", "symbol", "label")
 """What can tell the symbols of a long table apart, best first."""
@@ -111,6 +129,10 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFC", "".join(part for part in parts if not unicodedata.combining(part)))
 
 
+_FIELDS = {" ".join(phrase.split()): field for field, text in _PHRASES.items() for phrase in text.split(",")}
+_FIELDS |= {plain(word): field for field, text in _OTHER_SCRIPTS.items() for word in text.split()}
+
+
 @functools.lru_cache(maxsize=1024)
 def month_of(word: str) -> int | None:
     """The month that a plain name or its first three or more letters stand for."""
@@ -135,6 +157,9 @@ def field_of(label: str) -> str | None:
                 return "turnover"
             # "Price %" is a change, and "Turnover %" a share of the capital.
             return "other" if "%" in label and field in (*CLOSES, "turnover") else field
+    if both := re.fullmatch(r"([\u0400-\ud7ff][^A-Za-z]*)([A-Za-z][ -~]*)", label):
+        # A label in two languages, such as "收盘Close".
+        return field_of(both[1].strip(" (/")) or field_of(both[2].strip(")"))
     if len(words) > 5:
         # A table copied from a web page has the tooltip after the label.
         starts = (_FIELDS.get(" ".join(words[:length])) for length in (2, 1))
