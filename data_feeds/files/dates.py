@@ -9,6 +9,7 @@ import numpy as np
 from data_feeds import clock
 from data_feeds.arrays import ONE_DAY, Bools, Dates, Floats, Ints
 from data_feeds.errors import InputError
+from data_feeds.files.date_order import disorder, is_regular, year_comes_first
 from data_feeds.files.grid import Table, distinct, shown
 from data_feeds.files.options import DAYS_SINCE, ReadOptions, option
 from data_feeds.files.spellings import (
@@ -16,6 +17,7 @@ from data_feeds.files.spellings import (
     LAST,
     MONTH_FIRST,
     YEAR_FIRST,
+    are_epochs,
     by_pattern,
     is_count,
     readings,
@@ -136,13 +138,22 @@ class _DateColumn:
         invalid = [np.isnat(days) for days in candidates]
         day_first, month_first, year_first = candidates
         possible = [order for order in (DAY_FIRST, MONTH_FIRST) if not invalid[order].any()]
-        if not invalid[YEAR_FIRST].any() and all(
-            _step(year_first) * 3 < _step(candidates[o]) for o in possible
-        ):
-            if not possible or (len(year_first) > 5 and np.is_busday(year_first).mean() > 0.99):
+        if not invalid[YEAR_FIRST].any():
+            verdicts = {year_comes_first(year_first, candidates[order]) for order in possible}
+            if verdicts <= {True}:
                 return YEAR_FIRST
-            form = option("date_format", "%y/%m/%d")
-            raise self._error(places[0], f"may have its year first or last. Give its form, such as {form}.")
+            if False not in verdicts:
+                marks = iter(("%y", "%m", "%d"))
+                form = re.sub(
+                    r"(\d+)|[A-Za-z]+",
+                    lambda part: next(marks, "") if part[1] else next(marks, "").replace("m", "b"),
+                    split_time(self.cells[places[0]])[0],
+                )
+                raise self._error(
+                    places[0],
+                    f"may have its year first or last. If first, set {option('date_format', form)}. If last, "
+                    f"{_ASK_ORDER[0].lower()}{_ASK_ORDER[1:]}",
+                )
         if not possible:
             one, other = (
                 invalid[MONTH_FIRST] & ~invalid[DAY_FIRST],
@@ -158,7 +169,7 @@ class _DateColumn:
             return int(np.argmin([wrong.sum() for wrong in invalid]))
         if len(possible) == 1 or (day_first == month_first).all():
             return possible[0]
-        regular = [order for order in possible if _is_regular(candidates[order])]
+        regular = [order for order in possible if is_regular(candidates[order])]
         if len(regular) == 1:
             return regular[0]
         at = (day_first != month_first).argmax()
@@ -171,7 +182,9 @@ class _DateColumn:
         counts = np.array([float(self.cells[at].lstrip("'").replace(",", ".")) for at in places.tolist()])
         typical, written = np.median(np.abs(counts)), self.days[~np.isnat(self.days)]
         since = re.fullmatch(DAYS_SINCE, self.options.date_format or "")
-        if since or typical < 1e5:
+        if not since and are_epochs(counts):
+            self._epochs(places, counts)
+        elif since or typical < 1e5:
             self._serials(places, counts, np.datetime64(since[1]) if since else None)
         elif typical < 1e6:
             whole = counts.astype(np.int64)
@@ -219,6 +232,8 @@ class _DateColumn:
         # Dates around 1970 are small in any unit.
         if ((early > 60 * DAY) & (early < 730 * DAY)).any():
             units[:] = units.max()
+        if units.max() == 1 and len(steps := np.diff(np.unique(counts))) > 1 and steps.min() > 900 * DAY:
+            units *= 1000
         moments = counts / units
         self.days[places] = (moments // DAY).astype(np.int64).astype("datetime64[D]")
         self.seconds[places], self.offsets[places] = moments % DAY, 0
@@ -226,12 +241,12 @@ class _DateColumn:
 
     def _check_half_swapped(self) -> None:
         """A spreadsheet with the other date order makes 1 February 2 January, but leaves the 13th."""
-        if not (disorder := _disorder(self.days)):
+        if not (backward := disorder(self.days)):
             return
         parts = _parts(self.days)
         small = parts[:, 2] <= 12
         swapped = np.where(small, _calendar_days(parts[:, [0, 2, 1]]), self.days)
-        if not small.all() and 2 * _disorder(swapped) < disorder:
+        if not small.all() and 2 * disorder(swapped) < backward:
             at = (swapped != self.days).argmax()
             raise self._error(
                 at,
@@ -275,26 +290,3 @@ def _with_centuries(parts: Ints) -> Dates:
         if np.isin(steps, (0, 1)).all() or np.isin(steps, (0, -1)).all():
             years = unwrapped - 100 * -((latest - unwrapped.max()) // 100)
     return _calendar_days(np.column_stack([years, parts[:, 1:]]))
-
-
-def _step(days: Dates) -> float:
-    steps = np.diff(np.unique(days)).astype(int)
-    return float(np.median(steps)) if len(steps) else 1.0
-
-
-def _disorder(days: Dates) -> int:
-    steps = np.diff(days).astype(int)
-    return int(min((steps > 0).sum(), (steps < 0).sum()))
-
-
-def _is_regular(days: Dates) -> bool:
-    """Whether four or more dates are every day, working day (but for a holiday), week, month or quarter."""
-    days = np.unique(days)
-    if len(days) < 4:
-        return False
-    steps = np.diff(days).astype(int)
-    if np.is_busday(days).all() and np.busday_count(days[0], days[-1]) <= len(days):
-        return True
-    return any(
-        low <= steps.min() and steps.max() <= high for low, high in ((1, 1), (6, 8), (25, 35), (85, 97))
-    )

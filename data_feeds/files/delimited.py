@@ -41,6 +41,7 @@ def split_text(
         data = _unwrapped(data)
         sample = _sample(data)
         separator = max(_SEPARATORS, key=lambda mark: _fit(sample, mark))
+        separator = " " if separator == "\t" and _aligned_by_eye(data) else separator
     open_line = None
     if not data.endswith(b"\n"):
         open_line, end = count + 1, data.rfind(b"\n") + 1
@@ -93,6 +94,22 @@ def _fit(sample: list[str], separator: str) -> tuple[float, int]:
             score += sum(len(cell) for cell in itertools.compress(figures, clean)) / sum(map(len, figures))
     # Spaces also stand inside dates and numbers, so they have to fit clearly better.
     return score * (0.6 if separator == " " else 1), cut
+
+
+def _aligned_by_eye(data: bytes) -> bool:
+    """Whether any run of tabs and spaces parts the cells: that gives even rows, and single tabs do not."""
+    first = re.search(rb"(?m)^[ \t]*\d.*\t.*", data)
+    if first is None or (data.find(b" ", first.start()) < 0 and b"\t\t" not in data and b"  " not in data):
+        return False
+    header = data[: first.start()].rstrip().rpartition(b"\n")[2]
+    rows = (line for line in io.BytesIO(data[first.start() :]) if line.lstrip()[:1].isdigit())
+    width, uneven = len((header or first[0]).split()), False
+    for line in itertools.chain([header] if header else [], rows):
+        cells = line.split()
+        if len(cells) != width or re.search(rb"\d \d{3}\b|\d \d\d?:", line):
+            return False
+        uneven = uneven or cells != [cell.strip() for cell in line.rstrip().split(b"\t")]
+    return uneven
 
 
 def _is_only_a_date(cell: str) -> bool:

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 
 from data_feeds import limits
 from data_feeds.errors import InputError
-from data_feeds.files.body import date_columns
 from data_feeds.files.content import Incomplete
+from data_feeds.files.date_columns import date_columns
 from data_feeds.files.grid import Column, NoTable, Origin, Table
 from data_feeds.files.options import ReadOptions
 from data_feeds.files.workbooks import as_text

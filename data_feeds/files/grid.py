@@ -101,6 +101,9 @@ class Grid:
         places, filled = self._places(column, rows)
         return Column(text, np.where(filled, self.typed[places], np.nan))
 
+    def texts(self, column: int, rows: Ints) -> list[str]:
+        return self.column(column, rows).text.fill_null("").to_pylist()
+
     def columns(self, columns: range, rows: Ints, date_column: int, plain: bool) -> dict[int, Column]:
         """With `plain`, bare numbers are beyond doubt, and a table of nothing else is converted in one go."""
         found = {at: self.column(at, rows) for at in columns}

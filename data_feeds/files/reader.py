@@ -22,6 +22,7 @@ from data_feeds.files.header import symbol_in_titles
 from data_feeds.files.layout import find_layout
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.options import ReadOptions, option
+from data_feeds.files.periods import at_their_ends, doubt_month_starts
 from data_feeds.files.picks import USUAL, Layout, Wanted
 from data_feeds.tables import merge, some
 
@@ -76,13 +77,12 @@ def _in_sheets(content: Content, options: ReadOptions, find: Finder) -> list[tup
         try:
             found.append((title, find(grid, options)))
         except NoTable as failure:
-            failures.append(failure)
+            failures.append((len(grid.lines), failure))
     fault = hidden_fault(content.data)
     advice = f"{content.name}: {fault}"
     if not found:
-        raise (
-            InputError(advice) if fault else [*failures, NoTable(f"{content.name} is empty. Check it.")][0]
-        )
+        empty = 0, NoTable(f"{content.name} is empty. Check it.")
+        raise InputError(advice) if fault else max([*failures, empty], key=lambda each: each[0])[1]
     if fault:
         found[0][1][0].warnings.append(advice)
     if options.sheet == EVERY_SHEET:
@@ -163,7 +163,11 @@ def _prices(
 
 def _understood(table: Table, options: ReadOptions, wanted: Wanted) -> tuple[Moments, NumberReader, Layout]:
     moments, numbers = read_dates(table, options), NumberReader(table, options)
-    return moments, numbers, find_layout(table, moments.days, numbers, options, wanted)
+    moments = at_their_ends(table, moments, options)
+    layout = find_layout(table, moments.days, numbers, options, wanted)
+    if any(pick.open is not None for pick in layout.picks):
+        doubt_month_starts(table, moments.days)
+    return moments, numbers, layout
 
 
 def _last_line_matters(complete: Table, options: ReadOptions, wanted: Wanted) -> bool:

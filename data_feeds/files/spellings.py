@@ -4,6 +4,9 @@ import datetime
 import functools
 import re
 
+import numpy as np
+
+from data_feeds.arrays import Floats
 from data_feeds.files.words import FILLERS, month_of, plain
 
 Day = tuple[int, int, int]
@@ -18,12 +21,18 @@ _TIME = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.? ?m\.?)? ?"
     r"(z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?(?: ?[(\[]?[a-z][a-z_/ ]*[)\]]?)?"
 )
-_COUNT = re.compile(r"'?(\d{5}([.,]\d+)?|\d{6}|-?\d{8,19}(\.\d+)?|0)")
+_COUNT = re.compile(r"'?(\d{5}([.,]\d+)?|\d{6,7}|-\d{4,7}|-?\d{8,19}(\.\d+)?|0)")
 
 
 def is_count(cell: str) -> bool:
     """Whether a number could be a date: 20240102, a spreadsheet's serial or an epoch."""
     return _COUNT.fullmatch(cell) is not None
+
+
+def are_epochs(counts: Floats) -> bool:
+    """Whether numbers lie whole days of seconds apart. Around 1970 their size does not show it."""
+    steps = np.diff(np.unique(counts))
+    return len(steps) > 0 and bool(steps.min() >= 82_800 and (steps % 1800 == 0).mean() > 0.9)
 
 
 def is_written_date(cell: str) -> bool:
@@ -117,7 +126,10 @@ def time_of(text: str) -> tuple[float, float | None] | None:
 
 
 def by_pattern(cell: str, pattern: str) -> datetime.datetime | None:
-    try:
-        return datetime.datetime.strptime(cell, pattern)
-    except (ValueError, re.error):
-        return None
+    """A pattern need not spell out a time that follows the date."""
+    for text in cell, split_time(cell)[0]:
+        try:
+            return datetime.datetime.strptime(text, pattern)
+        except (ValueError, re.error):
+            continue
+    return None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from data_feeds.arrays import Dates, Floats, Ints
+from data_feeds.arrays import ONE_DAY, Dates, Floats, Ints
 from data_feeds.errors import InputError
 from data_feeds.files.grid import Table, distinct
 from data_feeds.files.options import option
@@ -29,39 +29,66 @@ def on_exchange_days(
     known = ~np.isnan(offsets)
     instants = seconds - np.nan_to_num(offsets)
     weekdays = by_weekday(days)
-    a_day_late = weekdays[_SATURDAY] > 1 and not weekdays[_MONDAY] and weekdays[1:_SATURDAY].all()
+    a_day_late = weekdays[_SATURDAY] > 1 + 4 * weekdays[_MONDAY] and weekdays[1:_SATURDAY].all()
     if not seconds.any() and not (a_day_late and known.any()):
         return days, instants
     if timezone:
-        return np.where(known, _in_zone(days, instants, timezone), days), instants
+        # Times without a zone are the exchange's own, unless the weekdays show that they are in UTC.
+        moved = (
+            known | a_day_late | _a_day_early(days[seconds >= 10 * HOUR], not (seconds == 16 * HOUR).all())
+        )
+        return np.where(moved, _in_zone(days, instants, timezone), days), instants
     if len(np.unique(days)) < len(days) / 2:
         return days, instants
-    # Midnight in Frankfurt, Mumbai or Tokyo is the evening before in UTC, so Monday's bar falls on a Sunday.
-    evening = (seconds >= 13 * HOUR) & ((seconds % HOUR == 0) | (seconds == 18.5 * HOUR))
     # Where only some rows are at 23:00 and the rest at midnight, a change of daylight time has moved them.
     if np.array_equal(np.unique(seconds), [0, 23 * HOUR]) and known.all():
         table.remarks.append("23:00 read as the next midnight")
-        return days + evening.astype(np.int64), np.zeros(len(days))
-    if _a_day_early(days[evening]):
+        return days + (seconds > 0).astype(np.int64), np.zeros(len(days))
+    # Exchanges that do trade on Sundays write their own offset, which is at least two hours east.
+    converted = not (offsets >= 2 * HOUR).all()
+    # Midnight in Sydney, Mumbai or Frankfurt is the evening before in UTC.
+    evening = (seconds >= 10 * HOUR) & (seconds % 900 == 0) & converted
+    late = evening & (seconds >= 13 * HOUR)
+    in_utc = bool((offsets == 0).all())
+    early = _a_day_early(days[evening], in_utc or not (seconds == 16 * HOUR).all())
+    if early and late.sum() > evening.sum() / 4:
         table.warnings.append(
-            f"{table.origin.name} has Sundays and no Fridays, at times that are midnight further east, so "
-            "each bar is put on the next day. If that is wrong, name the exchange's zone in "
-            f"{option('timezone')}."
+            f"{table.origin.name} has times that are midnight further east, and its dates fit the calendar "
+            "better a day later, so each bar is put on the next day. If that is wrong, name the exchange's "
+            f"zone in {option('timezone')}."
         )
         return days + evening.astype(np.int64), np.where(evening, instants - DAY, instants)
-    # Exchanges that do trade from Sunday to Thursday write their own offset.
-    if a_day_late or _a_day_early(days[(seconds >= 10 * HOUR) & (offsets <= 0)]):
-        pattern = "Saturdays and no Mondays" if a_day_late else "Sundays and no Fridays"
+    if a_day_late or _a_day_early(days[(seconds >= 10 * HOUR) & (offsets <= 0)], False):
+        pattern = "Saturdays and hardly any Mondays" if a_day_late else "dates that fit better a day later"
+        example = "America/New_York" if a_day_late else "Pacific/Auckland"
         raise InputError(
             f"{table.origin.name} has {pattern}, so its times seem to be in another zone than the "
-            f"exchange's. Name the exchange's, as in {option('timezone', 'America/New_York')}."
+            f"exchange's. Name the exchange's, as in {option('timezone', example)}."
+        )
+    on_working_days = weekdays[_FRIDAY] > 4 * weekdays[_SATURDAY:].sum()
+    if in_utc and late.all() and len(days) > 3 and not on_working_days:
+        table.warnings.append(
+            f"{table.origin.name}: the dates are taken as written, in UTC. If the times are midnight further "
+            f"east, each bar is a day early: name the exchange's zone, or UTC, in {option('timezone')}."
         )
     return days, instants
 
 
-def _a_day_early(days: Dates) -> bool:
-    weekdays = by_weekday(days)
-    return bool(weekdays[_SUNDAY] and weekdays[:_FRIDAY].sum() > 2 and not weekdays[_FRIDAY:_SUNDAY].any())
+def _a_day_early(days: Dates, by_months: bool) -> bool:
+    """Whether far fewer of the following days are on a weekend, or all are a month's first or last."""
+    days, weekdays = np.unique(days), by_weekday(days)
+    if len(days) < 4:
+        return False
+    if by_months and not np.is_busday(days).all():
+        for later in days + ONE_DAY, days + 2 * ONE_DAY:
+            if (later == later.astype("datetime64[M]")).all():
+                return True
+    if (days + ONE_DAY == (days + ONE_DAY).astype("datetime64[M]")).all():
+        return False
+    # The weekend is Saturday and Sunday, or Friday and Saturday.
+    return any(
+        weekdays[last] > 4 * (weekdays[last - 2] + weekdays[last - 1]) for last in (_SUNDAY, _SATURDAY)
+    )
 
 
 def _in_zone(days: Dates, instants: Floats, timezone: str) -> Dates:

@@ -6,9 +6,10 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from data_feeds import limits
 from data_feeds.errors import InputError, suggest
@@ -28,17 +29,14 @@ def sheets(data: bytes, name: str, wanted: str | None) -> Iterator[tuple[str, Gr
     if data.startswith(b"PK"):
         _check_extent(data, name)
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        book = _opened(data)
         for title in _titles(book, name, wanted):
-            sheet = book.get_sheet_by_name(title)
-            if sheet.end is None:
+            if not (rows := book.rows(title, name)):
                 continue
-            _check_cells(name, sheet.end[0] + 1, sheet.end[1] + 1)
-            rows = sheet.to_python(skip_empty_area=False)
             typed = np.array(
                 [cell if type(cell) in (float, int) else math.nan for row in rows for cell in row]
             )
-            origin = Origin(name if len(book.sheet_names) == 1 else f"{name}[{title}]")
+            origin = Origin(name if len(book.titles) == 1 else f"{name}[{title}]")
             yield title, grid_of(origin, [list(map(as_text, row)) for row in rows], typed.astype(float))
     except PasswordError:
         raise InputError(f"{name} has a password. Save a copy without one.") from None
@@ -59,11 +57,60 @@ def as_text(cell: object) -> str:
     return str(cell).strip()
 
 
-def _titles(book: CalamineWorkbook, name: str, wanted: str | None) -> list[str]:
-    if wanted in (None, EVERY_SHEET):
+class _Book:
+    def __init__(self, data: bytes) -> None:
+        self.book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self.titles: list[str] = self.book.sheet_names
         shown = (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
-        return [sheet.name for sheet in book.sheets_metadata if (sheet.typ, sheet.visible) == shown]
-    titles = book.sheet_names
+        self.visible = [each.name for each in self.book.sheets_metadata if (each.typ, each.visible) == shown]
+
+    def rows(self, title: str, name: str) -> list[list[Any]]:
+        sheet = self.book.get_sheet_by_name(title)
+        if sheet.end is None:
+            return []
+        _check_cells(name, sheet.end[0] + 1, sheet.end[1] + 1)
+        return sheet.to_python(skip_empty_area=False)
+
+
+class _LenientBook:
+    """Many programs write .xls files that bend the format's rules. xlrd opens them, as Excel does."""
+
+    def __init__(self, data: bytes) -> None:
+        import xlrd
+
+        self.book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+        self.titles: list[str] = self.book.sheet_names()
+        self.visible = [sheet.name for sheet in self.book.sheets() if not sheet.visibility]
+
+    def rows(self, title: str, name: str) -> list[list[Any]]:
+        import xlrd
+
+        def value(cell: Any) -> Any:
+            if cell.ctype == xlrd.XL_CELL_DATE:
+                moment = xlrd.xldate_as_datetime(cell.value, self.book.datemode)
+                return moment if cell.value >= 1 else moment.time()
+            if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+                return bool(cell.value)
+            return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+        sheet = self.book.sheet_by_name(title)
+        _check_cells(name, sheet.nrows, sheet.ncols)
+        return [[*map(value, row), *[""] * (sheet.ncols - len(row))] for row in sheet.get_rows()]
+
+
+def _opened(data: bytes) -> _Book | _LenientBook:
+    try:
+        return _Book(data)
+    except CalamineError as error:
+        if isinstance(error, PasswordError) or data.startswith(b"PK"):
+            raise
+        return _LenientBook(data)
+
+
+def _titles(book: _Book | _LenientBook, name: str, wanted: str | None) -> list[str]:
+    if wanted in (None, EVERY_SHEET):
+        return book.visible
+    titles = book.titles
     known = {str(number): title for number, title in enumerate(titles, 1)}
     known |= {title.casefold(): title for title in titles}
     if str(wanted).casefold() not in known:

@@ -1,3 +1,6 @@
+import json
+import re
+
 import pytest
 
 from data_feeds.errors import InputError
@@ -26,3 +29,14 @@ def refusal(read):
         return str(caught.value)
 
     return message
+
+
+@pytest.fixture
+def remedy():
+    """The first option with a value that a message suggests, as `read` takes it."""
+
+    def suggested(message):
+        key, value = re.search(r'(\w+) = ("[^"]*"|true)', message).groups()
+        return {key: json.loads(value)}
+
+    return suggested
