@@ -56,7 +56,8 @@ def load_market(
     start = settings.start
     if start and (rates or exchange) and start.year > 1:
         start -= LEAD_IN
-    table = read_feeds(feeds, start, settings.end, refresh=refresh, live=live)
+    named = (*(settings.assets or ()), *settings.series, *factors, *exchange)
+    table = read_feeds(feeds, start, settings.end, refresh=refresh, live=live, named=named)
     if not table.symbols:
         raise InputError(f"there are no prices in the source ({'; '.join(table.notes)}). Check it.")
     samples = [feed.sample for feed in feeds if isinstance(feed, LocalFeed) and feed.sample]

@@ -25,7 +25,7 @@ class Actions:
         if pick.split is not None:
             read = numbers.read(pick.split)
             self.splits = np.where(read.values > 0, read.values, 1)
-            for row in np.flatnonzero(read.bad):
+            for row in np.flatnonzero(read.bad).tolist():
                 cell = table.columns[pick.split].cell(row)
                 if ratio := re.fullmatch(r"([1-9]\d*)(?: ?[:/] ?|[ -]for[ -])([1-9]\d*)", cell):
                     self.splits[row] = int(ratio[1]) / int(ratio[2])

@@ -113,7 +113,7 @@ class Evidence:
             if (prices <= 0).any():
                 continue
             ratio, slack = prices[1:] / prices[:-1], _last_place(prices) / prices[:-1]
-            forms = [(np.diff(prices), _last_place(prices))]
+            forms = [(np.diff(prices), slack * prices[:-1])]
             forms += [(unit * each, unit * slack) for each in (ratio - 1, np.log(ratio)) for unit in (1, 100)]
             for change, rounding in forms:
                 misses = np.abs(given - change) - rounding - _last_place(given)

@@ -18,6 +18,8 @@ def year_comes_first(year_first: Dates, other: Dates) -> bool | None:
             return bool(ours < theirs)
         if 2 * disorder(year_first) < disorder(other):
             return True if ours < 0.02 or is_regular(year_first) else None
+        if 2 * disorder(other) < disorder(year_first):
+            return False
         if 3 * _stride(year_first) < _stride(other) and ours < 0.02:
             return True
     return None if 3 * _stride(year_first) < _stride(other) else False

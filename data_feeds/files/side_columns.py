@@ -30,7 +30,7 @@ def is_text(table: Table, at: int) -> bool:
     cells = [cell for cell in column.sample() if not is_missing(cell)]
     if cells and all(map(is_written_date, cells)):
         return True
-    if len(cells) > 2 and len(set(cells)) == 1 and (not is_number(cells[0]) or re.match(r"0\d+$", cells[0])):
+    if len(cells) > 2 and len(set(cells)) == 1 and not is_number(cells[0]):
         return True
     # JPY1500 above JPY1510 is money, but EUR1 above USD1 is a code.
     money = all(map(is_number, cells)) and len({cell[:3] for cell in cells}) == 1 < len(set(cells))
@@ -77,11 +77,14 @@ def is_aside(table: Table, at: int, name: str, numbers: NumberReader) -> bool:
     """Whether a column of a wide table is plainly no asset. Short words in capitals may be tickers."""
     if field_of(name) in _ASIDE and (len(name) > 4 or not name.isupper()):
         return True
-    if not (at < (table.date_column or 0) < max(table.columns)):
+    values = numbers.read(at).values
+    if len(values) <= 5 or values[0] % 1 != 0 or not (values == np.round(values)).all():
         return False
     # Keys stand before the dates, and measurements after them.
-    values = numbers.read(at).values
-    return len(values) > 5 and len(set(values)) <= 3 and bool((values == np.round(values)).all())
+    if at < (table.date_column or 0) < max(table.columns) and len(set(values)) <= 3:
+        return True
+    # A constant may be cash, but not if it is written like 000300 or 600519.
+    return not np.ptp(values) and re.fullmatch(r"'?(0\d+|\d{5,}[1-9])", table.columns[at].cell(0)) is not None
 
 
 def symbol_column(

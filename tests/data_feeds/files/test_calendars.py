@@ -1,5 +1,7 @@
 """Dates that are split, abbreviated, counted or shifted come back as the days they stand for."""
 
+import itertools
+
 import pandas as pd
 import pytest
 
@@ -130,7 +132,7 @@ def test_closing_times_move_no_bar(read, row, days):
 @pytest.mark.parametrize(("step", "gap"), [("MS", 1), ("MS", 0), ("W-MON", 3), ("W-MON", 0)])
 def test_a_bar_with_a_start_and_an_end_is_dated_at_its_end(read, step, gap):
     starts = pd.date_range("2023-01-01", periods=13, freq=step)
-    rows = [f"{a:%F},{b - pd.Timedelta(days=gap):%F}" for a, b in zip(starts, starts[1:], strict=False)]
+    rows = [f"{a:%F},{b - pd.Timedelta(days=gap):%F}" for a, b in itertools.pairwise(starts)]
     assert_days(read(written("Date,To,Close", "{d},{n}", rows)), starts[1:] - pd.Timedelta(days=gap or 1))
 
 

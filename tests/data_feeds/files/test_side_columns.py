@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_feeds import DataSettings
+from data_feeds.data_settings import DataSettings
 from data_feeds.loading import load_market
 
 DAYS = pd.bdate_range("2021-03-01", periods=60, name="Tarih")
