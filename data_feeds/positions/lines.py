@@ -18,6 +18,7 @@ from data_feeds.positions.sheets import Row
 _SIDES = dict.fromkeys(["long", "l", "buy", "b", "bought"], 1) | dict.fromkeys(
     ["short", "s", "sell", "sold"], -1
 )
+_LONGEST_GROUP = 1000
 _TICKER = re.compile(r"[A-Z][A-Z0-9]{0,5}(?:[./-][A-Z]{1,3})?")
 
 
@@ -29,6 +30,8 @@ class Line:
     what: Literal["holding", "cash", "total", "lot", "text"]
     holding: Holding
     at: str
+    doubt: str = ""
+    """A warning, if the row may be something else."""
 
 
 def read_lines(section: Section, figures: Figures) -> list[Line]:
@@ -38,6 +41,13 @@ def read_lines(section: Section, figures: Figures) -> list[Line]:
     for line in lines:
         line.what = "holding" if line.what == "lot" else line.what
     _find_subtotals(lines)
+    for before, line in itertools.pairwise(lines):
+        name, adjoins = line.holding.asset, line.row.line == before.row.line + 1
+        usual = words.is_heading(name) or words.is_cash(name) or words.mentions_total(name)
+        if line.what == "text" and before.what == "holding" and adjoins and not usual and 0 < len(name) <= 40:
+            line.doubt = (
+                f"{line.at}: {shown(name)} has no amount and is passed over. If it is held, give one."
+            )
     for line in lines:
         if line.what == "holding" and not line.holding.asset:
             raise InputError(f"{line.at} has an amount and no asset. Name the asset, or delete the row.")
@@ -52,7 +62,8 @@ def _line(section: Section, row: Row, figures: Figures) -> Line:
     label = names[0] if names else next((cell for cell in row.filled if not is_number(cell)), "")
     if not any(is_number(cell) or cell[0].isdigit() for cell in row.filled if cell not in names):
         return _without_amount(section, row, label, names)
-    if words.is_total(label) and not (label.isupper() and len(names) > 1 and section.cell(row, "units")):
+    could_be_ticker = label in ("SUM", "NAV") or (label.isupper() and len(names) > 1)
+    if words.is_total(label) and not (could_be_ticker and section.cell(row, "units")):
         value = figures.number(row, section.columns.get("value"), needed=False)
         return Line(row, "total", Holding(label, value=value), at)
     holding = _holding(section, row, names, figures)
@@ -150,6 +161,11 @@ def _cash(section: Section, row: Row, holding: Holding, figures: Figures) -> Hol
         if len(places) != 1:
             raise InputError(f"{section.sheet.at(row)}: the cash has no amount. Put it under value or units.")
         amount = figures.number(row, places[0])
+    if (amount or holding.weight or 0) > 0 and re.search(r"(?i)\b(?:loan|debit|margin)\b", holding.asset):
+        raise InputError(
+            f"{section.sheet.at(row)}: {shown(holding.asset)} may be money owed or money held. Name the row "
+            "cash, and make it negative if it is owed."
+        )
     currency = currency or words.currency_in(f"{holding.asset} {section.cell(row, 'units')}")
     return Holding(holding.asset, None, amount, holding.weight, currency=currency)
 
@@ -166,17 +182,28 @@ def _find_subtotals(lines: list[Line]) -> None:
         heading = words.is_heading(name) and line.holding.units is None
         if size is None or (name and not heading and not words.mentions_total(name)):
             continue
-        if name and line.holding.units is not None:
+        if name and (line.holding.units is not None or line.holding.other_names):
             continue
-        for run in counted[:place][::-1], counted[place + 1 :] if heading else []:
+        above, below = (
+            counted[max(place - _LONGEST_GROUP, 0) : place],
+            counted[place + 1 : place + _LONGEST_GROUP],
+        )
+        for run in above[::-1], below if heading else []:
             parts = [other.holding for other in run if other.what != "total"]
             # Stocks 50 and Bonds 50 are two holdings, though each equals the other.
             parts = list(itertools.takewhile(lambda part: not words.is_heading(part.asset), parts))
             sums = itertools.accumulate(_size(part) or 0 for part in parts)
             for count, (part, total) in enumerate(zip(parts, sums, strict=True), 1):
-                telling = count > 1 or words.mentions_total(name) or part.units is not None
+                # Beside rows that have units, a row without any is unlike a holding.
+                sure = part.units is not None or (line.what == "cash" and words.mentions_total(name))
+                telling = sure or count > 1
                 if telling and abs(total - size) <= 0.006 * count * min(1, abs(size) / 100):
                     line.what = "total"
+                    if name and not sure:
+                        line.doubt = (
+                            f"{line.at}: {shown(name)} equals the sum of the rows next to it, and is passed "
+                            "over as their total. If it is held, write its ticker."
+                        )
 
 
 def _refuse_several_days(section: Section, lines: list[Line]) -> None:

@@ -1,13 +1,14 @@
 """Read a positions file, and add up its accounts."""
 
 import dataclasses
-import itertools
 import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from data_feeds.data_settings import is_pandas
 from data_feeds.errors import InputError
@@ -113,7 +114,9 @@ class _Reading:
                 lines.append(Line(row, "text", Holding(label), sheet.at(row)))
         first = parts.sections[0].header.line
         for line in lines:
-            if line.what == "text" and line.row.line > first and any(map(is_number, line.row.filled)):
+            if line.doubt:
+                self.warnings.append(line.doubt)
+            elif line.what == "text" and line.row.line > first and any(map(is_number, line.row.filled)):
                 self.warnings.append(
                     f"{line.at} has figures and was not read: {shown(' '.join(line.row.filled))}. "
                     "If it is a holding, move it into the table."
@@ -187,16 +190,15 @@ class _Reading:
         rows = [line for line in self.lines if line.what in ("holding", "cash", "total")]
         if any(line.holding.value is None for line in rows if line.what != "total"):
             return
+        running = [
+            np.cumsum([0, *((row.holding.value or 0) * (row.what in kinds) for row in rows)])
+            for kinds in (("holding",), ("holding", "cash"))
+        ]
         for place, line in enumerate(rows):
             if line.what != "total" or not (stated := line.holding.value):
                 continue
-            sums = [
-                total
-                for run in (rows[:place][::-1], rows[place + 1 :])
-                for kinds in (("holding",), ("holding", "cash"))
-                for total in itertools.accumulate(row.holding.value or 0 for row in run if row.what in kinds)
-            ]
-            if not any(abs(total - stated) <= 1 + 1e-4 * abs(stated) for total in sums):
+            miss = min(np.abs(np.abs(sums - sums[place]) - abs(stated)).min() for sums in running)
+            if miss > 1 + 1e-4 * abs(stated):
                 self.warnings.append(
                     f"{line.at}: {shown(line.holding.asset)} is {stated:,.2f}, which the rows next to it do "
                     "not add up to. Check that no row is missing, and that this one is a total."

@@ -10,6 +10,7 @@ from data_feeds.files.numbers import is_missing, is_number
 from data_feeds.positions import words
 from data_feeds.positions.sheets import Row, Sheet
 
+_TAGS = {"Header", "Data"}
 _TRADE = re.compile(r"(?:market |limit |you )?(?:buy|sell|bought|sold)\b|dividend|deposit", re.I)
 
 
@@ -48,7 +49,10 @@ class Parts:
 def take_apart(sheet: Sheet) -> Parts:
     rows = [row for row in sheet.rows if row.filled]
     parts = Parts()
-    if sum(row.cell(1) in ("Header", "Data") for row in rows) > len(rows) / 2:
+    tagged = [row for row in rows if not _TAGS.isdisjoint(row.cells)]
+    if len(tagged) > len(rows) / 2 and any("Header" in row.cells for row in tagged):
+        if moved := [row for row in tagged if row.cell(1) not in _TAGS]:
+            raise InputError(f"{sheet.at(moved[0])}: this statement's columns were moved. Export it again.")
         rows = _untagged(rows, parts)
     found: list[Section] = []
     current = None

@@ -151,6 +151,13 @@ NA,National Bank,10,1100,Cash
     assert (list(amounts(positions).values()), positions.cash) == ([10] * 6, None)
 
 
+def test_a_holding_that_looks_like_a_total_or_a_title_is_kept_or_warned_of(read):
+    assert len(read("asset,value\nTotal Stock Market,500\nTotal Bond Market,500\n").holdings) == 2
+    assert amounts(read("asset,units\nKO,5\nSUM,7\n")) == {"KO": 5, "SUM": 7}
+    assert "'Bonds' equals the sum" in read("asset,weight\nKO,25\nPG,25\nBonds,50\n").warnings[0]
+    assert "'Apple' has no amount" in read("asset,units\nKO,5\nApple,\nPG,1\n").warnings[0]
+
+
 def test_options_bonds_and_futures_are_named_and_never_taken_for_shares(read):
     positions = read("""symbol,description,quantity,value,security type
 AAPL,Apple,40,7620,Equity
@@ -203,6 +210,8 @@ def test_weights_are_fractions_of_wealth_and_the_rest_is_cash(read, text):
         ("date,asset,units\n2024-01-02,AAPL,3\n2024-01-03,AAPL,3", "several dates"),
         ("Action,Time,Ticker,No. of shares\nMarket buy,2024-01-02,AAPL,3", "transactions"),
         ("asset,units", "no positions"),
+        ("asset,value\nAAPL,900\nMargin loan,500", "owed or money held"),
+        ("Header,Positions,Symbol,Quantity\nData,Positions,KO,1\nData,Positions,PG,1", "columns were moved"),
         ("asset,units\nKO.L,3", r"is it KO\?"),
     ],
 )
