@@ -163,7 +163,12 @@ class Manager:
     """One rule's optimiser under its mandate, and what it does on a day when the limits cannot all be met."""
 
     def __init__(
-        self, keys: Keys, assets: tuple[str, ...], bounds: tuple[Floats, Floats], grid: float | None
+        self,
+        keys: Keys,
+        assets: tuple[str, ...],
+        bounds: tuple[Floats, Floats],
+        grid: float | None,
+        uses_mean: bool,
     ) -> None:
         self._keys, (lower, upper) = keys, bounds
         self._standing = self.today = Mandate(standing_limits(keys.groups or {}, keys.max_gross, assets))
@@ -171,6 +176,14 @@ class Manager:
         given, allowed = keys.expected_returns, (lower != 0.0) | (upper != 0.0)
         self._means = None if given is None else ExpectedReturns(given, allowed)
         self._turnover: Limit | None = None
+        self._warnings: list[str] = []
+        if keys.max_turnover is not None and keys.max_turnover > 2 * (1 - 2 * np.minimum(lower, 0.0).sum()):
+            self._warnings.append(
+                f"max_turnover = {keys.max_turnover:g} can never bind. Write it as a fraction: 0.2 for 20%."
+            )
+        if given is not None and not uses_mean:
+            self._means = None
+            self._warnings.append("expected_returns has no effect on a rule that has no use for a mean.")
 
     def begin(self, view: View, levered: bool, short_fee: float) -> bool:
         """Set `today`, or return false if there are no expected returns to decide on.
@@ -178,6 +191,8 @@ class Manager:
         `levered` says that the weights are scaled by borrowing or lending afterwards.
         """
         keys, standing = self._keys, self._standing
+        while self._warnings:
+            view.warn(self._warnings.pop())
         if short_fee != standing.short_fee:
             standing = self._standing = replace(standing, short_fee=short_fee)
         self.today = standing

@@ -96,9 +96,7 @@ class Optimising(Rule):
         lower, upper = self._bounds(assets)
         built_in = type(self).__module__.startswith("strategies.")
         keys = self._own_keys() if built_in else vars(self).get("_given", Keys())
-        self._idle_views = keys.expected_returns is not None and not self._uses_mean
-        keys = keys._replace(expected_returns=None) if self._idle_views else keys
-        self._manager = Manager(keys, assets, (lower, upper), getattr(self, "grid", None))
+        self._manager = Manager(keys, assets, (lower, upper), getattr(self, "grid", None), self._uses_mean)
         self._may_hold = self._allowed = (lower != 0.0) | (upper != 0.0)
         self._required = (lower > 0.0) | (upper < 0.0)
         """The assets that the bounds keep away from zero, until a warning has said that one is left out."""
@@ -112,9 +110,6 @@ class Optimising(Rule):
                 view.warn(f"The bounds ask for {names}, but none is held without a price and enough history.")
             if not usable.any() and not view.listed[self._allowed].all():
                 return None
-        if self._idle_views:
-            self._idle_views = False
-            view.warn("expected_returns has no effect on a rule that neither seeks a mean nor sets a target.")
         if not self._manager.begin(view, self._levered, self._short_fee(view)):
             return None
         try:

@@ -82,6 +82,7 @@ def minimise(
                     miss = max(miss, abs(residual[r]))
                 rounds += 1
                 if miss <= ROW_TOLERANCE or rounds > MOST_ROUNDS:
+                    _snap(x, lower, upper)
                     return miss <= ROW_TOLERANCE
                 # While no variable answers to the multipliers, they move in ever longer strides.
                 boost = 2.0 * boost if 0.9 * last_miss < miss < 1.1 * last_miss else 1.0
@@ -112,6 +113,16 @@ def minimise(
             known = ready = known - 1
         settled = blocked < 0
     return False
+
+
+@inner()
+def _snap(x: Floats, lower: Floats, upper: Floats) -> None:
+    """Rounding must not leave a trace of an asset, or of a trade."""
+    for j in range(len(x)):
+        if x[j] - lower[j] < 10 * ROW_TOLERANCE:
+            x[j] = lower[j]
+        elif upper[j] - x[j] < 10 * ROW_TOLERANCE:
+            x[j] = upper[j]
 
 
 @inner(fastmath=SUMS)

@@ -13,7 +13,7 @@ from strategies.solvers.confirming import Choice
 from strategies.solvers.goals import NO_RISK, Goal, LeastRisk, NoSolution, Parity
 from strategies.solvers.grid import Grid, best_of
 from strategies.solvers.mandate import NO_MANDATE, Mandate
-from strategies.solvers.parity import solve_parity
+from strategies.solvers.parity import rough_parity, solve_parity
 from strategies.solvers.region import Conflict, Region
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ class Optimiser:
             raise
         except NoSolution as cause:
             raise NoSolution(f"{cause} {NO_PARITY}") from None
-        if not choice.binding and (choice.weights < 1e-4 * np.minimum(goal.budgets, upper)).any():
+        if not choice.binding and (choice.weights < 1e-5 * np.minimum(goal.budgets, upper)).any():
             raise NoSolution(NO_PARITY)
         return choice
 
@@ -124,7 +124,7 @@ class Optimiser:
         lower, upper = region.bounds
         if self._lattice[0] != (key := lower.tobytes() + upper.tobytes()):
             self._lattice = key, lattice(lower, upper)
-        start = self._start(goal, region)
+        start = self._start(goal, forecast, region)
         self._searches += 1
         search = Search(goal, forecast, region, means, self._searches - 1)
         weights, own = search.run(start, self._lattice[1])
@@ -132,10 +132,10 @@ class Optimiser:
         binding = _near(goal, mandate, weights, NEAR_FOR_SEARCH, *search.figures)
         return Choice(weights, own, binding)
 
-    def _start(self, goal: Goal, region: Region) -> Floats:
+    def _start(self, goal: Goal, forecast: Forecast, region: Region) -> Floats:
         """A portfolio within the limits, near the last choice."""
-        if isinstance(goal, Parity) and (self._last is None or (self._last < 1e-3 * goal.budgets).any()):
-            return region.start(goal.budgets)
+        if isinstance(goal, Parity) and (self._last is None or not self._last[goal.budgets > 0].all()):
+            return region.start(rough_parity(goal.budgets, forecast.covariance()))
         return region.start(self._last)
 
     def _within_limit(self, goal: Goal, forecast: Forecast, region: Region, means: Floats) -> Floats | None:
@@ -161,7 +161,7 @@ class Optimiser:
         form = forecast.risk_form(goal.measure, goal.confidence)
         if isinstance(form, NormRisk) and (weights := self._quickly(goal, form, region, means)) is not None:
             return weights
-        start = self._start(goal, region)
+        start = self._start(goal, forecast, region)
         if goal.least_mean > -math.inf:
             goal.check_mean(region.net_mean(means, region.highest(means)))
         if isinstance(form, ScenarioRisk) and region.impact is None and not isinstance(goal, Parity):

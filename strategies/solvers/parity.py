@@ -13,6 +13,15 @@ from data_feeds.arrays import Floats
 MOST_STEPS = 50
 
 
+def rough_parity(budgets: Floats, covariance: Floats | None) -> Floats:
+    """Each budget over its asset's standard deviation: a start for any solver."""
+    variances = np.ones(len(budgets)) if covariance is None else np.diagonal(covariance)
+    if not 0 < variances.max() < math.inf:
+        return budgets
+    weights = budgets / np.sqrt(np.maximum(variances, 1e-16 * variances.max()))
+    return weights / weights.sum()
+
+
 def solve_parity(budgets: Floats, form: NormRisk, start: Floats) -> Floats | None:
     """The weights by Newton's method, or None if that fails, as it does where some mix has no risk."""
     if form.power != 2:
