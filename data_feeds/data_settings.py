@@ -119,6 +119,13 @@ def _checked_table(table: dict[str, Any]) -> dict[str, Any]:
 
 _ONE_SOURCE = [{"type": "string"}, {"type": "object"}]
 _SOURCE_SCHEMA = {"anyOf": [*_ONE_SOURCE, {"type": "array", "items": {"anyOf": _ONE_SOURCE}}]}
+_VOLUME_SCHEMA = {"anyOf": [{"type": "boolean"}, *_SOURCE_SCHEMA["anyOf"]]}
+
+
+def _checked_volume(volume: Any) -> Any:
+    if isinstance(volume, int | float) and not isinstance(volume, bool):
+        raise InputError(f"volume cannot be {volume}. Give true, or a file of the money traded each day.")
+    return volume if isinstance(volume, bool) else checked_source(volume)
 
 
 @settings()
@@ -141,6 +148,8 @@ class DataSettings:
         default_factory=dict
     )
     """A table for each series that is a rate, a yield, of another kind or in another currency."""
+    volume: Annotated[Any, BeforeValidator(_checked_volume), WithJsonSchema(_VOLUME_SCHEMA)] = False
+    """For `impact`: true to take the source's volume columns, or a source of the money traded each day."""
 
     def __post_init__(self) -> None:
         if self.start and self.end and self.start > self.end:

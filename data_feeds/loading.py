@@ -28,6 +28,7 @@ from data_feeds.sources import LocalFeed, open_feeds, read_feeds
 from data_feeds.spacing import bar_years, bars_per_year, date_before
 from data_feeds.stale_rates import of_stale_rate
 from data_feeds.tables import some, span
+from data_feeds.volumes import money_traded
 
 # A download starts this much earlier, so that even a monthly rate is known on the first bar.
 LEAD_IN = datetime.timedelta(days=45)
@@ -57,7 +58,9 @@ def load_market(
     if start and (rates or exchange) and start.year > 1:
         start -= LEAD_IN
     named = (*(settings.assets or ()), *settings.series, *factors, *exchange)
-    table = read_feeds(feeds, start, settings.end, refresh=refresh, live=live, named=named)
+    table = read_feeds(
+        feeds, start, settings.end, refresh=refresh, live=live, volume=settings.volume is True, named=named
+    )
     if not table.symbols:
         raise InputError(f"there are no prices in the source ({'; '.join(table.notes)}). Check it.")
     samples = [feed.sample for feed in feeds if isinstance(feed, LocalFeed) and feed.sample]
@@ -79,6 +82,15 @@ def load_market(
         opens[~(close[:, : len(assets)] > 0)] = np.nan
     known_rates = {name: data.rate(name, bars) for name in rates}
     dates = table.dates[bars]
+    volume = None
+    if settings.volume is not False:
+        volume, apart = money_traded(
+            settings, base, table, assets, bars, data._exchange, refresh=refresh, live=live
+        )
+        if apart is not None:
+            table = dataclasses.replace(
+                table, notes=table.notes + apart.notes, warnings=table.warnings + apart.warnings
+            )
     by_default = [at for at, name in enumerate(assets) if data.is_price_by_default(name)]
     return Market(
         dates=dates,
@@ -99,6 +111,7 @@ def load_market(
             ),
             *quality.of_endings(dates, assets + only_read, close),
         ),
+        volume=volume,
         from_files=all(isinstance(feed, LocalFeed) for feed in feeds),
     )
 

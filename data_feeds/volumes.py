@@ -26,7 +26,9 @@ def money_traded(
     assets: Sequence[str],
     bars: Bools,
     exchange: Callable[[str], Any],
-    **switches: bool,
+    *,
+    refresh: bool,
+    live: bool,
 ) -> tuple[Floats, PriceTable | None]:
     """Bars by assets, in the home currency and NaN where unknown; and the separate source, if one was read.
 
@@ -35,8 +37,8 @@ def money_traded(
     source, values = table, table.volume
     if settings.volume is not True:
         try:
-            feeds = open_feeds(settings.volume, base, live=switches["live"])
-            source = read_feeds(feeds, settings.start, settings.end, **switches, volume=True)
+            feeds = open_feeds(settings.volume, base, live=live)
+            source = read_feeds(feeds, settings.start, settings.end, refresh=refresh, live=live, volume=True)
         except InputError as error:
             raise InputError(f"volume: {error}") from None
         # A file of prices and volumes means its volumes.

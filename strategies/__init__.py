@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from strategies.mean_variance import MeanVariance
     from strategies.min_risk import MinRisk
     from strategies.risk_parity import RiskParity
+    from strategies.schedule import Schedule
     from strategies.var_constrained import VarConstrained
 
 _HOMES = {
@@ -20,7 +21,17 @@ _HOMES = {
     "MeanVariance": "strategies.mean_variance",
     "MinRisk": "strategies.min_risk",
     "RiskParity": "strategies.risk_parity",
+    "Schedule": "strategies.schedule",
     "VarConstrained": "strategies.var_constrained",
 }
-__all__ = ["Fixed", "MaxRatio", "MaxReturn", "MeanVariance", "MinRisk", "RiskParity", "VarConstrained"]
+__all__ = [
+    "Fixed",
+    "MaxRatio",
+    "MaxReturn",
+    "MeanVariance",
+    "MinRisk",
+    "RiskParity",
+    "Schedule",
+    "VarConstrained",
+]
 __getattr__ = exports(__name__, _HOMES)

@@ -4,9 +4,10 @@ import copy
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, InstanceOf
+from pydantic import Field, InstanceOf, model_validator
 
 from backtester.engine.strategy import Decision, Strategy
+from backtester.engine.timing import TIMING_KEYS, Band, Rebalance, timing_from
 from backtester.engine.view import View
 from backtester.models.base import Model
 from data_feeds.arrays import Bools, Floats
@@ -19,8 +20,27 @@ class Rule(Strategy):
     """The risk model."""
     rebalance_every: Annotated[Whole, Field(ge=0)] = 1
     """Bars between decisions. With 0, the first decision is held for good."""
+    rebalance: Rebalance | None = None
+    """Decide on the first bar and then at these dates, in place of `rebalance_every`."""
+    band: Band | None = None
+    """Trade only when some exposure is further than this from its target, after the first purchase."""
+    rebalance_calendar: str | None = None
+    """The exchange whose sessions say when a period ends, such as "XNYS". By default that of [live]."""
     # Such weights mean the same on whichever day they are filled, and whatever has a price then.
     _weights_of_all = True
+
+    @model_validator(mode="after")
+    def _take_timing(self) -> Self:
+        """A user's subclass keeps whatever it has of its own under the name of one of these keys."""
+        users = type(self).__mro__[: type(self).__mro__.index(Rule)]
+        ours = Rule.__dataclass_fields__
+        fields = {key for key in TIMING_KEYS if self.__dataclass_fields__[key] is not ours[key]}
+        own = {key for key in TIMING_KEYS if key in fields or any(key in vars(cls) for cls in users)}
+        for key in own - fields:
+            if vars(self).get(key) is None:
+                vars(self).pop(key, None)
+        self._engine_timing = timing_from({key: getattr(self, key) for key in TIMING_KEYS if key not in own})
+        return self
 
     @property
     def _may_hold(self) -> Bools | None:
@@ -33,7 +53,10 @@ class Rule(Strategy):
 
     def _for_run(self) -> Self:
         # Warm starts stay with the copy, so that running one rule twice gives the same result.
-        return copy.deepcopy(self)
+        rule = copy.deepcopy(self)
+        if type(self).__module__.startswith("strategies."):
+            rule._engine_timing = timing_from(vars(self))  # the keys may have been assigned since
+        return rule
 
 
 def around_frozen(view: View, weights: Floats, borrow: float = 0.0) -> Decision:

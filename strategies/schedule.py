@@ -70,7 +70,7 @@ class Schedule(Rule):
     def check(self, assets: tuple[str, ...]) -> None:
         if self.rebalance_every == 0:
             raise InputError("rebalance_every = 0 would ignore every row but one. Remove it, or use `fixed`.")
-        self._repeats = self.rebalance_every > 1 or self._timing is not None
+        self._repeats = self.rebalance_every > 1 or self._engine_timing is not None
         self._done: tuple[datetime.date | None, bytes] | None = None
 
     def decide(self, view: View) -> Decision | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from backtester.engine.events import EventLog
+from backtester.engine.ledger import Ledger
 from backtester.models.history import History
 from data_feeds.arrays import Bools, Floats
 from data_feeds.tables import some
@@ -18,7 +19,7 @@ class Liquidity:
         self._history = history
         self._recent = np.full((VOLUME_BARS, len(history.assets)), np.nan)
         self.volume: Floats = np.full(len(history.assets), np.nan)
-        """The mean money traded on those of the last 21 bars that have a figure, or else the last such mean."""
+        """The mean over those of the last 21 bars that have a figure, or else the last such mean."""
         self.stale: Bools = np.zeros(len(history.assets), bool)
         """Where it is an earlier mean, because these bars had no trades or no figures."""
         self._slopes: tuple[int, Floats] | None = None
@@ -39,36 +40,38 @@ class Liquidity:
             seen = priced & np.isfinite(returns)
             count, returns = np.count_nonzero(seen, axis=0), np.where(seen, returns, 0.0)
             squares = np.square(returns - returns.sum(axis=0) / np.maximum(count, 1)).sum(axis=0, where=seen)
-            self._slopes = history.day, np.sqrt(squares / np.where(count > 1, count - 1, np.nan) / self.volume)
+            self._slopes = (
+                history.day,
+                np.sqrt(squares / np.where(count > 1, count - 1, np.nan) / self.volume),
+            )
         return self._slopes[1]
 
 
 class Impact:
     """One account's impact. An order is priced as of the day of its decision, whenever it is filled."""
 
-    def __init__(self, strength: float, liquidity: Liquidity, history: History, log: EventLog) -> None:
+    def __init__(
+        self, strength: float, liquidity: Liquidity, history: History, ledger: Ledger, log: EventLog
+    ) -> None:
         self._strength, self._liquidity, self._assets, self._log = strength, liquidity, history.assets, log
-        self.slopes = np.zeros(len(history.assets))
-        """Trading money `x` for the latest order costs `slopes * |x| ** 1.5`."""
-        self.paid = 0.0
-        """By the ledger, since `settle`."""
+        self._history, self._ledger = history, ledger
         self._volume, self._stale = liquidity.volume, liquidity.stale
         self._unknown = np.zeros(len(history.assets), bool)
         self._told: dict[str, Bools] = {}
 
     def today(self) -> Floats:
-        """The `slopes` of an order given now."""
+        """For an order given now, trading money `x` costs this times `|x| ** 1.5`."""
         return np.nan_to_num(self._strength * self._liquidity.slopes())
 
     def price_order(self) -> None:
         liquidity = self._liquidity
-        self.slopes, self._unknown = self.today(), np.isnan(liquidity.slopes())
+        self._ledger.impact_slopes, self._unknown = self.today(), np.isnan(liquidity.slopes())
         self._volume, self._stale = liquidity.volume, liquidity.stale
 
-    def settle(self, traded: Floats, priced: Bools) -> float:
+    def settle(self, traded: Floats) -> float:
         """Return what the day's trades paid, and warn of any that the formula could not price well."""
-        paid, self.paid = self.paid, 0.0
-        if (trading := priced & (traded != 0.0)).any():
+        paid, self._ledger.impact_paid = self._ledger.impact_paid, 0.0
+        if (trading := self._history.tradable & (traded != 0.0)).any():
             self._warn(
                 trading & self._unknown & ~np.isnan(self._volume),
                 "A trade in {} came before two returns were known, so it paid no impact. "
@@ -81,7 +84,8 @@ class Impact:
             )
             self._warn(
                 trading & self._stale & ~self._unknown,
-                f"There is no volume for {{}} in the last {VOLUME_BARS} bars, so impact uses the last known mean.",
+                f"There is no volume for {{}} in the last {VOLUME_BARS} bars, "
+                "so impact uses the last known mean.",
             )
             self._warn(
                 trading & (np.abs(traded) > self._volume),

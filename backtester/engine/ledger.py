@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from backtester.engine.costs import Costs
 from backtester.models.compiled import kernel
 from data_feeds.arrays import Bools, Floats
 
@@ -14,6 +15,10 @@ class Ledger:
 
     def __init__(self, wealth: float, cost_rates: Floats) -> None:
         self.cost_rates = cost_rates
+        self.impact_slopes: Floats = np.zeros(0)
+        """Trading money `x` also costs `impact_slopes * |x| ** 1.5`. Empty without market impact."""
+        self.impact_paid = 0.0
+        """The part of the costs that was impact, until the account clears it."""
         self.units = np.zeros(len(cost_rates))
         self.holdings = np.zeros(len(cost_rates))
         """Each position's value at the last price seen. It is always updated in place."""
@@ -46,9 +51,11 @@ class Ledger:
 
     def fill(self, weights: Floats, borrow: float, prices: Floats, traded: Floats) -> tuple[float, float]:
         """Trade to the weights, add the money traded to `traded`, and return the cost and the sum traded."""
-        self.cash, cost, volume = _fill(
-            self.units, self.holdings, self.cash, weights, 1.0 + borrow, prices, self.cost_rates, traded
+        rates = self.cost_rates, self.impact_slopes
+        self.cash, cost, impact, volume = _fill(
+            self.units, self.holdings, self.cash, weights, 1.0 + borrow, prices, *rates, traded
         )
+        self.impact_paid += impact
         self.wealth -= cost
         self.loan = borrow * self.wealth
         return cost, volume
@@ -100,7 +107,11 @@ class Ledger:
         """Buy exactly these units, with the costs paid from cash. Return the cost and the sum traded."""
         trading = units != 0.0
         money = np.where(trading, units * prices, 0.0)
-        cost = float(self.cost_rates @ np.abs(money))
+        spread, impact = Costs(
+            self.cost_rates, self.impact_slopes if len(self.impact_slopes) else None
+        ).split(money)
+        cost = spread + impact
+        self.impact_paid += impact
         self.units += units
         self.units[np.abs(self.units) < 1e-12 * np.abs(units)] = 0.0
         self.holdings[trading] = (self.units * prices)[trading]
@@ -159,31 +170,34 @@ def _fill(
     leverage: float,
     prices: Floats,
     cost_rates: Floats,
+    impact_slopes: Floats,
     traded: Floats,
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, float]:
+    """Return the cash, the cost, the part of it that is impact, and the sum traded, as in `Costs`."""
     free = cash
     for asset in range(len(units)):
         if not np.isnan(prices[asset]):
             free += holdings[asset]
     if free <= 0.0:
-        return cash, 0.0, 0.0
+        return cash, 0.0, 0.0, 0.0
 
-    # The wealth left after costs solves left + costs(left) = free. That is convex and piecewise linear,
-    # so Newton's method from above is exact once no trade changes its direction.
-    left = free
-    for _ in range(len(units) + 2):
+    # The wealth left after costs solves left + costs(left) = free. That is convex, so Newton's method
+    # from above never overshoots. Without impact it is exact once no trade changes its direction.
+    left, has_impact = free, len(impact_slopes) > 0
+    for _ in range(len(units) + (60 if has_impact else 2)):
         excess, slope = left - free, 1.0
         for asset in range(len(units)):
             if not np.isnan(prices[asset]):
                 exposure = weights[asset] * leverage
                 trade = exposure * left - holdings[asset]
-                excess += cost_rates[asset] * abs(trade)
-                slope += cost_rates[asset] * (exposure if trade > 0.0 else -exposure)
-        if excess <= 1e-16 * free:
+                moved = impact_slopes[asset] * np.sqrt(abs(trade)) if has_impact else 0.0
+                excess += (cost_rates[asset] + moved) * abs(trade)
+                slope += (cost_rates[asset] + 1.5 * moved) * (exposure if trade > 0.0 else -exposure)
+        if excess <= (4e-16 if has_impact else 1e-16) * free:
             break
         left = max(left - excess / slope, 0.0) if slope > 0.0 else 0.0
 
-    cost = volume = 0.0
+    cost = impact = volume = 0.0
     for asset in range(len(units)):
         target = weights[asset] * leverage * left
         trade = target - holdings[asset]
@@ -192,6 +206,8 @@ def _fill(
             traded[asset] += trade
             cash -= trade
             cost += cost_rates[asset] * abs(trade)
+            if has_impact:
+                impact += impact_slopes[asset] * abs(trade) ** 1.5
             volume += abs(trade)
-    cash -= cost
-    return (cash if abs(cash) > DUST * free else 0.0), cost, volume
+    cash -= cost + impact
+    return (cash if abs(cash) > DUST * free else 0.0), cost + impact, impact, volume

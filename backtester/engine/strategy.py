@@ -7,6 +7,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from backtester.engine.timing import Rebalance, Timing, timing_from
 from backtester.engine.view import View
 from backtester.models.base import Model
 from backtester.models.forecast import RiskForecast
@@ -41,11 +42,25 @@ class Strategy(ABC):
     _may_hold: Bools | None = None
     """The assets that the rule can ever hold, if `check` knows. The others' prices and days do not count."""
 
-    def __init__(self, *, model: Model | None = None, rebalance_every: int | None = None) -> None:
+    _engine_timing: Timing | None = None
+    """`rebalance` and `band`. They are kept apart, because a rule may have attributes of those names."""
+
+    def __init__(
+        self,
+        *,
+        model: Model | None = None,
+        rebalance_every: int | None = None,
+        rebalance: Rebalance | None = None,
+        band: float | None = None,
+        rebalance_calendar: str | None = None,
+    ) -> None:
         if model is not None:
             self.model = model
         if rebalance_every is not None:
             self.rebalance_every = rebalance_every
+        keys = {"rebalance": rebalance, "band": band, "rebalance_calendar": rebalance_calendar}
+        if (timing := timing_from(keys)) is not None:
+            self._engine_timing = timing
 
     @property
     def warmup(self) -> int:
@@ -62,6 +77,9 @@ class Strategy(ABC):
     @abstractmethod
     def decide(self, view: View) -> Decision | None:
         """Choose what to hold from today's close on, or return None to keep the holdings."""
+
+    def _overruled(self) -> None:  # noqa: B027
+        """Told when a live account replays a day whose recorded decision stands in place of this one."""
 
     def _for_run(self) -> Self:
         return self

@@ -35,6 +35,8 @@ class Terms:
     """What a short pays a year on its value."""
     cost_bps: Annotated[BasisPoints | dict[str, BasisPoints], ByLabel] = 0.0
     """Basis points of the money traded: one number, or a table by asset."""
+    impact: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    """Trading money x also costs impact * sigma * x * sqrt(x / volume). It needs `volume` in [data]."""
     execution: Literal["close", "next_open", "next_close"] = "close"
     """When a decision is filled."""
     delisting_return: Annotated[Number, Field(ge=-1)] = 0.0

@@ -1,14 +1,15 @@
 """When any rule decides, and when its decision is worth a trade: the keys `rebalance` and `band`."""
 
 import datetime
+from collections.abc import Mapping
 from functools import cache
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from data_feeds.errors import InputError, suggest
-from data_feeds.settings import Number, settings
+from data_feeds.settings import Number, keys_of, settings
 
 Rebalance = Literal[
     "week_start",
@@ -32,6 +33,21 @@ class Timing:
     """Decide on the first bar and then at these dates, in place of `rebalance_every`."""
     band: Band | None = None
     """Trade only when some exposure is further than this from its target, after the first purchase."""
+    rebalance_calendar: str | None = None
+    """The exchange whose sessions say when a period ends, such as "XNYS". By default that of [live]."""
+
+    def __post_init__(self) -> None:
+        if self.rebalance_calendar is not None:
+            _check_calendar(self.rebalance_calendar)
+
+
+TIMING_KEYS = tuple(keys_of(Timing))
+
+
+def timing_from(keys: Mapping[str, Any]) -> Timing | None:
+    """None if none of its keys is set."""
+    given = {key: keys[key] for key in TIMING_KEYS if keys.get(key) is not None}
+    return Timing(**given) if given else None
 
 
 class RebalanceDates:
@@ -54,7 +70,6 @@ class RebalanceDates:
         if self._edge == "start":
             self._next = last + DAY
             return True
-        # An exchange may be shut for a whole period, which then has no end of its own.
         while (end := self._last_session(last)) <= today:
             last = self._last_day(last + DAY)
         self._next = end
@@ -74,7 +89,7 @@ class RebalanceDates:
         return day
 
 
-def check_calendar(name: str) -> None:
+def _check_calendar(name: str) -> None:
     import exchange_calendars  # slow
 
     if name not in (names := exchange_calendars.get_calendar_names()):

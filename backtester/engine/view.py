@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from backtester.engine.costs import Costs
 from backtester.models.context import Context
 from backtester.models.driver import Forecaster
 from backtester.models.forecast import Forecast
@@ -44,6 +45,8 @@ class View:
         self._warn = warn or context.note
         self._history = history
         self._periods_per_year: Callable[[], float] = lambda: TRADING_DAYS
+        self._spread: Floats = np.zeros(len(history.assets))
+        self._impact: Callable[[], Floats] | None = None
         self._asked_tradable = False
         self._awaited: Bools | None = None
         """Shut assets for which a rule has put off part of its decision. It decides again when one opens."""
@@ -96,6 +99,12 @@ class View:
         exposure = self._holdings / self.wealth
         exposure.flags.writeable = False
         return exposure
+
+    @property
+    def costs(self) -> Costs:
+        """What a trade decided today will cost, as the ledger charges it. `.of(changes)` prices one."""
+        impact = None if self._impact is None else self._impact() * np.sqrt(self.wealth)
+        return Costs(self._spread.copy(), impact)
 
     @property
     def forecast(self) -> Forecast:

@@ -50,7 +50,8 @@ class Setup:
     @classmethod
     def of(cls, plan: "Plan", strict: bool = False) -> "Setup":
         scenario = plan.scenario
-        files = user_files({cls for entry in scenario.entries for cls in entry.classes})
+        code: set = {part for entry in scenario.entries for part in (*entry.classes, *entry.functions)}
+        files = user_files(code)
         return cls(plan.market, scenario.backtest, plan.first_day, scenario.heading.seed, strict, files)
 
     @property
@@ -69,6 +70,7 @@ class Setup:
         loop = Loop(history, first_day=self.first_day, seed=self.seed, strict=self.strict)
         for entry in entries:
             loop.add(entry.name, entry.strategy, entry.terms, self.rows, kind)
+            loop.dated += entry.dated
         return loop
 
 

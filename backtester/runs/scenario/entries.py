@@ -14,6 +14,7 @@ from backtester import models
 from backtester.engine.dated import DatedFile, DatedValues
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings, Terms
+from backtester.engine.timing import TIMING_KEYS, timing_from
 from backtester.models.risk_model import BuiltInModel, DriverOptions, RiskModel
 from backtester.shadowing import hidden
 from data_feeds.errors import InputError, suggest
@@ -81,8 +82,9 @@ def refuse_misplaced(keys: Iterable[str], homes: dict[str, Any]) -> None:
 class EntryReader:
     """Builds entries from a scenario's strategy tables."""
 
-    def __init__(self, base: Path, backtest: BacktestSettings) -> None:
-        self._base, self._backtest = base, backtest
+    def __init__(self, base: Path, backtest: BacktestSettings, calendar: str | None = None) -> None:
+        """`calendar` is the exchange that the scenario names, if it does."""
+        self._base, self._backtest, self._calendar = base, backtest, calendar
         self._find: Callable[[str], Any] = cache(lambda kind: _find("rule", kind, base))
         self._find_model: Callable[[str], Any] = cache(lambda kind: _find("model", kind, base))
         self._registered = registered(RULES)
@@ -105,16 +107,29 @@ class EntryReader:
                 keys["model"] = self._model(model_kind, model_keys, axes.get("model.type", []))
         rule = self._find(kind)
         own, takes_any = _parameters(rule)
+        timing = {
+            key: keys.pop(key) for key in TIMING_KEYS if key in keys and key not in own and not takes_any
+        }
         if not takes_any:
             rivals = [*axes.get("type", ()), *(self._registered if kind in self._registered else ())]
             others = (key for rival in rivals for key in _parameters(self._find(str(rival)))[0])
             keys = self._used(keys, [*own, *COMMON_KEYS], others, kind, quiet="type" in axes)
         strategy = _construct(rule, keys, own, takes_any)
+        self._set_timing(strategy, timing)
         defaults = {key: value for key, value in own.items() if value is not inspect.Parameter.empty}
         entry = make_entry(name, strategy, terms, kind, defaults | keys, self._base)
         if "model" in keys and strategy.model is keys["model"]:
             entry.settings["model"]["type"] = model_kind
         return entry
+
+    def _set_timing(self, strategy: Strategy, given: dict[str, Any]) -> None:
+        """`given` are the keys that the rule's constructor does not take."""
+        taken = strategy._engine_timing
+        keys = ({} if taken is None else values_of(taken)) | given
+        if str(keys.get("rebalance")).endswith("_end") and keys.get("rebalance_calendar") is None:
+            keys["rebalance_calendar"] = self._calendar
+        if keys:
+            strategy._engine_timing = timing_from(keys)
 
     def _terms(self, overrides: dict[str, Any]) -> BacktestSettings:
         for key in overrides:
@@ -169,6 +184,10 @@ def make_entry(
     if hasattr(strategy, "__pydantic_fields__"):
         keys = keys | values_of(strategy)
     settings = {"name": name, "type": kind, **keys, "rebalance_every": every}
+    if (timing := strategy._engine_timing) is not None:
+        if timing.rebalance and keys.get("rebalance_every") not in (None, 1):
+            raise InputError("rebalance and rebalance_every both say when it decides. Keep one.")
+        settings |= {key: value for key, value in values_of(timing).items() if value is not None}
     settings["model"] = None if model is None else _model_settings(model)
     settings["backtest"] = {key: getattr(terms, key) for key in keys_of(Terms)}
     entry = Entry(name, strategy, terms, settings)
