@@ -32,9 +32,19 @@ def as_day(value: object) -> datetime.date:
 
 
 def by_label(given: Any) -> Any:
-    """A pandas Series as a table by name, unless it merely counts from 0. Anything else stays as it is."""
-    labelled = hasattr(given, "keys") and list(given.keys()) != list(range(len(given)))
-    return dict(given) if labelled else given
+    """A dict or a pandas Series as a table whose names are text, as assets' are. Anything else stays."""
+    if not hasattr(given, "keys"):
+        return given
+    table = {as_label(label): value for label, value in given.items()}
+    if len(table) < len(given.keys()):
+        labels = [as_label(label) for label, _ in given.items()]
+        raise InputError(f"'{max(labels, key=labels.count)}' is named twice. Give it one value.")
+    return table
+
+
+def as_label(label: object) -> str:
+    """The name of the asset that a DataFrame's column with this label becomes."""
+    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label).strip()
 
 
 ByLabel = BeforeValidator(by_label)

@@ -1,6 +1,7 @@
 """How long a bar is, from the dates. What is said of a bar rests on no later date."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,8 @@ TRADING_DAYS = 252.0
 LONGEST_HOLIDAY = 14
 """Calendar days from one close to the next."""
 RECENT_BARS = 60
+FEWEST_TO_COUNT = 8
+"""A run with fewer bars than this is counted together with those before it."""
 # So many bars of an exchange that trades five days a week span at least and at most so many days.
 _DAILY_SPANS = ((1, 1, LONGEST_HOLIDAY), (3, 3, 18), (7, 8, 26), (20, 24, 46), (RECENT_BARS, 74, 112))
 # Bars a year, and the shortest and longest step in days. Months count as equal, though their days differ.
@@ -47,7 +50,11 @@ def bar_years(dates: Dates) -> Floats:
 
 def bars_per_year(dates: Dates) -> float:
     """Over all the dates: 252 for an exchange's trading days, 12 for months, and else bars over years."""
-    days = day_numbers(dates)
+    return _bars_per_year(tuple(day_numbers(dates)))
+
+
+@lru_cache(maxsize=8)
+def _bars_per_year(days: tuple[int, ...]) -> float:
     if len(days) < 2:
         return TRADING_DAYS
     ends = range(2, len(days) + 1)

@@ -7,6 +7,7 @@ import numpy as np
 from data_feeds.arrays import Dates, Floats, Ints
 from data_feeds.bars import PriceTable
 from data_feeds.limits import check_shape
+from data_feeds.spacing import name_of_bars
 
 # The same price, saved once as text and once in binary, may differ in its last digits.
 SAME_PRICE = 1e-12
@@ -81,4 +82,5 @@ def counted(count: int, noun: str) -> str:
 
 
 def span(dates: Dates) -> str:
-    return f"{counted(len(dates), 'day')} from {dates[0]} to {dates[-1]}" if len(dates) else "no days"
+    bar = name_of_bars(dates) if len(dates) > 2 else "day"
+    return f"{counted(len(dates), bar)} from {dates[0]} to {dates[-1]}" if len(dates) else "no days"

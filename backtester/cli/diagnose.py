@@ -23,6 +23,7 @@ class Kind(enum.Enum):
     price = "price"
     fraction = "return"
     percent = "percent_return"
+    log = "log_return"
 
 
 class ReturnType(enum.Enum):

@@ -7,12 +7,18 @@ import numpy as np
 
 from data_feeds.arrays import Floats
 from data_feeds.errors import InputError, suggest
+from data_feeds.settings import by_label
 
 
 def by_asset(key: str, given: Any, assets: Sequence[str], default: Any = 0.0) -> Floats:
-    """One row for each asset, from a table by name, a list in the assets' order, or one number for all."""
-    if isinstance(given, Mapping):
+    """One row for each asset, from a table by name, a list in the assets' order, or one number for all.
+
+    A table that merely counts from 0, as a Series without labels does, is a list, unless those are assets.
+    """
+    if isinstance(given := by_label(given), Mapping):
         known = set(assets)
+        if not known.issuperset(given) and list(given) == list(map(str, range(len(given)))):
+            return by_asset(key, list(given.values()), assets)
         for name in given:
             if name not in known:
                 raise InputError(f"{key} names '{name}', which is not an asset. {suggest(name, assets)}")

@@ -31,8 +31,16 @@ def simple_returns(wealth: Floats) -> Floats:
 
 
 def excess_returns(ledger: pd.DataFrame) -> Floats:
-    """Each return less the risk-free rate that was set the day before."""
-    return simple_returns(ledger["wealth"].to_numpy(float)) - ledger["risk_free"].to_numpy(float)[:-1]
+    """Each return less the risk-free rate that was set the day before.
+
+    That rate is for a bar of the usual length. A bar spent in cash has no excess, however long it was.
+    """
+    wealth = ledger["wealth"].to_numpy(float)
+    excess = simple_returns(wealth) - ledger["risk_free"].to_numpy(float)[:-1]
+    if "cash" in ledger and "interest" in ledger:
+        cash, interest = ledger["cash"].to_numpy(float)[:-1], ledger["interest"].to_numpy(float)[1:]
+        excess[(cash == wealth[:-1]) & (cash + interest == wealth[1:]) & (interest != 0)] = 0.0
+    return excess
 
 
 def drawdowns(wealth: Floats) -> Floats:

@@ -16,6 +16,7 @@ from backtester.evaluation.diagnostics.curves import (
 from backtester.evaluation.diagnostics.diagnosis import Diagnosis
 from backtester.evaluation.diagnostics.ranking import CONFIDENCE, SHOCKS
 from backtester.evaluation.diagnostics.statistics import FEWEST_IN_TAIL, TAIL, autocorrelations, hill_indices
+from backtester.report.bar_words import blocks_in_bars
 from backtester.report.charts import ALARM, GREY, INK, Trace, axis, line, plot, points
 from backtester.report.diagnosis_text import RANKING_NOTE, description, estimates, extent, findings
 from backtester.report.page import (
@@ -58,16 +59,17 @@ def _sections(diagnosis: Diagnosis) -> list[Section]:
     answers = [Answer(*finding) for finding in findings(diagnosis)]
     filtered = f"Filtered returns are the standardised residuals of {diagnosis.ranking.best.name}."
     table = Table(*description(diagnosis), title="Before and after filtering", note=filtered)
-    return [
+    sections = [
         Section("Findings", [*map(Notice, diagnosis.warnings), *answers, _history(diagnosis), table]),
         Section("Distribution", _distribution(diagnosis)),
         Section("Dependence", _dependence(diagnosis)),
         Section("Models", _models(diagnosis)),
     ]
+    return [Section(each.title, blocks_in_bars(each.blocks, diagnosis.returns.bar)) for each in sections]
 
 
 def _overview(diagnoses: Sequence[Diagnosis]) -> Table:
-    header = ["Series", "Best model", "Days", "Deviation", "Skewness", "Excess kurtosis", "Hill index"]
+    header = ["Series", "Best model", "Returns", "Deviation", "Skewness", "Excess kurtosis", "Hill index"]
     header += ["ARCH-LM p", "ARCH-LM p, filtered", f"Next {CONFIDENCE:.0%} VaR"]
     rows: list[list[str | Cell]] = [
         [
@@ -159,7 +161,7 @@ def _hill(diagnosis: Diagnosis) -> Block:
     usual = {"type": "line", "x0": TAIL, "x1": TAIL, "yref": "paper", "y0": 0, "y1": 1}
     figure = plot(
         traces,
-        axis("Share of days in the tail", ".0%"),
+        axis("Share of returns in the tail", ".0%"),
         axis("Hill index", rangemode="tozero"),
         shapes=[usual | {"line": {"color": GREY, "width": 1}}],
     )
@@ -210,7 +212,7 @@ def _models(diagnosis: Diagnosis) -> Iterator[Block]:
     shocks = SHOCKS * diagnosis.returns.values.std()
     moving = {name: curve for name, curve in ranking.news_impact.items() if np.ptp(curve) > 0}
     traces = [line(shocks, curve, name, index) for index, (name, curve) in enumerate(moving.items())]
-    figure = plot(traces, axis("Today's shock", "~%"), axis("Tomorrow's deviation", "~%"))
-    note = "Each volatility model with its best law, when today's variance is the sample's."
+    figure = plot(traces, axis("Latest shock", "~%"), axis("Next deviation", "~%"))
+    note = "Each volatility model with its best law, when the latest variance is the sample's."
     yield Chart("News impact curves", figure, note)
     yield Table(*estimates(diagnosis), title=f"Estimates of {ranking.best.name}")

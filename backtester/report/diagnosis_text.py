@@ -6,6 +6,7 @@ from typing import NamedTuple
 from backtester.evaluation.diagnostics.diagnosis import Diagnosis
 from backtester.evaluation.diagnostics.ranking import CONFIDENCE
 from backtester.evaluation.diagnostics.statistics import FEWEST_IN_TAIL, LAGS, TAIL
+from backtester.report.bar_words import in_bars
 from backtester.report.coverage_text import LEVEL, print_paragraph
 from backtester.report.phrases import p_value
 from backtester.report.text import figure, print_table
@@ -167,7 +168,7 @@ def print_diagnoses(diagnoses: Sequence[Diagnosis]) -> None:
     header = [
         "Series",
         "Best model",
-        "Days",
+        "Returns",
         "Std",
         "Skew",
         "Excess\nkurt.",
@@ -186,7 +187,7 @@ def _print_in_full(diagnosis: Diagnosis) -> None:
     print_paragraph(f"{diagnosis.returns.name}: {extent(diagnosis)}")
     print()
     for finding in findings(diagnosis):
-        print_paragraph(" ".join([finding.headline, *finding.details]))
+        print_paragraph(in_bars(" ".join([finding.headline, *finding.details]), diagnosis.returns.bar))
     print()
     ranking = diagnosis.ranking
     print_table(f"Before and after filtering by {ranking.best.name}", *description(diagnosis))
@@ -202,7 +203,7 @@ def _print_in_full(diagnosis: Diagnosis) -> None:
     ]
     header = ["Model", "Log-lik.", "BIC - best", "Persistence", "Violated", "VaR", "ES"]
     print_table(f"The best {len(rows)} of {len(ranking.candidates)} models", header, rows)
-    print_paragraph(RANKING_NOTE)
+    print_paragraph(in_bars(RANKING_NOTE, diagnosis.returns.bar))
     for failure in ranking.failures:
         print_paragraph(f"Not ranked: {failure}")
     print()

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from backtester.evaluation.evaluated import Evaluated
+from backtester.report.bar_words import blocks_in_bars
 from backtester.report.charts import ALARM, COLOURS, GREY, axis, label, plot, points
 from backtester.report.page import Block, Chart, Choice, Notice, Section, write_page
 from backtester.report.run_charts import drawdown_figure, drawdown_line, path_of, wealth_figure, wealth_line
@@ -56,6 +57,7 @@ def write_report(run: Evaluated, path: str | os.PathLike[str]) -> None:
         Section("Events", event_blocks(run)),
         Section("Scenario and data", scenario_blocks(run)),
     ]
+    sections = [Section(section.title, blocks_in_bars(section.blocks, standings.bar)) for section in sections]
     write_page(path, run.info.name, standings.heading(), sections)
 
 

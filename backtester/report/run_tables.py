@@ -65,7 +65,9 @@ class Tables:
                 wealth = Cell(row["status"], wealth.order, "bad")
             length = value(row["drawdown_days"], ",.0f")
             if row["status"] != "crashed":
-                length = Cell(f"{length.text}{'' if row['drawdown_recovered'] else '+'} days", length.order)
+                length = Cell(
+                    f"{length.text}{'' if row['drawdown_recovered'] else '+'} {standings.bar}s", length.order
+                )
             verdict = [judged(standings.own.get(name, {}).get("verdict"))] if standings.own else []
             rows.append([self.name(name), wealth, *verdict, *_cells(row, columns), length])
         note = (

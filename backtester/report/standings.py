@@ -9,6 +9,7 @@ from backtester.evaluation.coverage import best_p
 from backtester.evaluation.evaluated import Evaluated
 from backtester.evaluation.tables import StrategyInfo
 from backtester.report.phrases import amount, count, money_form
+from data_feeds.spacing import name_of_bars
 
 Record = dict[str, Any]
 HELD, TOO_MANY, TOO_FEW, UNTESTED = "held", "too many", "too few", "too short"
@@ -24,6 +25,8 @@ class Standings:
         self.opening: float = run.info.scenario["backtest"]["wealth"]
         self.days = len(run.dates) - 1
         """The number of returns."""
+        self.bar = name_of_bars(run.dates.to_numpy())
+        """What to call a bar, such as "day" or "month"."""
         self.summary: dict[str, Record] = run.summary.to_dict("index")
         self.ranked = sorted(self.summary, key=self._poverty)
         """Richest first, and those that crashed last."""

@@ -6,6 +6,7 @@ from rich.cells import cell_len, chop_cells
 
 from backtester.evaluation.bootstrap import FEWEST_DAYS
 from backtester.evaluation.evaluated import Evaluated
+from backtester.report.bar_words import in_bars
 from backtester.report.phrases import amount, interval, level, p_value, quoted
 from backtester.report.standings import Standings, deciding_p
 from backtester.report.text import print_table, printable
@@ -29,9 +30,9 @@ def print_comparison(run: Evaluated) -> None:
     print()
     for answer in answers(standings):
         _print_wrapped(answer.question)
-        _print_wrapped(answer.headline, "  ", "  ")
+        _print_wrapped(in_bars(answer.headline, standings.bar), "  ", "  ")
         for detail in answer.details:
-            _print_wrapped(detail, "  - ", "    ")
+            _print_wrapped(in_bars(detail, standings.bar), "  - ", "    ")
         print()
     if notes := list(cautions(standings)):
         for note in notes:
@@ -76,9 +77,10 @@ def _print_coverage(standings: Standings, names: list[str]) -> None:
         records, title = [standings.own[name] for name in names], f"{title} at each strategy's own confidence"
     if not records:
         return
+    bars = in_bars("Days", standings.bar)
     columns = {
         "VaR": [level(record["confidence"]) for record in records],
-        "Days": [f"{record['days']:,}" for record in records],
+        bars: [f"{record['days']:,}" for record in records],
         "Violated": [f"{record['violations']:,}" for record in records],
         "Rate": [f"{record['rate']:.2%}" for record in records],
         "Kupiec\np": [p_value(deciding_p(record, "kupiec")) for record in records],
@@ -86,23 +88,23 @@ def _print_coverage(standings: Standings, names: list[str]) -> None:
         "Traffic\nlight": [record["traffic_light"] for record in records],
         "Verdict": [record["verdict"] for record in records],
     }
-    spare = ["Traffic\nlight", "Days", "Violated", "Indep.\np"]
+    spare = ["Traffic\nlight", bars, "Violated", "Indep.\np"]
     _print_fitted(f"{title}, with exact p-values", [record["strategy"] for record in records], columns, spare)
 
 
 def _print_luck(standings: Standings) -> None:
     luck = standings.run.luck.to_dict("index")
     names = [name for name in standings.finished if name in luck]
-    rows = [luck[name] for name in names]
+    rows, ahead = [luck[name] for name in names], in_bars("Days\nahead", standings.bar)
     columns = {
         "Return\na year": [amount(row["return_difference"], "+.1%") for row in rows],
         "95% interval": [interval(row["return_low"], row["return_high"], "+.1%") for row in rows],
         "Verdict": [luck_verdict(row, "return") for row in rows],
         "Sharpe\nratio": [amount(row["sharpe_difference"], "+.2f") for row in rows],
-        "Days\nahead": [amount(row["days_ahead"], ".1%") for row in rows],
+        ahead: [amount(row["days_ahead"], ".1%") for row in rows],
     }
     title = f"Lead over the benchmark, {quoted(str(standings.benchmark))}"
-    _print_fitted(title, names, columns, ["Days\nahead", "Sharpe\nratio"])
+    _print_fitted(title, names, columns, [ahead, "Sharpe\nratio"])
 
 
 def _print_fitted(title: str, names: list[str], columns: Columns, spare: Sequence[str]) -> None:

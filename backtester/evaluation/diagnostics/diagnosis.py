@@ -52,5 +52,6 @@ def _dominant_day(returns: Returns) -> list[str]:
         return []
     return [
         f"{returns.name} returned {returns.values[day]:.1%} on {returns.dates[day]}, which makes {share:.0%} "
-        "of its variance. That one day decides the moments and weakens the tests of clustering. Check it."
+        f"of its variance. That one {returns.bar} decides the moments "
+        "and weakens the tests of clustering. Check it."
     ]

@@ -10,7 +10,8 @@ from backtester.models.univariate.settings import FEWEST_TO_SEARCH
 from data_feeds import quality
 from data_feeds.arrays import Bools, Dates, Floats
 from data_feeds.errors import InputError
-from data_feeds.series import refuse
+from data_feeds.series import named_as_log, refuse
+from data_feeds.spacing import name_of_bars
 
 LARGEST_RETURN = 1e6
 MANY_ZEROS, MOST_ZEROS = 0.2, 0.5
@@ -26,9 +27,13 @@ class Returns:
     log: bool
     warnings: tuple[str, ...] = ()
 
+    @property
+    def bar(self) -> str:
+        return name_of_bars(self.dates)
+
 
 def as_returns(name: str, dates: Dates, values: Floats, kind: str, *, log: bool) -> Returns:
-    """`kind` is price, return or percent_return.
+    """`kind` is price, return, percent_return or log_return.
 
     A date without a value is passed over. So is a long run of zero returns, which some fits would count and
     others not, so that their likelihoods could not be compared.
@@ -47,11 +52,14 @@ def as_returns(name: str, dates: Dates, values: Floats, kind: str, *, log: bool)
         fresh = np.append(True, ~stale)
         doubts = _doubts_of_prices(name, dates[fresh], values[fresh])
     else:
-        doubts = quality.of_returns(name, values[~stale], percent=kind == "percent_return")
+        doubts = quality.of_returns(
+            name, values[~stale], percent=kind == "percent_return", log=kind == "log_return"
+        )
     if stale.any():
         doubts.append(
-            f"left out {stale.sum():,} days on which {name} stood still for {STALE_RUN} or more in a row "
-            f"(the first: {ends[stale][0]}). They were taken for a halt or a stale price."
+            f"left out {stale.sum():,} {name_of_bars(dates)}s on which {name} stood still "
+            f"for {STALE_RUN} or more in a row (the first: {ends[stale][0]}). "
+            "They were taken for a halt or a stale price."
         )
     ends, simple = ends[~stale], simple[~stale]
     if (zeros := np.mean(simple == 0)) > MANY_ZEROS:
@@ -67,6 +75,13 @@ def _from_prices(name: str, dates: Dates, prices: Floats) -> Floats:
     if np.sum(prices < 0) > 0.1 * len(prices) and not wanders(prices):
         unit, kind = ("percent", "percent_return") if np.abs(prices).mean() > 0.1 else ("fractions", "return")
         remedy = f"It looks like returns. If they are in {unit}, add --kind {kind}."
+        if kind == "return":
+            log = "add --kind log_return"
+            remedy = (
+                f"It looks like log returns. If so, {log}."
+                if named_as_log(name)
+                else f"{remedy} For log returns, {log}."
+            )
     refuse(prices <= 0, name, dates, prices, f"and a price must be positive. {remedy}")
     return prices[1:] / prices[:-1] - 1
 
@@ -77,7 +92,11 @@ def _from_returns(name: str, dates: Dates, values: Floats, kind: str) -> Floats:
         raise InputError(f"{name} looks like prices or rates: each value is near the one before. {remedy}")
     if len(values) >= FEWEST_TO_SEARCH and not is_flat(values) and values.min() > 0:
         raise InputError(f"{name} is always positive, which returns are not. {remedy}")
-    simple = values if kind == "return" else values / 100
+    simple = (
+        np.expm1(np.minimum(values, 50))
+        if kind == "log_return"
+        else values / (1 if kind == "return" else 100)
+    )
     remedy = "If it is in percent, use --kind percent_return." if kind == "return" else "Correct the value."
     refuse(simple <= -1, name, dates, values, f"a loss of everything or more. {remedy}")
     return simple

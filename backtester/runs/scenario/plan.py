@@ -16,9 +16,11 @@ from backtester.evaluation.tables import RunInfo, StrategyInfo
 from backtester.report.text import jsonable
 from backtester.runs.scenario.entries import Entry, within
 from backtester.runs.scenario.loading import Scenario
+from backtester.runs.scenario.units import unit_warnings
 from data_feeds.errors import InputError, suggest
 from data_feeds.loading import load_market
 from data_feeds.market import Market
+from data_feeds.spacing import FEWEST_TO_COUNT, bars_per_year
 from data_feeds.user_code import describe
 
 PACKAGES = ("tailrisk-backtester", "numpy", "scipy", "numba", "pandas", "pyarrow")
@@ -31,9 +33,18 @@ class Plan:
     first_day: int
     """The bar of the first decision."""
 
+    @property
+    def periods_per_year(self) -> float:
+        """As the scenario states it, or else as counted over the run's bars."""
+        terms, dates = self.scenario.backtest, self.market.dates
+        counted = max(len(dates) - self.first_day, FEWEST_TO_COUNT)
+        return bars_per_year(dates[-counted:]) if terms.counts_bars else terms.periods_per_year
+
     def info(self, strategies: Sequence[StrategyInfo]) -> RunInfo:
         as_run = self.scenario.as_run()
         as_run["backtest"] |= {"warmup": self.first_day, "start": self.market.dates[self.first_day]}
+        as_run["backtest"]["periods_per_year"] = self.periods_per_year
+        as_run["periods_counted"] = self.scenario.backtest.counts_bars
         return RunInfo(
             name=self.scenario.heading.name,
             seed=self.scenario.heading.seed,
@@ -59,7 +70,7 @@ def read_market(scenario: Scenario, *, refresh: bool = False, live: bool = False
         scenario.data,
         scenario.base,
         factors=list(dict.fromkeys(name for model in models for name in model.series_needed)),
-        periods_per_year=scenario.backtest.periods_per_year,
+        periods_per_year=None if scenario.backtest.counts_bars else scenario.backtest.periods_per_year,
         refresh=refresh,
         live=live,
     )
@@ -95,6 +106,8 @@ def checked(scenario: Scenario, market: Market, start: datetime.date | None = No
             costs = entry.terms.cost_bps
             if isinstance(costs, dict) and (free := [name for name in market.assets if name not in costs]):
                 warnings[f"cost_bps leaves out {', '.join(free[:10])}, so trading there is free."] = None
+    periods = Plan(scenario, market, first_day).periods_per_year
+    warnings |= dict.fromkeys(unit_warnings(scenario.entries, market, periods))
     return Plan(scenario, replace(market, warnings=tuple(warnings)), first_day)
 
 

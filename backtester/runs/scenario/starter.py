@@ -40,7 +40,6 @@ kind = {kind:<18}# one of price, return, percent_return and log_return
 [backtest]
 warmup = {warmup:<16}# returns seen before the first decision, here on {start}
 wealth = 1000
-periods_per_year = {periods:.0f}
 risk_free = 0.0          # what cash earns: 0.04 is 4% a year. Or the name of a rate series
 cost_bps = 5             # basis points of the money traded
 
@@ -98,7 +97,6 @@ def starter(sources: Sequence[Source], market: Market, folder: Path, kind: str =
         warmup=warmup,
         start=market.dates[warmup],
         kind=_toml(kind),
-        periods=periods,
     )
     monthly = max(1, round(periods / 12))
     if not with_model:
