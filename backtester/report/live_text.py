@@ -1,10 +1,12 @@
 """A live account's briefing in the terminal."""
 
+from pathlib import Path
 from typing import Any
 
 from backtester.report.text import figure, print_table, printable
 
 MOST_NEWS = 8
+ACCOUNT_EVENTS = ("revision", "rescaling", "correction", "change", "deposit", "positions")
 FILLS = {
     "close": "at the close",
     "next_open": "to make at the next open",
@@ -13,7 +15,12 @@ FILLS = {
 
 
 def print_briefing(briefing: dict[str, Any]) -> None:
-    print(f"Paper account at the close of {briefing['date']}\n")
+    print(f"Paper account at the close of {briefing['date']}")
+    if briefing["repeated"]:
+        print("This repeats the last briefing. Do not make its trades twice.")
+    elif briefing["since"]:
+        print(f"Trades are net since the briefing of {briefing['since']}.")
+    print()
     for entry in briefing["strategies"]:
         if entry["crash"]:
             print(printable(f"{entry['name']}: stopped by a crash. Mend it and start again to catch up.\n"))
@@ -30,16 +37,22 @@ def print_briefing(briefing: dict[str, Any]) -> None:
             print("Nothing is held.\n")
         if lines := [*_risk(entry), *_news(entry)]:
             print(printable("\n".join(lines)), end="\n\n")
+    if any(each["trade"] for entry in briefing["strategies"] for each in entry.get("positions", ())):
+        print(
+            printable(f"The orders are in the account's {Path(briefing['orders_file']).name}. None was sent.")
+        )
 
 
 def _risk(entry: dict[str, Any]) -> list[str]:
     lights = {light["confidence"]: light for light in entry["traffic_lights"]}
     lines = []
     for risk in entry["tomorrow"]:
-        es = f"{figure(risk['es'], '.2%')} ({figure(risk['es_money'], ',.2f')})"
+        es = f"{figure(risk['es_of_wealth'], '.2%')} ({figure(risk['es_money'], ',.2f')})"
         light = f", light {lights[risk['confidence']]['now']}" if risk["confidence"] in lights else ""
-        var = f"{risk['var']:.2%} ({risk['var_money']:,.2f})"
+        var = f"{risk['var_of_wealth']:.2%} ({risk['var_money']:,.2f})"
         lines.append(f"Tomorrow at {100 * risk['confidence']:g}%: VaR {var}, ES {es}{light}")
+    if lines and abs(entry["borrow"]) >= 0.0005:
+        lines.append("These are shares of wealth, after borrowing or lending.")
     return lines + [
         f"The {100 * light['confidence']:g}% traffic light changed from {light['was']} to {light['now']}."
         for light in lights.values()
@@ -53,7 +66,9 @@ def _news(entry: dict[str, Any]) -> list[str]:
         f"with a return of {found['realised']:.2%}."
         for found in entry["violations"]
     ]
-    events = [f"{event['date']}: {event['message']}" for event in entry["events"]]
+    # What the owner or the source did comes last, so that it is never among those left out.
+    ordered = sorted(entry["events"], key=lambda event: event["kind"] in ACCOUNT_EVENTS)
+    events = [f"{event['date']}: {event['message']}" for event in ordered]
     left_out = max(len(violations) - MOST_NEWS, 0) + max(len(events) - MOST_NEWS, 0)
     more = [f"The report has {left_out} earlier violations and events."] if left_out else []
     return violations[-MOST_NEWS:] + events[-MOST_NEWS:] + more

@@ -8,98 +8,107 @@ import numpy as np
 from backtester.engine.ledger import Ledger
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.coverage import traffic_light
+from backtester.runs.live.delivery import Delivered, Holdings, Told, day_after
+from backtester.runs.live.instructions import last_known
+from backtester.runs.live.lots import lots_of
 from backtester.runs.live.paper_account import PaperAccount
-from backtester.runs.live.recorded import Recorded
 from backtester.runs.storage.result import Result, digest
-from data_feeds.arrays import Bools, Dates, Floats
+from data_feeds.arrays import Dates, Floats
 
 BASEL_DAYS = 250
 
 
-def briefing(account: PaperAccount, result: Result, before: Recorded | None) -> dict[str, Any]:
-    """`run --json`, and for each strategy its trades, tomorrow's risk and the news since `before`."""
-    recorded, crashes = account.recorded, account.crashes()
-    assert recorded is not None
-    of_all = {entry.name: entry.strategy._weights_of_all for entry in account.scenario.entries}
-    market, entries = recorded.market, digest(result)["strategies"]
-    dates, count = market.dates[recorded.first_day :], len(market.assets)
-    # Units are the source's present ones, which is what a broker would show after a split.
-    prices = np.array([_last_known(column) for column in market.close[:, :count].T])
-    prices /= recorded.header["scale"][:count]
-    for column, _, last, factor in recorded.header.get("late", []):
-        if last == len(market.dates) - 1 and column < count:
-            prices[column] *= factor  # it was recorded on the source's present scale
-    for entry in entries:
-        records = recorded.records[entry["name"]]
-        # A new account's history is no news, but its latest day is.
-        told = None if before is None else before.records[entry["name"]]
-        since = records.rows - 1 if told is None else min(told.rows, records.rows - 1)
-        events = records.events[len(told.events) :] if told else [e for e in records.events if e.row >= since]
-        entry["crash"] = crashes.get(entry["name"])
-        entry["events"] = [{"date": dates[e.row], "kind": e.kind, "message": e.message} for e in events]
-        entry |= _news(records, dates, since)
-        if entry["crash"] is None:
-            execution = entry["settings"]["backtest"]["execution"]
-            tradable = ~np.isnan(market.close[-1, :count])
-            ledger = Ledger(0.0, np.zeros(count))
-            ledger.restore(recorded.books[entry["name"]][-1])
-            entry |= _position(
-                records, ledger, market.assets, prices, tradable, execution, of_all[entry["name"]]
-            )
-    return {"date": market.dates[-1], "strategies": entries}
+class Briefing:
+    """All that is new since the last briefing that was delivered. With no new day, that one is repeated."""
 
+    def __init__(self, account: PaperAccount, result: Result) -> None:
+        assert account.recorded is not None
+        recorded = self._recorded = account.recorded
+        market, before = recorded.market, Delivered.of(recorded)
+        count, self._date = len(market.assets), market.dates[-1]
+        self._prices = last_known(market.close[:, :count])
+        self._scale = np.array(recorded.header["scale"][:count])
+        self._lots = lots_of(account.scenario.live, market.assets, self._scale)
+        crashes, entries = account.crashes(), digest(result)["strategies"]
+        running = [before.strategies[name] for name in recorded.records if name not in crashes]
+        repeated = bool(before.briefings) and all(map(self._is_current, running))
+        self.delivered = Delivered(
+            dict(before.strategies),
+            max([before.event, *(key for key, _, _ in recorded.news)]),
+            before.briefings + (not repeated),
+        )
+        """What the owner has been told, once this has reached them."""
+        self.previous = min((told.date for told in running), default=None) if before.briefings else None
+        """The close of the briefing before."""
+        for entry in entries:
+            name, told = entry["name"], before.strategies[entry["name"]]
+            records, dates = recorded.records[name], recorded.dates
+            since = min(int(np.searchsorted(dates, np.datetime64(told.news_from))), records.rows - 1)
+            entry["crash"] = crashes.get(name)
+            entry["events"] = [
+                {"date": dates[event.row], "kind": event.kind, "message": event.message}
+                for key, owner, event in recorded.news
+                if key > before.event and owner == name and (before.briefings or event.row >= since)
+            ]
+            entry |= _news(records, dates, since)
+            if entry["crash"] is None:
+                entry |= self._position(name, told, entry["settings"]["backtest"]["execution"])
+        self.content = {"date": self._date, "repeated": repeated, "strategies": entries}
+        """`run --json`, and for each strategy its trades, tomorrow's risk and its news."""
 
-def _last_known(prices: Floats) -> float:
-    known = prices[~np.isnan(prices)]
-    return known[-1] if len(known) else math.nan
+    def _is_current(self, told: Told) -> bool:
+        return told.date == str(self._date) and told.trades is not None
 
+    def _trades(self, name: str, told: Told, holdings: Holdings) -> Floats:
+        if self._is_current(told):
+            return np.array(told.trades)
+        untold = holdings.untold(told)
+        trades = untold if self._lots is None else self._lots.rounded(untold, self._prices)
+        owed = (untold - trades).tolist() if (untold != trades).any() else None
+        self.delivered.strategies[name] = Told(str(self._date), day_after(self._date), owed, trades.tolist())
+        return trades
 
-def _position(
-    records: Records,
-    books: Ledger,
-    assets: tuple[str, ...],
-    prices: Floats,
-    tradable: Bools,
-    execution: str,
-    of_all: bool,
-) -> dict:
-    row = records.rows - 1
-    ledger = dict(zip(LEDGER_COLUMNS, records.ledger[row].tolist(), strict=True))
-    weights, trades = records.weight[row], records.trade[row]
-    holdings, portfolio = books.holdings, books.portfolio
-    if delayed := execution != "close":
-        # What will be filled later, at today's prices and before its costs.
-        decided = not np.isnan(weights[0])
-        targets = books.targets(weights, ledger["borrow"], tradable, of_all) if decided else holdings
-        trades, holdings = targets - holdings, targets
-        if execution == "next_open":
-            portfolio = books.wealth * (1 + ledger["borrow"])
-    if (holdings[~tradable] != 0.0).any() and not np.isnan(weights[0]):
-        weights = holdings / (portfolio or 1.0)  # a decision's may be shares of what could be traded
-    units, traded_units = np.nan_to_num([holdings / prices, trades / prices])
-    columns = weights, prices, units, holdings, traded_units, trades
-    keys = "weight", "price", "units", "value", "trade_units", "trade"
-    forecast = records.forecast[row]
-    return {
-        "wealth": ledger["wealth"],
-        "cash": ledger["cash"] - (trades.sum() if delayed else 0.0),
-        "borrow": ledger["borrow"],
-        "positions": [
-            {"asset": asset, **dict(zip(keys, values, strict=True))}
-            for asset, *values in zip(assets, *columns, strict=True)
-        ],
-        "tomorrow": [
-            {
-                "confidence": level,
-                "var": var,
-                "es": es,
-                "var_money": var * portfolio,
-                "es_money": es * portfolio,
-            }
-            for level, var, es in zip(records.levels, forecast[1::2], forecast[2::2], strict=True)
-            if not math.isnan(var)
-        ],
-    }
+    def _position(self, name: str, told: Told, execution: str) -> dict[str, Any]:
+        recorded, prices, scale = self._recorded, self._prices, self._scale
+        records, holdings, books = recorded.records[name], Holdings(recorded, name), Ledger(0.0, scale * 0.0)
+        books.restore(recorded.books[name][-1])
+        ledger = dict(zip(LEDGER_COLUMNS, records.ledger[-1].tolist(), strict=True))
+        trades, weights = self._trades(name, told, holdings), records.weight[-1]
+        # What will be filled later counts at today's prices, and before its costs.
+        values, money = np.nan_to_num([holdings.final * prices, trades * prices])
+        to_pay = np.nansum((holdings.final - books.units) * prices)
+        portfolio = books.wealth * (1 + ledger["borrow"]) if execution == "next_open" else books.portfolio
+        if values[np.isnan(recorded.market.close[-1, : len(prices)])].any() and not np.isnan(weights[0]):
+            weights = values / (portfolio or 1.0)  # a decision's may be shares of what could be traded
+        # Units are the source's present ones, which is what a broker would show after a split.
+        units, traded = holdings.final * scale, trades * scale
+        if self._lots is not None:
+            units, traded = units.round(10), traded.round(10)
+        columns = weights, prices / scale, units, values, traded, money
+        keys = "weight", "price", "units", "value", "trade_units", "trade"
+        forecast, exposed = records.forecast[-1], portfolio / (ledger["wealth"] or 1.0)
+        return {
+            "wealth": ledger["wealth"],
+            "cash": ledger["cash"] - to_pay,
+            "borrow": ledger["borrow"],
+            "positions": [
+                {"asset": asset, **dict(zip(keys, row, strict=True))}
+                for asset, *row in zip(recorded.market.assets, *columns, strict=True)
+            ],
+            "tomorrow": [
+                {
+                    "confidence": level,
+                    "var": var,
+                    "es": es,
+                    "var_money": var * portfolio,
+                    "es_money": es * portfolio,
+                    "var_of_wealth": var * exposed,
+                    "es_of_wealth": es * exposed,
+                }
+                for level, var, es in zip(records.levels, forecast[1::2], forecast[2::2], strict=True)
+                if not math.isnan(var)
+            ],
+        }
 
 
 def _news(records: Records, dates: Dates, since: int) -> dict[str, list]:

@@ -102,6 +102,11 @@ class Database:
         self._db.execute(f"DELETE FROM {_quoted(table)} WHERE {where}", values)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
+    def last_id(self, table: str) -> int:
+        if table not in self._tables():
+            return 0
+        return self._db.execute(f"SELECT coalesce(max(id), 0) FROM {_quoted(table)}").fetchone()[0]
+
     def drop(self, table: str) -> None:
         self._db.execute(f"DROP TABLE {_quoted(table)}")
 
@@ -130,6 +135,8 @@ class Database:
         return {table: self._select(table, "1") for table in self._tables() if table in self._ours}
 
     def verify(self, tables: Mapping[str, Columns]) -> None:
+        if self._writing:
+            return  # they were verified before the transaction, and its own checksums are yet to be written
         found = Counter({"schema": self._schema_total()})
         for table, columns in tables.items():
             found.update(_totals(table, columns))

@@ -13,7 +13,7 @@ import numpy as np
 from backtester.engine.account import Account
 from backtester.engine.records import Event, Records
 from backtester.runs.live.database import Database, damaged
-from backtester.runs.live.recorded import OPTIONAL_ARRAYS, Recorded, blob, decoded
+from backtester.runs.live.recorded import OPTIONAL_ARRAYS, Action, Recorded, blob, decoded
 from backtester.runs.storage.manifest import JOURNAL, MANIFEST, require_known
 from backtester.runs.storage.result import Result
 from data_feeds.arrays import Floats
@@ -21,7 +21,10 @@ from data_feeds.errors import InputError
 from data_feeds.market import Market
 
 JOURNAL_VERSION = 2
-TABLES = ("account", "bars", "days", "fits", "events")
+_CURRENT = ("account", "bars", "days", "fits", "events", "deposits", "actions")
+TABLES = (*_CURRENT, *(f"superseded_{table}" for table in _CURRENT))
+# These tell of the source or of the owner, so they stay when their day is run again.
+_LASTING_EVENTS = "('revision', 'rescaling', 'correction', 'change')"
 
 
 def read_result(folder: Path) -> Result:
@@ -62,18 +65,24 @@ class Journal:
                 self._db.verify(tables)
             return decoded(tables)
 
+    def is_empty(self) -> bool:
+        with self._db.reading():
+            return self._db.is_empty()
+
     def create(self) -> None:
         self._db.set_version(JOURNAL_VERSION)
 
-    def migrate(self) -> None:
-        """Bring a journal of format 1 to this one. Its rows stay as they are, and gain checksums."""
+    def rewrite(self, targets: dict[tuple[int, int], Floats]) -> None:
+        """From format 1. Every cell stays and gains a checksum. `targets` are by strategy and row."""
         with self.transaction():
             for table, columns in self._db.tables().items():
                 self._db.drop(table)
-                for row in zip(*columns.values(), strict=True):
-                    self._db.insert(table, **dict(zip(columns, row, strict=True)))
+                for values in zip(*columns.values(), strict=True):
+                    row = dict(zip(columns, values, strict=True))
+                    if table == "days" and (key := (row["strategy"], row["row"])) in targets:
+                        row["target"] = blob(targets[key])
+                    self._db.insert(table, **row)
             self.create()
-        self.version = JOURNAL_VERSION
 
     def put(self, **header: Any) -> None:
         with self.transaction():
@@ -100,15 +109,19 @@ class Journal:
                 "bars", **bar | ({"quoted": blob(quoted[bar["day"]])} if bar["day"] in quoted else {})
             )
 
-    def add_day(self, strategy: int, account: Account) -> None:
+    def add_day(self, strategy: int, account: Account, target: Floats | None) -> None:
         """The account's latest day, with its events and fits."""
         records, row = account.records, account.records.rows - 1
         arrays = {name: getattr(records, name)[row] for name in Records.ARRAYS}
         cells = {name: blob(values) for name, values in arrays.items() if np.size(values)}
-        books = blob(account.ledger.books())
-        self._db.insert("days", strategy=strategy, row=row, status=records.status, **cells, books=books)
+        cells |= {"books": blob(account.ledger.books())} | (
+            {} if target is None else {"target": blob(target)}
+        )
+        self._db.insert("days", strategy=strategy, row=row, status=records.status, **cells)
         for _, fit in _latest(records.fits, row):
             self._db.insert("fits", strategy=strategy, row=row, fit=json.dumps(fit.plain()))
+        for _, kind, amount in _latest(records.deposits, row):
+            self._db.insert("deposits", strategy=strategy, row=row, kind=kind, amount=repr(float(amount)))
         for event in _latest(records.events, row):
             self.add_event(strategy, event)
 
@@ -116,6 +129,26 @@ class Journal:
         self._db.insert(
             "events", strategy=strategy, row=int(event.row), kind=event.kind, message=event.message
         )
+
+    def add_action(self, action: Action) -> None:
+        self._db.insert("actions", date=action.date, kind=action.kind, detail=json.dumps(action.detail))
+
+    def supersede(self, correction: int, table: str, where: str, *values: Any) -> None:
+        """Take rows out of force. They stay on file, under the number of the correction that did it."""
+        for row in self._db.remove(table, where, *values):
+            self._db.insert(f"superseded_{table}", **row | {"id": None, "correction": correction})
+
+    def rewind(self, correction: int, day: int, row: int, last_row: int) -> None:
+        """Supersede the bars from number `day` on, and the days from `row` on. `last_row` is the new end."""
+        self.supersede(correction, "bars", "day >= ?", day)
+        for table in ("days", "fits", "deposits"):
+            self.supersede(correction, table, "row >= ?", row)
+        self.supersede(correction, "events", f"row >= ? AND kind NOT IN {_LASTING_EVENTS}", row)
+        for event in self._db.remove("events", "row > ?", last_row):
+            self._db.insert("events", **event | {"row": last_row})
+
+    def last_event(self) -> int:
+        return self._db.last_id("events")
 
 
 def _latest(items: list[Any], row: int) -> list[Any]:

@@ -1,274 +1,297 @@
-"""Open a live account, and bring it up to date. A first start and a recovery take the same steps."""
+"""Bring a live account up to date. A first start, a recovery and a correction take the same steps."""
 
 import contextlib
 import dataclasses
 import datetime
-import shutil
-import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 
-import filelock
 import numpy as np
 
-from backtester.engine.account import Account, Settled
-from backtester.engine.loop import Loop, days_of
-from backtester.engine.orders import Order
-from backtester.engine.records import LEDGER_COLUMNS, Event
-from backtester.evaluation.tables import StrategyInfo
-from backtester.report.run_page import write_report
+from backtester.engine.records import Event
+from backtester.evaluation.tables import RunInfo, StrategyInfo
 from backtester.report.text import jsonable
-from backtester.runs.execution.batches import Setup, steady_arithmetic
-from backtester.runs.execution.pools import cores
-from backtester.runs.live import revisions
-from backtester.runs.live.identity import changes, identity
+from backtester.runs.live import corrections, delivery, identity
+from backtester.runs.live.delivery import Delivered
+from backtester.runs.live.folder import is_behind_its_tables
+from backtester.runs.live.instructions import Instructions
+from backtester.runs.live.intake import continuing, opening
 from backtester.runs.live.journal import JOURNAL_VERSION, Journal
-from backtester.runs.live.recorded import Recorded
-from backtester.runs.live.schedule import Schedule
+from backtester.runs.live.lots import lots_of
+from backtester.runs.live.migration import migrate
+from backtester.runs.live.recorded import Action
+from backtester.runs.live.runner import Runner
+from backtester.runs.live.schedule import Delay, Schedule, is_up_to_date
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.plan import Plan, checked, read_market
-from backtester.runs.storage.folder import write_tables
-from backtester.runs.storage.manifest import JOURNAL, MANIFEST, REPORT
-from backtester.runs.storage.result import Result
 from data_feeds import clock
-from data_feeds.arrays import Floats
 from data_feeds.errors import InputError
 from data_feeds.market import Market
 
-LOCK = "live.lock"
-# While catching up, whole days are committed together this often, as one flush to disk for each is slow.
-COMMIT_SECONDS = 0.25
-_BORROW = LEDGER_COLUMNS.index("borrow")
-
-
-@contextlib.contextmanager
-def open_account(scenario: Scenario, folder: Path, start: datetime.date | None) -> Iterator["PaperAccount"]:
-    schedule = Schedule(scenario.live, scenario.backtest.stale_limit)
-    existed = folder.exists()
-    empty = not existed or (folder.is_dir() and all(item.name == LOCK for item in folder.iterdir()))
-    if not empty and not (folder / JOURNAL).is_file():
-        raise InputError(f"{folder} is not a live account, so it is left alone. Choose another --out.")
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / LOCK, timeout=0)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"another process is running the account in {folder}. Stop that one first."
-        ) from None
-    try:
-        with contextlib.closing(Journal(folder)) as journal:
-            yield PaperAccount(scenario, journal, schedule, start)
-    finally:
-        unused = empty and (folder / JOURNAL).is_file() and (folder / JOURNAL).stat().st_size == 0
-        if unused:
-            (folder / JOURNAL).unlink()
-        lock.release()
-        if unused and not existed:
-            shutil.rmtree(folder, ignore_errors=True)
-
 
 class PaperAccount:
-    def __init__(
-        self, scenario: Scenario, journal: Journal, schedule: Schedule, start: datetime.date | None
-    ) -> None:
-        self.scenario, self.schedule = scenario, schedule
-        self._journal, self._start = journal, start
-        self._identity = identity(scenario)
-        self._loop: Loop | None = None
-        self.recorded = journal.read()
-        self.waiting: str | None = None
-        """Why the next bar has not been taken, if one is due."""
-        self.from_files = False
-        if self.recorded is not None:
-            self._require_unchanged(self.recorded)
-            if journal.version < JOURNAL_VERSION:
-                journal.migrate()
-            # Columns that the source has gained are not traded, and the strategies keep their order.
-            data = dataclasses.replace(scenario.data, assets=list(self.recorded.market.assets))
-            by_name = {entry.name: entry for entry in scenario.entries}
-            entries = [by_name[name] for name in self.recorded.records]
-            self.scenario = dataclasses.replace(scenario, data=data, entries=entries)
+    """`look`, then `advance`, as often as need be. The instructions are carried out once."""
 
-    def _require_unchanged(self, recorded: Recorded) -> None:
-        found = changes(recorded.header["identity"], self.scenario)
-        opened, start = recorded.market.dates[recorded.first_day].item(), self._start
-        if start not in (None, datetime.date.max, opened) and str(start) != recorded.header["start"]:
-            found.append(f"--start was {opened} and is {start}")
-        if found:
-            more = f"; and {len(found) - 4} more" if len(found) > 4 else ""
-            raise InputError(
-                f"the scenario has changed since {self._journal.path.parent} was opened: "
-                f"{'; '.join(found[:4])}{more}. Change it back, or open a new account with another --out."
+    def __init__(
+        self,
+        scenario: Scenario,
+        reload: Callable[[], Scenario],
+        journal: Journal,
+        start: datetime.date | None,
+        asked: Instructions,
+    ) -> None:
+        self.schedule = Schedule(scenario.live, scenario.backtest.stale_limit)
+        self.journal, self.folder = journal, journal.path.parent
+        self._reload, self._start, self._asked = reload, start, asked
+        self.recorded = journal.read()
+        self.delay: Delay | None = None
+        self.from_files = False
+        self.lines: list[str] = []
+        """Messages that have yet to be said."""
+        self._runner: Runner | None = None
+        self._used = False
+        """Whether the scenario's strategies have run."""
+        self._take(scenario)
+        if self.recorded is None and asked.redo_from:
+            raise InputError(f"{self.folder} has no recorded day to redo. Leave out --redo-from.")
+        if self.recorded is not None and is_behind_its_tables(self.recorded, self.folder):
+            self.lines.append(
+                f"warning: the journal ends on {self.recorded.dates[-1]}, before its tables do, as an "
+                "older copy would. Later deposits and briefings are not in it: give --positions."
             )
+
+    def _take(self, scenario: Scenario) -> None:
+        self.scenario, self._identity, self._changes = scenario, identity.identity(scenario), {}
+        if (recorded := self.recorded) is None:
+            return
+        found = self._changes = identity.changes(recorded.header["identity"], scenario)
+        fixed = {place: text for place, text in found.items() if identity.is_fixed(place, scenario)}
+        opened, start = recorded.dates[0].item(), self._start
+        if start not in (None, datetime.date.max, opened) and str(start) != recorded.header["start"]:
+            fixed["--start"] = f"--start was {opened} and is {start}"
+        if fixed or (found and not self._asked.accept_changes):
+            raise self._refusal(fixed or found, bool(fixed))
+        # Columns that the source has gained are not traded, and the strategies keep their order.
+        data = dataclasses.replace(scenario.data, assets=list(recorded.market.assets))
+        by_name = {entry.name: entry for entry in scenario.entries}
+        entries = [by_name[name] for name in recorded.records]
+        self.scenario = dataclasses.replace(scenario, data=data, entries=entries)
+
+    def _refusal(self, found: dict[str, str], fixed: bool) -> InputError:
+        remedy = "Change it back, or give --accept-changes to go on with it from the next bar."
+        if fixed:
+            remedy = (
+                "The recorded days rest on that. Change it back, or open a new account with another --out, "
+                "to which --positions can bring the holdings."
+            )
+        return InputError(
+            f"the scenario has changed since {self.folder} was opened: {identity.listed(found)}. {remedy}"
+        )
 
     def look(self, *, once: bool) -> Plan:
-        """Read the source, record its revisions, and plan the recorded days followed by its finished ones."""
-        recorded, fresh = self.recorded, read_market(self.scenario, live=True)
-        last = None if recorded is None else recorded.market.dates[-1].item()
+        """Read the source, and plan the recorded days that stand, followed by its finished ones."""
+        fresh = read_market(self.scenario, live=True)
         self.from_files = fresh.from_files
-        fresh, self.waiting = self.schedule.finished(fresh, last, patient=not (once and fresh.from_files))
+        if self.recorded is not None and self.journal.version < JOURNAL_VERSION:
+            migrate(self.journal, self.recorded)
+            self.recorded = self.journal.read()
+        recorded, fresh = self.recorded, self._finished(fresh, patient=not (once and fresh.from_files))
+        start = self._start
         if recorded is None:
-            start = self._start
             if start is not None and (start == datetime.date.max or start <= clock.now().date()):
                 start = min(start, fresh.dates[-1].item())
-            plan, self._quoted = checked(self.scenario, fresh, start), revisions.quotes(fresh)
+            self._intake = opening(fresh)
         else:
-            if fresh.dates[-1] < recorded.market.dates[-1]:
-                self.waiting = (
-                    f"The source ends on {fresh.dates[-1]}, before the account's last day, {last}. Check the "
-                    "source. If that day was a mistake, open a new account with another --out."
-                )
-            market = revisions.extended(recorded.market, fresh, self._reconcile(recorded, fresh))
-            later = revisions.quotes(fresh)[fresh.dates > recorded.market.dates[-1]]
-            self._quoted = np.concatenate([recorded.quoted, later])
-            plan = Plan(self.scenario, market, recorded.first_day)
-            if self._loop is None:
-                plan = checked(self.scenario, market, market.dates[recorded.first_day].item())
-        if self.waiting is None and not fresh.from_files:
-            self.waiting = self.schedule.overdue(plan.market.dates[-1].item())
+            self._intake, start = continuing(recorded, fresh, self._asked.redo_from), recorded.dates[0].item()
+        intake, bars = self._intake, 0 if recorded is None else len(recorded.market.dates)
+        if self._used and (self._runner is None or intake.kept < bars):
+            self._take(self._reload())
+            self._runner, self._used = None, False
+        if self._runner is None or recorded is None:
+            plan = checked(self.scenario, intake.market, start)
+        else:
+            plan = Plan(self.scenario, intake.market, recorded.first_day)
+        lots_of(self.scenario.live, plan.market.assets, intake.scale)  # so that bad input ends here
+        if fresh.dates[-1] < plan.market.dates[-1]:
+            extra = plan.market.dates[plan.market.dates > fresh.dates[-1]]
+            self.delay = Delay(
+                "stuck",
+                f"The source ends on {fresh.dates[-1]}, before the account's last day, {extra[-1]}. Check "
+                f"the source. If the recorded date was a mistake, give --redo-from {extra[0]}.",
+            )
+        elif self.delay is None:
+            punctual = recorded is not None and recorded.header.get("punctual", False)
+            self.delay = self.schedule.lateness(plan.market, punctual, len(plan.market.dates) > intake.kept)
         return plan
 
-    def _reconcile(self, recorded: Recorded, fresh: Market) -> Floats:
-        """Return what the source's prices must be multiplied by to continue the account's."""
-        found = revisions.compare(recorded.market, recorded.quoted, fresh)
-        scale, events = np.array(recorded.header["scale"]) * found.factors, list(found.events)
-        known = recorded.header.get("inserted", [])
-        if inserted := [
-            date for date in revisions.inserted_days(recorded.market, fresh) if date not in known
-        ]:
-            events.append(
-                ("revision", f"The source gained past days: {', '.join(inserted[:5])}. They are left out.")
-            )
-        same = (found.quoted == recorded.quoted) | (np.isnan(found.quoted) & np.isnan(recorded.quoted))
-        if events or not same.all():
-            with self._journal.transaction():
-                late = [*recorded.header.get("late", []), *found.late]
-                self._journal.put(scale=scale.tolist(), inserted=known + inserted, late=late)
-                changed = np.flatnonzero(~same.all(axis=1)).tolist()
-                self._journal.requote({day: found.quoted[day] for day in changed})
-                for number, records in enumerate(recorded.records.values()):
-                    for kind, message in events:
-                        self._journal.add_event(number, Event(records.rows - 1, kind, message))
-            self.recorded = self._journal.read()
-        return scale
+    def _finished(self, fresh: Market, patient: bool) -> Market:
+        recorded, redo, last = self.recorded, self._asked.redo_from, None
+        if recorded is not None:
+            old, last = recorded.market, recorded.market.dates[-1].item()
+            series = [
+                (m.factors, {name: rate.per_bar for name, rate in m.rates.items()}) for m in (old, fresh)
+            ]
+            if series[0] != series[1]:
+                raise self._refusal({"": "it reads other factors or rates than the journal has"}, fixed=True)
+            if redo is not None and redo > last:
+                raise InputError(f"--redo-from {redo} is after the last recorded day, {last}. Give that day.")
+            if redo is not None:  # a recorded date may be in the future
+                last = min(last, clock.now().date() - datetime.timedelta(days=1))
+        fresh, self.delay = self.schedule.finished(fresh, last, patient)
+        if not len(fresh.dates):
+            raise InputError("the source has no finished bar yet. Give one with some history.")
+        if recorded is not None and last is not None and redo is None:
+            fresh, doubt = self.schedule.undoubted(fresh, last, recorded.header.get("doubted"))
+            self.delay = self.delay if doubt is None else doubt
+        return fresh
 
     def days_to_run(self, plan: Plan) -> int:
-        done = max(plan.first_day, self._loop.history.day + 1 if self._loop else 0)
+        done = max(plan.first_day, self._runner.loop.history.day + 1 if self._runner else 0)
         return (len(plan.market.dates) - done) * len(self.scenario.entries)
 
     def advance(self, plan: Plan, progress: Callable[[int], None]) -> None:
-        """Run and record the days that the journal lacks. Those that it has are replayed, never rewritten."""
-        recorded, market = self.recorded, plan.market
-        bars = 0 if recorded is None else len(recorded.market.dates)
-        past = () if recorded is None or self._loop else recorded.records.values()
-        behind = any(records.rows < bars - plan.first_day for records in past)
-        if bars == len(market.dates) and not behind:
+        """Record what `look` found. An instruction or a correction is kept whole or not at all."""
+        old, intake, asked = self.recorded, self._intake, self._asked
+        if old is not None and asked.deposit is not None and asked.deposit == Delivered.of(old).unconfirmed:
+            self.lines.append(
+                "warning: an interrupted command recorded this deposit, so it is not made again."
+            )
+            asked = dataclasses.replace(asked, deposit=None)
+        actions, rows = asked.actions(intake, self.lines), len(plan.market.dates) - plan.first_day
+        # An action comes before the latest close's decision, so that day is run again if it was recorded.
+        standing = max(min(intake.kept - plan.first_day, rows - bool(actions)), 0)
+        rewound = old is not None and standing < len(old.dates)
+        behind = old is not None and self._runner is None and any(r.rows < rows for r in old.records.values())
+        if not (standing < rows or rewound or behind or self._changes):
+            if self._news(plan) or intake.events or intake.requoted:
+                with self.journal.transaction():
+                    self._note_source(plan, rows - 1)
+                self.recorded = self.journal.read()
+            self._asked = Instructions()
             return
-        if self._loop is None:
-            self._loop = Setup.of(plan).loop(self.scenario.entries)
-            self._loop.use_threads(cores())
-        loop = self._loop
-        days = days_of(market, self.scenario.backtest.periods_per_year, loop.history.day + 1)
-        with steady_arithmetic():
-            while loop.history.day + 1 < len(market.dates):
-                with self._journal.transaction():
-                    if loop.history.day < 0:
-                        self._write_header(plan, loop)
-                    deadline = time.monotonic() + COMMIT_SECONDS
-                    for day in days:
-                        row = loop.history.day + 1 - plan.first_day
-                        self._restate_trades(loop, plan)
-                        loop.step(day, self._settled(row))
-                        if loop.history.day >= bars:
-                            self._journal.add_bar(loop.history.day, market, self._quoted[loop.history.day])
-                        if row >= 0:
-                            for number, account in enumerate(loop.accounts):
-                                self._record(number, account, row)
-                            progress(len(loop.accounts))
-                            if time.monotonic() > deadline:
-                                break
-        self.recorded = self._journal.read()
+        try:
+            with self.journal.transaction() if actions or rewound else contextlib.nullcontext():
+                self._run(plan, standing, rewound, actions, progress)
+        except BaseException:
+            self._runner = None
+            with contextlib.suppress(Exception):
+                self.recorded = self.journal.read()
+            raise
+        self.recorded, self._asked, self._changes = self.journal.read(), Instructions(), {}
+        assert self._runner is not None and self.recorded is not None
+        self._runner.keep(self.recorded)
 
-    def _write_header(self, plan: Plan, loop: Loop) -> None:
+    def _run(
+        self, plan: Plan, standing: int, rewound: bool, actions: list[Action], progress: Callable[[int], None]
+    ) -> None:
+        old, intake, journal = self.recorded, self._intake, self.journal
+        first = self._runner is None
+        if self._runner is None:
+            self._runner, self._used = Runner(journal, plan, None if rewound else old), True
+        runner, rows = self._runner, len(plan.market.dates) - plan.first_day
+        levels = [list(account.records.levels) for account in runner.accounts]
+        if old is not None and levels != old.header["levels"]:
+            raise self._refusal({"": "its VaR has other levels of confidence than the journal"}, fixed=True)
+        earlier = [] if old is None else corrections.restated(old, intake)
+
+        def begin() -> None:
+            if old is None:
+                self._open(plan, levels)
+            elif rewound:
+                corrections.rewind(journal, old, intake, plan.first_day, standing, earlier)
+            if first:
+                journal.put(info=dataclasses.asdict(self._info(plan)))
+            self._note_source(plan, rows - 1 if rewound or old is None else len(old.dates) - 1)
+            for action in actions:
+                journal.add_action(action)
+
+        if old is not None and self._changes:
+            old.header["changed_on"] = str(old.dates[-1])
+        runner.run(plan, intake, old, standing, [*earlier, *actions], progress, begin)
+        if actions:
+            self._require_done(runner)
+        if actions or rewound:
+            new = journal.read()
+            assert new is not None
+            delivered = Delivered.of(new)
+            if old is not None and rewound:
+                corrections.explain(journal, old, new, intake, standing, delivered)
+            for account in (each for each in runner.accounts if self._asked.positions):
+                news_from = delivered.strategies[account.name].news_from
+                told = delivery.holding(account.adopted, new, account.name, str(new.dates[-1]), news_from)
+                delivered.strategies[account.name] = told
+            if self._asked.deposit is not None:
+                delivered.unconfirmed = self._asked.deposit
+            journal.put(delivered=delivered.plain())
+
+    def _require_done(self, runner: Runner) -> None:
+        for account in runner.accounts:
+            if account.refused or account.records.status == "crashed":
+                cause = account.refused or "it has crashed. Mend it first."
+                raise InputError(f"nothing was changed, because of strategy '{account.name}': {cause}")
+
+    def _open(self, plan: Plan, levels: list[list[float]]) -> None:
         market = plan.market
-        if self.recorded is None:
-            self._journal.create()
-            self._journal.put(
-                identity=self._identity,
-                start=str(self._start),
-                first_day=plan.first_day,
-                factors=market.factors,
-                rates={name: rate.per_bar for name, rate in market.rates.items()},
-                levels=[account.records.levels for account in loop.accounts],
-                scale=[1.0] * market.close.shape[1],
-            )
-        strategies = [
-            StrategyInfo(
-                entry.name, jsonable(entry.settings), family=entry.family, sweep=jsonable(entry.sweep)
-            )
-            for entry in self.scenario.entries
-        ]
-        self._journal.put(info=dataclasses.asdict(plan.info(strategies)))
+        # A new account's history is no news, but its latest day is.
+        eve = market.dates[-1] - np.timedelta64(1, "D")
+        self.journal.create()
+        self.journal.put(
+            identity=self._identity,
+            start=str(self._start),
+            first_day=plan.first_day,
+            factors=market.factors,
+            rates={name: rate.per_bar for name, rate in market.rates.items()},
+            levels=levels,
+            scale=self._intake.scale.tolist(),
+            delivered=Delivered.up_to([entry.name for entry in self.scenario.entries], eve).plain(),
+        )
 
-    def _restate_trades(self, loop: Loop, plan: Plan) -> None:
-        """Trades at prices that were not yet on the account's scale bought the wrong number of its units."""
-        market = plan.market
-        for column, first, last, factor in self.recorded.header.get("late", []) if self.recorded else ():
-            if last == loop.history.day and column < len(market.assets):
-                days = np.arange(max(first, plan.first_day), last + 1)
-                for account in (each for each in loop.accounts if each.records.status == "finished"):
-                    at_open = account.terms.execution == "next_open" and market.open is not None
-                    prices = (market.open if at_open else market.close)[days, column]  # type: ignore[index]
-                    bought = np.nansum(account.records.trade[days - plan.first_day, column] / prices)
-                    account.ledger.units[column] -= bought * (1 - 1 / factor)
+    def _info(self, plan: Plan) -> RunInfo:
+        return plan.info(
+            [
+                StrategyInfo(
+                    each.name, jsonable(each.settings), family=each.family, sweep=jsonable(each.sweep)
+                )
+                for each in self.scenario.entries
+            ]
+        )
 
-    def _settled(self, row: int) -> dict[str, Settled]:
-        settled = {}
-        for name, records in self.recorded.records.items() if self.recorded and row >= 0 else ():
-            if row < records.rows:
-                weights, borrow = records.weight[row], float(records.ledger[row, _BORROW])
-                settled[name] = Settled(None if np.isnan(weights[0]) else Order(weights, borrow))
-        return settled
+    def _news(self, plan: Plan) -> dict[str, object]:
+        """What the journal's header is to gain from this look."""
+        header, news = {} if self.recorded is None else self.recorded.header, dict(self._intake.header)
+        if self.delay and self.delay.doubted and self.delay.doubted != header.get("doubted"):
+            news["doubted"] = self.delay.doubted
+        if not header.get("punctual") and is_up_to_date(plan.market.dates):
+            news["punctual"] = True
+        return news
 
-    def _record(self, number: int, account: Account, row: int) -> None:
-        past = None if self.recorded is None else self.recorded.records[account.name]
-        if account.records.rows <= row:
-            return  # it has crashed
-        if past is None or row >= past.rows:
-            if account.disagreed is not None:
-                message = f"The strategy now decides otherwise than it did on {account.disagreed}."
-                account.records.log("note", f"{message} The recorded decisions stand.")
-                account.disagreed = None
-            self._journal.add_day(number, account)
-        elif row == past.rows - 1 and self.recorded is not None:
-            account.ledger.restore(self.recorded.books[account.name][-1])
-            account.records.forecast[row] = past.forecast[row]
+    def _note_source(self, plan: Plan, row: int) -> None:
+        """Record the source's revisions and the scenario's changes, as events of that row."""
+        old, journal, events = self.recorded, self.journal, list(self._intake.events)
+        journal.put(**self._news(plan))
+        journal.requote(self._intake.requoted)
+        if old is not None and self._changes:
+            journal.supersede(corrections.number(journal, old), "account", "key = 'identity'")
+            journal.put(identity=self._identity, changed_on=old.header["changed_on"])
+            events.append(("change", f"From the next bar on: {'; '.join(self._changes.values())}."))
+        for number in range(0 if old is None else len(old.records)):
+            for kind, message in events:
+                journal.add_event(number, Event(row, kind, message))
+
+    def has_news(self) -> bool:
+        """Whether the journal has a day or an event that no briefing has told."""
+        assert self.recorded is not None
+        delivered, crashes = Delivered.of(self.recorded), self.crashes()
+        dates = {told.date for name, told in delivered.strategies.items() if name not in crashes}
+        newer = any(key > delivered.event for key, _, _ in self.recorded.news)
+        return newer or bool(dates - {str(self.recorded.dates[-1])})
 
     def crashes(self) -> dict[str, str]:
         """Strategies that have stopped, each with the date and the cause. The next start tries them again."""
         assert self.recorded is not None
-        dates, found = self.recorded.market.dates[self.recorded.first_day :], {}
-        running = {account.name: account.records for account in self._loop.accounts} if self._loop else {}
+        dates, found = self.recorded.dates, {}
+        running = {account.name: account.records for account in self._runner.accounts} if self._runner else {}
         for name, records in (self.recorded.records | running).items():
             if records.status == "crashed":
                 event = [event for event in records.events if event.kind == "crash"][-1]
                 found[name] = f"strategy '{name}' crashed on {dates[event.row]}: {event.message}"
         return found
-
-    def publish(self) -> Result:
-        """Rewrite the folder's tables and report from the journal. Each file is replaced whole."""
-        recorded, folder = self.recorded, self._journal.path.parent
-        assert recorded is not None
-        scratch, result = folder / ".tables", recorded.result()
-        scratch.mkdir(exist_ok=True)
-        try:
-            write_tables(
-                scratch, result.info, recorded.market, recorded.first_day, recorded.records.__getitem__
-            )
-            write_report(result, scratch / REPORT)
-            for file in sorted(scratch.iterdir(), key=lambda file: file.name == MANIFEST):
-                file.replace(folder / file.name)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-        return result

@@ -1,27 +1,37 @@
 """What a journal holds, as the rest of the program wants it."""
 
 import dataclasses
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from backtester.engine.records import Event, Records
+from backtester.engine.records import Deposit, Event, Records
 from backtester.evaluation.tables import RunInfo
 from backtester.models.forecast import FitRecord
 from backtester.runs.live.database import Columns
 from backtester.runs.scenario.plan import data_hash
 from backtester.runs.storage.folder import info_from
 from backtester.runs.storage.result import RecordStore, Result
-from data_feeds.arrays import Floats
+from data_feeds.arrays import Dates, Floats
 from data_feeds.market import Market, Rate
 
 # The arrays of days by assets that a market may lack.
-OPTIONAL_ARRAYS: tuple[str, ...] = tuple(
-    name for name in ("open", "volume") if name in Market.__dataclass_fields__
-)
+OPTIONAL_ARRAYS: tuple[str, ...] = ("open", "volume")
+
+
+class Action(NamedTuple):
+    """What the owner did to the account. It applies to each strategy at the first close from its date."""
+
+    date: str
+    kind: Literal["deposit", "positions"]
+    detail: dict[str, Any]
+    """A deposit's `money`. Positions have `units` on the account's own scale, `cash` or None, and
+    `of_wealth`, which says that both are for each unit of wealth."""
 
 
 @dataclass
@@ -34,10 +44,32 @@ class Recorded:
     records: dict[str, Records]
     books: dict[str, Floats]
     """Each strategy's ledger after each of its days."""
+    targets: dict[str, Floats]
+    """While an order is left for a later bar: its age in bars, and the units that it will leave. Else NaN."""
+    actions: list[Action]
+    news: list[tuple[int, str, Event]]
+    """Every event in the order of writing, with its `id` and its strategy."""
 
     @property
     def first_day(self) -> int:
         return self.header["first_day"]
+
+    @property
+    def dates(self) -> Dates:
+        """Of the rows, from the first decision on."""
+        return self.market.dates[self.first_day :]
+
+    @cached_property
+    def data_hash(self) -> str:
+        return data_hash(self.market)
+
+    def fingerprint(self) -> bytes:
+        """Of all that a replay rests on."""
+        digest = hashlib.sha256(json.dumps([self.data_hash, self.first_day, self.actions]).encode())
+        for name, records in self.records.items():
+            for array in (records.weight, records.ledger, self.books[name], self.targets[name]):
+                digest.update(array.tobytes())
+        return digest.digest()
 
     def info(self) -> RunInfo:
         info = info_from(self.header["info"])
@@ -45,7 +77,7 @@ class Recorded:
             dataclasses.replace(strategy, status=records.status, failures=records.failures)
             for strategy, records in zip(info.strategies, self.records.values(), strict=True)
         )
-        return dataclasses.replace(info, strategies=strategies, data_hash=data_hash(self.market))
+        return dataclasses.replace(info, strategies=strategies, data_hash=self.data_hash)
 
     def result(self) -> Result:
         return Result(self.info(), RecordStore(self.market, self.first_day, self.records))
@@ -56,7 +88,7 @@ def decoded(tables: Mapping[str, Columns]) -> Recorded:
     header = {key: json.loads(value) for key, value in rows(tables, "account", "key", "value")}
     bars, days = _in_order(tables["bars"], "day"), tables["days"]
     market = _market(header, bars)
-    everyone, books = [], {}
+    everyone, books, targets = [], {}, {}
     names = [strategy["name"] for strategy in header["info"]["strategies"]]
     owners = np.array(days["strategy"])
     for number, (name, levels) in enumerate(zip(names, header["levels"], strict=True)):
@@ -67,12 +99,24 @@ def decoded(tables: Mapping[str, Columns]) -> Recorded:
         }
         everyone.append(Records.filled(levels, own["status"][-1], arrays))
         books[name] = matrix(own["books"])
+        targets[name] = np.full((len(own["row"]), 1 + len(market.assets)), np.nan)
+        if any(own.get("target", ())):
+            targets[name] = matrix(own["target"])
     for number, row, fit in rows(tables, "fits", "strategy", "row", "fit"):
         everyone[number].fits.append((row, FitRecord(*json.loads(fit))))
+    for number, row, kind, amount in rows(tables, "deposits", "strategy", "row", "kind", "amount"):
+        everyone[number].deposits.append(Deposit(row, kind, float(amount)))
     events = rows(tables, "events", "strategy", "row", "kind", "message")
     for number, *event in sorted(events, key=lambda event: event[1]):
         everyone[number].events.append(Event(*event))
-    return Recorded(header, market, matrix(bars["quoted"]), dict(zip(names, everyone, strict=True)), books)
+    ids = tables.get("events", {}).get("id") or range(1, len(events) + 1)
+    news = [(key, names[number], Event(*event)) for key, (number, *event) in zip(ids, events, strict=True)]
+    actions = [
+        Action(date, kind, json.loads(detail))
+        for date, kind, detail in rows(tables, "actions", "date", "kind", "detail")
+    ]
+    records = dict(zip(names, everyone, strict=True))
+    return Recorded(header, market, matrix(bars["quoted"]), records, books, targets, actions, news)
 
 
 def _market(header: dict[str, Any], bars: Columns) -> Market:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtester.runs.live.recorded import OPTIONAL_ARRAYS
-from data_feeds.arrays import Floats
+from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import InputError
 from data_feeds.market import Market, Rate
 
@@ -65,8 +65,7 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
                     late.append(LateRescaling(column, first, len(was) - 1, float(factors[column])))
                     changed = changed[changed < first]
                     outcome = (
-                        f"The move of {recorded.dates[first]} was recorded before that, as if it were real. "
-                        "The next bar undoes its effect on wealth, but both moves stay in the returns."
+                        f"The move of {recorded.dates[first]} was recorded before that, so it is redone."
                     )
                 events.append(("rescaling", f"{message} or a dividend. {outcome}"))
         else:
@@ -80,7 +79,8 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
             more = f", and {len(changed) - 1} earlier days too" if len(changed) > 1 else ""
             figures = [f"{figure:g}".replace("nan", "no value") for figure in (was[day], value[day])]
             message = f"The source revised {name} on {recorded.dates[day]} from {figures[0]} to {figures[1]}"
-            events.append(("revision", f"{message}{more}. What was recorded stands."))
+            remedy = f"What was recorded stands, unless you give --redo-from {recorded.dates[changed[0]]}."
+            events.append(("revision", f"{message}{more}. {remedy}"))
     # Days that the source no longer has are brought to its present scale, ready for the next comparison.
     absent = np.setdiff1d(np.arange(len(before)), old)
     now[absent, : len(factors)] /= factors
@@ -89,8 +89,8 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
 
 def _compare_prices(name: str, was: Floats, now: Floats, common: np.ndarray) -> tuple[float, np.ndarray]:
     """The rescaling, and the days that it does not explain."""
-    both = common[~np.isnan(was[common] + now[common])]
-    one = common[np.isnan(was[common]) != np.isnan(now[common])]
+    both = common[(was[common] > 0) & (now[common] > 0)]
+    one = common[(was[common] > 0) != (now[common] > 0)]
     if not len(both):
         return 1.0, one
     ratios = was[both] / now[both]
@@ -104,7 +104,7 @@ def _compare_prices(name: str, was: Floats, now: Floats, common: np.ndarray) -> 
     if len(recent) >= 5 and np.mean(gaps[-RECENT_DAYS:] > 0.002) > 0.5:
         raise InputError(
             f"the source's prices of {name} are not those that the account recorded, even rescaled. "
-            "Check the source, or open a new account with another --out."
+            "Check the source. If the recorded ones were wrong, give --redo-from and their first day."
         )
     return float(factor), np.union1d(both[gaps > 0], one)
 
@@ -112,7 +112,7 @@ def _compare_prices(name: str, was: Floats, now: Floats, common: np.ndarray) -> 
 def _unadjusted_from(was: Floats, now: Floats, common: np.ndarray, unexplained: np.ndarray) -> int | None:
     """The first of the latest days that a rescaling left as they were, if there are any."""
     first = None
-    for day in common[~np.isnan(was[common] + now[common])][::-1]:
+    for day in common[(was[common] > 0) & (now[common] > 0)][::-1]:
         if day not in unexplained or abs(was[day] / now[day] - 1) > NOISE:
             break
         first = int(day)
@@ -129,13 +129,15 @@ def _rounding(prices: Floats) -> Floats:
 
 def inserted_days(recorded: Market, fresh: Market) -> list[str]:
     """Dates within the account's span that the source has gained since."""
+    if not len(recorded.dates):
+        return []
     within = fresh.dates[(fresh.dates > recorded.dates[0]) & (fresh.dates < recorded.dates[-1])]
     return [str(date) for date in np.setdiff1d(within, recorded.dates)]
 
 
-def extended(recorded: Market, fresh: Market, scale: Floats) -> Market:
-    """The recorded bars, then the source's later ones in the account's own prices."""
-    later, count = fresh.dates > recorded.dates[-1], len(recorded.assets)
+def extended(recorded: Market, fresh: Market, scale: Floats, later: Bools) -> Market:
+    """The recorded bars, then the source's `later` ones in the account's own prices."""
+    count = len(recorded.assets)
     optional: dict[str, Any] = {}
     for name in OPTIONAL_ARRAYS:
         if getattr(recorded, name) is not None or getattr(fresh, name) is not None:
@@ -150,7 +152,7 @@ def extended(recorded: Market, fresh: Market, scale: Floats) -> Market:
     rates = {}
     for name, rate in recorded.rates.items():
         values = fresh.rates[name].values[later]
-        values = np.where(np.isnan(values), rate.values[-1], values)
+        values = np.where(np.isnan(values), rate.values[-1] if len(rate.values) else np.nan, values)
         rates[name] = Rate(np.concatenate([rate.values, values]), rate.per_bar)
     return replace(
         fresh,

@@ -15,7 +15,7 @@ from backtester.runs.scenario.toml_file import read_toml
 from data_feeds.data_settings import DataSettings
 from data_feeds.errors import InputError, suggest
 from data_feeds.files_read import FileStamps, noting_reads
-from data_feeds.settings import Number, Whole, keys_of, settings
+from data_feeds.settings import ByLabel, Number, Positive, Whole, keys_of, settings
 
 TABLES = ("data", "backtest", "live", "strategy")
 _HOMES = {"[data]": DataSettings, "[backtest]": BacktestSettings}
@@ -36,7 +36,11 @@ class LiveSettings:
     calendar: str = "XNYS"
     """The exchange whose closes say when a bar is due, by its code in exchange_calendars, or "24/7"."""
     wait_minutes: Annotated[Number, Field(ge=0)] = 240.0
-    """How long after the close a late symbol is waited for."""
+    """How long a late symbol, or a bar that looks wrong, is waited for."""
+    lot_size: Annotated[Positive | dict[str, Positive] | None, ByLabel] = None
+    """Orders are rounded to this many units, toward no trade: one number, or a table by asset."""
+    min_order: Annotated[Number, Field(ge=0)] = 0.0
+    """An order for less than this money is left out."""
 
 
 @dataclass

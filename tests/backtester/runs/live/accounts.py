@@ -40,10 +40,10 @@ def study(folder, strategies, prices, backtest=""):
     return scenario(folder, strategies, prices=prices, data='assets = ["KO", "MSFT", "XOM"]', backtest=terms)
 
 
-def once(cli, file, *more):
+def once(cli, file, *more, status=0):
     """Catch up, and return the briefing."""
     done = cli("live", file, "--out", file.parent / "account", "--once", "--json", *more)
-    assert done.status == 0, done.err
+    assert done.status == status, done.err
     return json.loads(done.out)
 
 

@@ -128,7 +128,7 @@ def test_a_late_symbol_is_waited_for_within_the_stated_time(cli, world):
     once(cli, world.at("2024-06-03 21:00"))
     world.prices.loc["2024-06-04":, "B"] = np.nan
     world.publish(world.prices)
-    waiting = once(cli, world.at("2024-06-04 21:59"))
+    waiting = once(cli, world.at("2024-06-04 21:59"), status=3)
     assert waiting["date"] == "2024-06-03"
     assert "until 2024-06-04 22:00 UTC for a price of B" in waiting["waiting"]
     done = cli("live", world.at("2024-06-04 22:00"), "--out", world.folder / "account", "--once", "--json")
@@ -196,9 +196,8 @@ def flat(days, **changes):
 
 
 def entries_after(cli, folder, sources, keys="", **tables):
-    files = (
-        scenario(folder, f'[[strategy]]\ntype = "fixed"\n{keys}', prices=each, **tables) for each in sources
-    )
+    text = f'[[strategy]]\ntype = "fixed"\n{keys}\n[live]\nwait_minutes = 0'
+    files = (scenario(folder, text, prices=each, **tables) for each in sources)
     return [once(cli, file)["strategies"][0] for file in files]
 
 
@@ -208,9 +207,13 @@ def test_a_split_that_is_adjusted_late_ends_with_no_gain_or_loss(cli, tmp_path, 
     adjusted = [flat(40 + late + more, B=(0, 25)) for more in (0, 1, 2)]
     sources = flat(40), flat(40 + late, B=(40, 25)), *adjusted
     entries = entries_after(cli, tmp_path, sources, f"rebalance_every = {every}")
-    assert [entry["wealth"] for entry in entries] == approx([1000, 625, 625, 1000, 1000])
+    assert [entry["wealth"] for entry in entries] == approx([1000, 625, 1000, 1000, 1000])
     assert [entry["positions"][1]["price"] for entry in entries] == approx([100, 25, 25, 25, 25])
-    assert ["2024-02-26 was recorded before that" in e["message"] for e in entries[2]["events"]] == [True]
+    assert ["2024-02-26 was recorded before that" in e["message"] for e in entries[2]["events"]] == [
+        True,
+        False,
+    ]
+    assert "B from 2024-02-26 on had been recorded across a rescaling" in entries[2]["events"][1]["message"]
     assert entries[4]["events"] == []
 
 

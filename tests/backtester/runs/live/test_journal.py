@@ -12,6 +12,7 @@ from backtester import load_run
 from backtester.engine.records import Records
 from backtester.runs.live import database
 from backtester.runs.live.journal import Journal
+from backtester.runs.live.migration import migrate
 from tests.backtester.runs.live.accounts import OWN, once, real_prices, study
 from tests.examples import assert_same_tables
 
@@ -88,21 +89,31 @@ def test_a_migration_keeps_every_cell(tmp_path):
     with connected(tmp_path) as other:
         old = [
             (table, [row[1] for row in other.execute(f"PRAGMA table_info({table})") if row[1] != "open"])
-            for table in ("account", "bars", "days", "fits", "events")
+            for table in ("bars", "days", "fits", "events")
         ]
     before, result = cells(), load_run(tmp_path / "account")
     with contextlib.closing(Journal(tmp_path / "account")) as journal:
-        journal.migrate()
+        migrate(journal, journal.read())
     with connected(tmp_path) as other:
         assert other.execute("PRAGMA user_version").fetchone() == (2,)
     assert cells() == before
     assert_same_tables(load_run(tmp_path / "account"), result)
 
 
+def test_damage_to_a_journal_of_format_1_is_not_given_a_checksum(cli, tmp_path):
+    shutil.copytree(VERSION_1 / "account", tmp_path / "account")
+    with connected(tmp_path) as other:
+        other.execute("UPDATE days SET ledger = (SELECT ledger FROM days WHERE row = 0) WHERE row = 5")
+    before = contents(tmp_path)
+    done = cli("live", VERSION_1 / "scenario.toml", "--out", tmp_path / "account", "--once")
+    assert (done.status, "is damaged (it disagrees with ledger.parquet)" in done.err) == (2, True)
+    assert contents(tmp_path) == before
+
+
 def test_an_array_that_older_days_lack_reads_as_nan(cli, tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
         earlier.setattr(Records, "ARRAYS", tuple(name for name in Records.ARRAYS if name != "exposure"))
-        earlier.setattr("backtester.runs.live.paper_account.PaperAccount.publish", lambda _: 1 / 0)
+        earlier.setattr("backtester.runs.live.folder.publish", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             once(cli, study(tmp_path, OWN, real_prices(3)))
     assert load_run(tmp_path / "account").weights.exposure.isna().all()

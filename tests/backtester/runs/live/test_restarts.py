@@ -193,7 +193,7 @@ def test_a_newer_or_damaged_journal_is_named(cli, tmp_path):
         load_run(journal.parent)
 
 
-def test_a_source_that_ends_before_the_account_is_warned_of(cli, tmp_path):
+def test_a_source_that_ends_before_the_account_is_stuck(cli, tmp_path):
     prices = real_prices(10)
     file = study(
         tmp_path,
@@ -202,4 +202,4 @@ def test_a_source_that_ends_before_the_account_is_warned_of(cli, tmp_path):
     )
     once(cli, file)
     prices.to_csv(tmp_path / "prices.csv")
-    assert "before the account's last day, 2021-03-01" in once(cli, file)["waiting"]
+    assert "before the account's last day, 2021-03-01" in once(cli, file, status=4)["waiting"]

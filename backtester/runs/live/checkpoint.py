@@ -1,0 +1,145 @@
+"""The running loop, kept beside the journal so that a new day need not replay the old ones.
+
+It is only a cache. It is a pickle, and loading a pickle can run code, so it is signed with a secret from the
+user's own cache folder and is not parsed unless the signature holds. The signature also covers the code, the
+settings and the journal, so a checkpoint of anything else is simply not loaded.
+"""
+
+import bisect
+import contextlib
+import copy
+import hashlib
+import hmac
+import json
+import os
+import pickle
+import random
+import secrets
+import sys
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from backtester.engine.loop import Loop
+from backtester.runs.execution.batches import Setup, code_hash
+from backtester.runs.execution.user_files import OURS
+from backtester.runs.live.identity import identity
+from backtester.runs.live.pickling import constants, dumps
+from backtester.runs.live.recorded import Recorded
+from backtester.runs.scenario.loading import Scenario
+from backtester.runs.scenario.plan import versions
+from data_feeds.vendors import cache
+
+CHECKPOINT = "checkpoint.bin"
+SECRET = "checkpoint.key"
+_SIZE = 32
+
+
+class Checkpoint:
+    """Make it before the strategies have run, as what they start from is part of what it belongs to."""
+
+    def __init__(self, folder: Path, scenario: Scenario, setup: Setup) -> None:
+        self._path, self._secret = folder / CHECKPOINT, _secret()
+        strategies = [entry.strategy for entry in scenario.entries]
+        self._dated = [file for entry in scenario.entries for file in entry.dated]
+        classes = {kind for each in strategies for part in (each, each.model) for kind in type(part).__mro__}
+        names = {kind.__module__ for kind in classes} | {file.module for file in setup.files}
+        self._modules = [
+            sys.modules[name]
+            for name in sorted(names & sys.modules.keys())
+            if name.partition(".")[0] not in (*OURS, *sys.stdlib_module_names)
+        ]
+        stated = sorted(scenario.written.get("backtest", {}))  # some defaults yield to the data unless stated
+        self._origin = hashlib.sha256(
+            json.dumps([code_hash(), versions(), identity(scenario), stated]).encode()
+        )
+        try:
+            self._globals, self._streams = self._user_globals(), self._global_streams()
+            for module in self._modules:
+                self._origin.update(Path(module.__file__ or "").read_bytes())
+            for part in (self._globals, dumps(strategies)):
+                self._origin.update(part)
+        except Exception:  # a user's object may refuse to be pickled in any way
+            self._secret = None
+
+    def load(self, journal: Recorded) -> Loop | None:
+        """The loop as it was when the journal held just this, or None."""
+        with contextlib.suppress(Exception):
+            if self._secret and self._path.is_file():
+                stored = self._path.read_bytes()
+                if hmac.compare_digest(stored[:_SIZE], self._signature(journal, stored[_SIZE:])):
+                    loop = pickle.loads(stored[_SIZE:])
+                    for kept, file in zip(loop.dated, self._dated, strict=True):
+                        file.shown = kept.shown  # the file may have gained later rows
+                    loop.dated = self._dated
+                    return loop
+        return None
+
+    def save(self, loop: Loop, journal: Recorded) -> None:
+        """Unless the user's code keeps state outside its objects, which only a replay can rebuild."""
+        with contextlib.suppress(Exception):
+            if self._secret and (self._globals, self._streams) == (
+                self._user_globals(),
+                self._global_streams(),
+            ):
+                content, unfinished = dumps(loop, constants(self._modules)), self._path.with_suffix(".tmp")
+                unfinished.unlink(missing_ok=True)
+                unfinished.write_bytes(self._signature(journal, content) + content)
+                unfinished.replace(self._path)
+
+    def _signature(self, journal: Recorded, content: bytes) -> bytes:
+        assert self._secret
+        origin, last = self._origin.copy(), journal.dates[-1].item()
+        origin.update(journal.fingerprint())
+        for file in self._dated:
+            past = copy.copy(file)
+            rows = bisect.bisect_right(file.dates, last)
+            past.dates, past._rows = file.dates[:rows], file._rows[:rows]
+            origin.update(past.digest())
+        return hmac.digest(self._secret, origin.digest() + content, "sha256")
+
+    def _user_globals(self) -> bytes:
+        values = [value for module in self._modules for value in _variables(module, module.__name__, set())]
+        return hashlib.sha256(dumps(values)).digest()
+
+    def _global_streams(self) -> bytes:
+        if not self._modules:
+            return b""
+        return pickle.dumps([random.getstate(), np.random.get_state()])  # noqa: NPY002
+
+
+def _variables(owner: Any, module: str, seen: set[int]) -> Iterator[Any]:
+    """The values that a module, and the classes and functions that it defines, hold."""
+    seen.add(id(owner))
+    values = [value for name, value in vars(owner).items() if not name.startswith(("__", "_abc_"))]
+    if isinstance(owner, types.FunctionType):
+        values += [owner.__defaults__, owner.__kwdefaults__]
+        values += [cell.cell_contents for cell in owner.__closure__ or ()]
+    for value in values:
+        value = value.__func__ if isinstance(value, staticmethod | classmethod) else value
+        if isinstance(value, type | types.FunctionType):
+            if value.__module__ == module and id(value) not in seen:
+                yield from _variables(value, module, seen)
+        elif not isinstance(value, types.ModuleType) and not hasattr(type(value), "__get__"):
+            yield value
+
+
+def _secret() -> bytes | None:
+    """None if there is no file that only this user can read and write."""
+    path = cache.folder() / SECRET
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and path.stat().st_size != _SIZE:
+            path.unlink()
+        with contextlib.suppress(FileExistsError):
+            flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+            with os.fdopen(os.open(path, flags, 0o600), "wb") as file:
+                file.write(secrets.token_bytes(_SIZE))
+        status, secret = path.stat(), path.read_bytes()
+    except OSError:
+        return None
+    private = os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o077)
+    return secret if private and len(secret) == _SIZE else None

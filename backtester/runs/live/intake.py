@@ -1,0 +1,102 @@
+"""Work out, from the journal and from what the source says now, which bars the account is to have."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from backtester.runs.live import revisions
+from backtester.runs.live.recorded import Recorded
+from backtester.runs.live.revisions import LateRescaling
+from backtester.runs.live.schedule import first_bars
+from data_feeds.arrays import Floats
+from data_feeds.errors import InputError
+from data_feeds.market import Market
+
+# Fewer common days than this cannot tell a rescaling from a corrected close.
+FEWEST_COMMON = 3
+
+
+@dataclass
+class Intake:
+    market: Market
+    """All the bars, old and new, in the account's own prices."""
+    quoted: Floats
+    scale: Floats
+    """What the source's prices are multiplied by to continue the account's."""
+    kept: int = 0
+    """How many of the recorded bars stand."""
+    header: dict[str, Any] = field(default_factory=dict)
+    """What has changed in the journal's."""
+    requoted: dict[int, Floats] = field(default_factory=dict)
+    events: list[tuple[str, str]] = field(default_factory=list)
+    late: list[LateRescaling] = field(default_factory=list)
+
+
+def opening(fresh: Market) -> Intake:
+    return Intake(fresh, revisions.quotes(fresh), np.ones(fresh.close.shape[1]))
+
+
+def continuing(recorded: Recorded, fresh: Market, redo_from: datetime.date | None) -> Intake:
+    """Days that were recorded before the source adjusted for a split are redone, asked for or not."""
+    old, header = recorded.market, recorded.header
+    kept = len(old.dates) if redo_from is None else int(np.searchsorted(old.dates, np.datetime64(redo_from)))
+    # The days to be redone are not to be trusted about the scale either.
+    trusted = kept if np.isin(old.dates[:kept], fresh.dates).sum() >= FEWEST_COMMON else len(old.dates)
+    try:
+        found = revisions.compare(first_bars(old, trusted), recorded.quoted[:trusted], fresh)
+    except InputError:
+        if kept >= FEWEST_COMMON:
+            raise
+        found = revisions.Comparison(np.ones(old.close.shape[1]), recorded.quoted, [], [])
+    # Format 1 noted a late rescaling, and mended it on the next bar.
+    noted = [LateRescaling(*each) for each in header.get("late", [])]
+    late = [*found.late, *(each for each in noted if each.last == len(old.dates) - 1)]
+    if trusted < len(old.dates):
+        late += _late_within(recorded, fresh, trusted, found.factors)
+    kept = min([kept, *(each.first for each in late)])
+    if kept < len(old.dates) and fresh.dates[0] > old.dates[kept]:
+        raise InputError(
+            f"the days from {old.dates[kept]} cannot be redone, as the source starts on {fresh.dates[0]}. "
+            "Give one that has them."
+        )
+    scale = np.array(header["scale"]) * found.factors
+    later = fresh.dates > old.dates[kept - 1] if kept else fresh.dates >= old.dates[0]
+    market = revisions.extended(first_bars(old, kept), fresh, scale, later)
+    now, before = found.quoted[:kept], recorded.quoted[:kept]
+    intake = Intake(market, np.concatenate([now, revisions.quotes(fresh)[later]]), scale, kept, late=late)
+    changed = ~((now == before) | (np.isnan(now) & np.isnan(before))).all(axis=1)
+    intake.requoted = {day: now[day] for day in np.flatnonzero(changed).tolist()}
+    intake.events = [
+        event for event in found.events if event[0] != "revision" or kept == trusted or changed.any()
+    ]
+    known = header.get("inserted", [])
+    if inserted := [
+        date for date in revisions.inserted_days(first_bars(old, kept), fresh) if date not in known
+    ]:
+        remedy = f"They are left out, unless you give --redo-from {inserted[0]}."
+        intake.events.append(
+            ("revision", f"The source gained past days: {', '.join(inserted[:5])}. {remedy}")
+        )
+    values = {
+        "scale": scale.tolist(),
+        "inserted": known + inserted,
+        "late": [list(each) for each in noted if each.first < kept],
+    }
+    intake.header = {key: value for key, value in values.items() if value != header.get(key, [])}
+    return intake
+
+
+def _late_within(recorded: Recorded, fresh: Market, first: int, factors: Floats) -> list[LateRescaling]:
+    """The late rescalings among the days from number `first` on, which are being redone in any case."""
+    _, old, new = np.intersect1d(recorded.market.dates[first:], fresh.dates, return_indices=True)
+    late = []
+    for column in np.flatnonzero(np.abs(factors - 1) > revisions.NOISE).tolist():
+        same = np.isclose(
+            recorded.quoted[first + old, column], fresh.close[new, column], rtol=revisions.NOISE
+        )
+        if len(same) and same[-1]:
+            start = first + int(old[len(same) - np.argmin(np.r_[same[::-1], False])])
+            late.append(LateRescaling(column, start, len(recorded.quoted) - 1, float(factors[column])))
+    return late
