@@ -8,6 +8,7 @@ import pandas as pd
 from backtester import Decision, Strategy
 
 TABLES = ("ledger", "weights", "risk", "fits", "events")
+LATER_TABLES = ("account_risk",)
 
 
 def frame(**columns):
@@ -54,6 +55,6 @@ def scenario(folder, strategies, *, prices=None, backtest="", data="", top="", n
     return write(folder / name, "\n".join(map(textwrap.dedent, parts)) + "\n")
 
 
-def assert_same_tables(one, other, tables=TABLES):
+def assert_same_tables(one, other, tables=TABLES + LATER_TABLES):
     for table in tables:
         pd.testing.assert_frame_equal(one.table(table), other.table(table), check_exact=True, obj=table)

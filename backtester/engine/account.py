@@ -15,6 +15,8 @@ from backtester.engine.listings import Listings
 from backtester.engine.orders import Order, around_shut, read_decision
 from backtester.engine.records import Records
 from backtester.engine.risk import RiskBook
+from backtester.engine.sizer import Sizer, interest_ahead
+from backtester.engine.sizing import sizing_of
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
 from backtester.engine.timetable import Timetable
@@ -61,8 +63,10 @@ class Account:
     ) -> None:
         self.name, self.strategy, self.terms = name, strategy, terms
         self._history = history
-        own = getattr(strategy, "confidence", None)
+        own, sizing = getattr(strategy, "confidence", None), sizing_of(strategy)
         levels = {*terms.var_levels, *([own] if isinstance(own, float) and 0.5 <= own < 1 else [])}
+        if sizing is not None and sizing.risk != "std":
+            levels.add(sizing.confidence)
         self.records = Records(len(history.assets), sorted(levels), room)
         self.ledger = Ledger(terms.wealth, by_asset("cost_bps", terms.cost_bps, history.assets) / 10_000)
         self.log = EventLog(name, self.records, history, strict)
@@ -86,6 +90,9 @@ class Account:
         )
         self.before_deciding: Callable[[], None] | None = None
         """Called once today's return is judged. A live account's owner then pays in, which is no return."""
+        self._sizer = Sizer(sizing, self.view, self.ledger, self._risk, self.log) if sizing else None
+        self._at_risk = (np.nan, 0.0, 0.0)
+        """The value of the portfolio that was last forecast, and its net and its short holdings."""
         self._told = False
         self._clock = Clock(history, self._timetable.assets)
         self._interest = Interest(terms, self._clock)
@@ -168,6 +175,7 @@ class Account:
         """None of the strategy's assets trades today, so yesterday's forecast is still the next bar's."""
         if row:
             self.records.forecast[row] = self.records.forecast[row - 1]
+            self._write_account(row)
         if not self._history.listed[self._timetable.assets].any():
             self.log.warn_once("None of its assets is listed, so it holds cash until one is.")
 
@@ -183,6 +191,12 @@ class Account:
         order = self._decide() if self._timetable.due() and self.records.status == "finished" else None
         if execution == "next_close" and (trader.pending or trader.waiting):
             trader.fill(trader.pending, close, traded)
+        if self._sizer is not None and self.records.status == "finished":
+            try:
+                order = self._sizer.size(order, trader.waiting.order if trader.waiting else None)
+            except Exception as error:
+                order = None
+                self.log.crash(error)
         if settled is not None and not _same(order, settled.order):
             self.disagreed = self.disagreed or self._history.date
             order = settled.order
@@ -214,6 +228,7 @@ class Account:
     def _forecast(self, row: int, order: Order | None, write: bool) -> None:
         """Forecast what will be held over the next bar."""
         ledger, history, execution = self.ledger, self._history, self.terms.execution
+        value = ledger.portfolio
         as_ordered = (
             order is not None
             and execution != "next_close"
@@ -221,16 +236,15 @@ class Account:
         )
         if order is not None and as_ordered and order.borrow > -1.0 and np.count_nonzero(order.weights):
             weights, forecast = order.weights, order.forecast
-        elif order is not None and execution == "next_open":
-            weights, forecast = self._after_open(order), None
-        elif (
-            execution == "next_open"
-            and (waiting := self.trader.waiting)
-            and history.listed[waiting.unpriced].any()
-        ):
-            weights, forecast = self._after_open(waiting.order), None
+            value = (1.0 + order.borrow) * ledger.wealth
         else:
-            weights, forecast = ledger.holdings / (ledger.portfolio or 1.0), None
+            holdings = ledger.holdings
+            if execution == "next_open" and (coming := order or self.trader.due_at_next_open()):
+                holdings = self.trader.after(coming)
+                value = (1.0 + coming.borrow) * ledger.wealth or float(np.abs(holdings).sum())
+            weights, forecast = holdings / (value or 1.0), None
+            if self._sizer and self._sizer.weighed and self._sizer.weighed[0] == weights.tobytes():
+                forecast = self._sizer.weighed[1]
         if execution == "next_close" and order is not None and order.forecast is not None:
             self._note_untested()
         try:
@@ -238,15 +252,19 @@ class Account:
                 forecast = self._risk.forecast_of(weights)
             if forecast is not None:
                 self._risk.open(row, forecast, write)
+                short = float(np.minimum(weights, 0.0).sum()) if self.view.short_fee_per_bar else 0.0
+                self._at_risk = value, value * float(weights.sum()), value * short
+                self._write_account(row)
         except FitError as error:
             self.log.fail(f"{error} No risk was forecast for the next bar.")
         except Exception as error:
             self.log.crash(error)
 
-    def _after_open(self, order: Order) -> Floats:
-        """The weights that an order will leave."""
-        holdings = self.trader.after(order)
-        return holdings / ((1 + order.borrow) * self.ledger.wealth or np.abs(holdings).sum() or 1.0)
+    def _write_account(self, row: int) -> None:
+        """Write what turns today's forecast into one of the change in wealth."""
+        (value, net, short), before, after = self._at_risk, self.view.wealth, self.ledger.wealth
+        drag = before - after - interest_ahead(self.view, after - net, short)
+        self.records.account[row] = value / before, drag / before
 
     def _note_untested(self) -> None:
         if self.strategy.model is None and not self._told:

@@ -29,7 +29,7 @@ class Deposit(NamedTuple):
 class Records:
     """Row 0 is the day of the first decision. Only the first `rows` rows of each array are filled."""
 
-    ARRAYS = ("ledger", "weight", "exposure", "trade", "forecast", "outcome")
+    ARRAYS = ("ledger", "weight", "exposure", "trade", "forecast", "outcome", "account")
 
     def __init__(self, assets: int, levels: Sequence[float], room: int) -> None:
         self.levels = tuple(levels)
@@ -44,6 +44,11 @@ class Records:
         """Made that day for the next: the standard deviation, then VaR and ES at each level in turn."""
         self.outcome: Floats = np.full((room, 2), np.nan)
         """The risky portfolio's return that day, and its probability transform."""
+        self.account: Floats = np.full((room, 2), np.nan)
+        """What turns that day's forecast into the account's: multiply by the first, and add the second.
+
+        They are the risky portfolio's value, and the day's costs less the next bar's interest, over wealth.
+        """
         self.fits: list[tuple[int, FitRecord]] = []
         self.events: list[Event] = []
         self.deposits: list[Deposit] = []

@@ -1,5 +1,6 @@
 """The `[strategy.sizing]` table: hold any rule's account to a limit on its risk."""
 
+import inspect
 import math
 from typing import Annotated, Literal
 
@@ -64,10 +65,18 @@ class Sizing:
             if value is not None and value >= most:
                 raise InputError(f"{key} = {value:g} is {value:.0%}. Write a fraction: {value / 100:g}.")
         if self.annual_volatility is not None and self.risk not in (None, "std"):
-            raise InputError(f'annual_volatility limits "std", not "{self.risk}". Remove risk, or give limit.')
+            raise InputError(
+                f'annual_volatility limits "std", not "{self.risk}". Remove risk, or give limit.'
+            )
         if self.risk is None:
             object.__setattr__(self, "risk", "std" if self.limit is None else "var")
 
     def limit_per_bar(self, periods_per_year: float) -> float:
         """The limit for one bar, as a fraction of wealth."""
         return self.limit or (self.annual_volatility or 0.0) / math.sqrt(periods_per_year)
+
+
+def sizing_of(strategy: object) -> Sizing | None:
+    """A rule's sizing. Anything else that a user's rule calls `sizing` is its own business."""
+    found = (inspect.getattr_static(strategy, name, None) for name in ("_sizing", "sizing"))
+    return next((sizing for sizing in found if isinstance(sizing, Sizing)), None)

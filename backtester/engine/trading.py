@@ -45,6 +45,11 @@ class Trader:
         if self.waiting is not None:
             self.waiting.cash += money[~self.waiting.unpriced].sum()
 
+    def due_at_next_open(self) -> Order | None:
+        """The order of which a trade waits for a market that is only shut."""
+        waiting = self.waiting
+        return waiting.order if waiting and self._history.listed[waiting.unpriced].any() else None
+
     def after(self, order: Order) -> Floats:
         """The holdings that an order will leave, before costs, if every listed asset can be traded."""
         ledger, priced = self._ledger, self._history.listed

@@ -87,7 +87,7 @@ class Combined(Evaluated):
             rows = self._on_common_dates(rows)
         elif name == "weights":
             rows = rows[rows["date"].isin(self.dates)]
-        elif name == "risk":
+        elif name in ("risk", "account_risk"):
             # The first day's return was earned before the comparison starts. A skipped day's is in it.
             rows = rows[rows["date"] > self.dates[0]]
         return rows.reset_index(drop=True)
@@ -97,6 +97,12 @@ class Combined(Evaluated):
         """Each asset's prices in the first run that has it."""
         joined = pd.concat([run.prices for run in self._runs.values()], axis=1, sort=True)
         return joined.loc[:, ~joined.columns.duplicated()]
+
+    def _own_returns(self, name: str) -> pd.Series:
+        """A limit is for one of the account's own bars, so skipped days are not merged."""
+        member = self._members[name]
+        returns = member.run._own_returns(member.name)
+        return returns[(returns.index > self.dates[0]) & (returns.index <= self.dates[-1])]
 
     def _on_common_dates(self, ledger: pd.DataFrame) -> pd.DataFrame:
         """What happened on a skipped day goes to the common date in whose return it shows."""

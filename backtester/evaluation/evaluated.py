@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtester.evaluation.account import COVERAGE_COLUMNS, AccountRisk
 from backtester.evaluation.luck import LUCK_COLUMNS, Resampled, against, resample
 from backtester.evaluation.per_strategy import per_strategy
 from backtester.evaluation.performance import holding_statistics, path_statistics, share_ahead, simple_returns
-from backtester.evaluation.tables import RunTables, StrategyInfo, TableName
+from backtester.evaluation.tables import TableName
 from data_feeds.arrays import Floats
 from data_feeds.errors import InputError, suggest
 
@@ -21,11 +22,9 @@ SUMMARY_COLUMNS = [
     *("turnover", "costs", "interest", "average_leverage", "peak_leverage"),
     *("weight_turnover", "weight_variability", "failures"),
 ]
-COVERAGE_COLUMNS = ["strategy", "confidence", "days", "violations", "rate"]
-COVERAGE_COLUMNS += ["kupiec_p", "independence_p", "conditional_p"]
 
 
-class Evaluated(RunTables):
+class Evaluated(AccountRisk):
     _benchmark: str | None = None
 
     @cached_property
@@ -114,25 +113,12 @@ class Evaluated(RunTables):
             rows += rank_forecasts(((name, self._forecast_losses(name)) for name in group), self.info.seed)
         return pd.DataFrame(rows, columns=RANKING_COLUMNS)
 
-    @cached_property
-    def _strategies(self) -> dict[str, StrategyInfo]:
-        return {strategy.name: strategy for strategy in self.info.strategies}
-
     def _each(self, table: TableName, names: Iterable[str]) -> Iterator[tuple[str, pd.DataFrame]]:
         return ((name, self.table(table, name)) for name in names)
 
     @per_strategy
     def _assess(self, name: str) -> list[dict[str, Any]]:
-        if (risk := self.table("risk", name)).empty:
-            return []
-        from backtester.evaluation.coverage import assess
-
-        rows, levels = [], risk["confidence"].to_numpy()
-        columns = {key: risk[key].to_numpy(float) for key in ("realised", "var", "es", "pit", "std")}
-        for level in np.unique(levels).tolist():
-            own = {key: values[levels == level] for key, values in columns.items()}
-            rows.append(assess(own.pop("realised"), own.pop("var"), level, seed=self.info.seed, **own))
-        return rows
+        return self._tests(self.table("risk", name))
 
     @per_strategy
     def _clustered_levels(self, name: str) -> list[float]:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-TableName = Literal["ledger", "weights", "risk", "fits", "events"]
+TableName = Literal["ledger", "weights", "risk", "account_risk", "fits", "events"]
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,7 @@ class RunInfo:
 class RunTables(ABC):
     """The tables of a run, one strategy at a time, so that a large sweep need not fit in memory.
 
-    Every table has `strategy` and `date` (datetime64) first, and then:
-
-    - ledger: wealth, cash, interest, cost, turnover, borrow, risk_free (the rate for one bar, set that day)
-    - weights: asset, weight, exposure, trade
-    - risk: confidence, var, es, realised, violation, pit, std (the forecast's; NaN if it has none)
-    - fits: component, parameter, value, loglik, converged
-    - events: kind (note, warning, failure, crash, delisting, relisting, ruin, revision, rescaling), message
+    Every table starts with `strategy` and `date`. `runs.storage.columns` declares the other columns.
     """
 
     info: RunInfo

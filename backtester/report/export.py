@@ -17,7 +17,17 @@ from backtester.evaluation.tables import TableName
 from data_feeds.errors import InputError
 
 STORED: tuple[TableName, ...] = typing.get_args(TableName)
-DERIVED = ("prices", "wealth", "returns", "summary", "coverage", "luck", "forecast_ranking")
+DERIVED = (
+    "prices",
+    "wealth",
+    "returns",
+    "summary",
+    "coverage",
+    "account_coverage",
+    "limits",
+    "luck",
+    "forecast_ranking",
+)
 # Text that a spreadsheet would run as a formula. An apostrophe before it keeps it text.
 _FORMULA = r"^(\s*[-=+@＝＋－＠]|[\t\r])"
 _LEDGER_START = b'"strategy","date","wealth","cash",'

@@ -1,6 +1,7 @@
 """The stored tables: their columns, and how one strategy's records become their rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,65 +11,40 @@ from backtester.evaluation.tables import TableName
 from data_feeds.arrays import Dates, Floats
 
 DATE = pa.timestamp("us")
+# Any other column holds floats.
+_TYPES = dict.fromkeys(["asset", "component", "parameter", "kind", "message"], pa.string())
+_TYPES |= dict.fromkeys(["violation", "converged"], pa.bool_())
 
 
-def _schema(*columns: str, **others: pa.DataType) -> pa.Schema:
-    fields = [(name, others.get(name, pa.float64())) for name in columns]
+def _schema(*columns: str) -> pa.Schema:
+    fields = [(name, _TYPES.get(name, pa.float64())) for name in columns]
     return pa.schema([("strategy", pa.string()), ("date", DATE), *fields])
 
 
-SCHEMAS: dict[TableName, pa.Schema] = {
-    "ledger": _schema(*LEDGER_COLUMNS),
-    "weights": _schema("asset", "weight", "exposure", "trade", asset=pa.string()),
-    "risk": _schema("confidence", "var", "es", "realised", "violation", "pit", "std", violation=pa.bool_()),
-    "fits": _schema(
-        *("component", "parameter", "value", "loglik", "converged"),
-        component=pa.string(),
-        parameter=pa.string(),
-        converged=pa.bool_(),
-    ),
-    "events": _schema("kind", "message", kind=pa.string(), message=pa.string()),
-}
+Rows = tuple[np.ndarray, list]
+"""The row of `Records` that dates each row of a table, and the table's columns after `date`."""
 
 
-def rows_of(
-    table: TableName, strategy: str, records: Records, dates: Dates, assets: Sequence[str]
-) -> pa.Table:
-    """`dates` start with the first decision's."""
+class Stored(NamedTuple):
+    schema: pa.Schema
+    rows: Callable[[Records, Sequence[str]], Rows]
+    """From one strategy's records and the run's assets."""
+    since: int = 1
+    """The format version that brought it. In a folder that does not list a later table, it is empty."""
+
+
+def _ledger(records: Records, assets: Sequence[str]) -> Rows:
+    return np.arange(records.rows), list(records.ledger[: records.rows].T)
+
+
+def _weights(records: Records, assets: Sequence[str]) -> Rows:
     count = records.rows
-    columns: list
-    if table == "ledger":
-        days, columns = np.arange(count), list(records.ledger[:count].T)
-    elif table == "weights":
-        days = np.repeat(np.arange(count), len(assets))
-        names = pa.array(assets, pa.string()).take(np.tile(np.arange(len(assets)), count))
-        columns = [
-            names,
-            *(part[:count].ravel() for part in (records.weight, records.exposure, records.trade)),
-        ]
-    elif table == "risk":
-        days, columns = _risk(records)
-    else:
-        rows: list[tuple] = list(records.events)
-        if table == "fits":
-            rows = [
-                (row, fit.component, name, float(value), float(fit.loglik), bool(fit.converged))
-                for row, fit in records.fits
-                for name, value in fit.params.items()
-            ]
-        if not rows:
-            return SCHEMAS[table].empty_table()
-        numbers, *columns = zip(*rows, strict=True)
-        days = np.maximum(numbers, 0)
-    columns = [pa.repeat(strategy, len(days)), dates.astype("datetime64[us]")[days], *columns]
-    schema = SCHEMAS[table]
-    arrays = [
-        pa.array(column, kind, from_pandas=True) for column, kind in zip(columns, schema.types, strict=True)
-    ]
-    return pa.Table.from_arrays(arrays, schema=schema)
+    names = pa.array(assets, pa.string()).take(np.tile(np.arange(len(assets)), count))
+    values = (part[:count].ravel() for part in (records.weight, records.exposure, records.trade))
+    return np.repeat(np.arange(count), len(assets)), [names, *values]
 
 
-def _risk(records: Records) -> tuple[np.ndarray, list]:
+def _risk(records: Records, assets: Sequence[str]) -> Rows:
     """Each day's outcome beside the forecast of the day before, once for each level."""
     judged = np.flatnonzero(~np.isnan(records.outcome[: records.rows, 0]))
     levels, forecast = len(records.levels), records.forecast[judged - 1]
@@ -77,6 +53,67 @@ def _risk(records: Records) -> tuple[np.ndarray, list]:
     std = np.repeat(forecast[:, 0], levels)
     confidence = np.tile(records.levels, len(judged))
     return np.repeat(judged, levels), [confidence, var, es, realised, realised < -var, pit, std]
+
+
+def _account_risk(records: Records, assets: Sequence[str]) -> Rows:
+    """The days of `_risk`, with its forecasts as fractions of wealth, beside the change in wealth."""
+    days, (confidence, var, es, *_) = _risk(records, assets)
+    known = ~np.isnan(records.account[days - 1, 0])  # a journal of version 1 lacks it
+    days, confidence = days[known], confidence[known]
+    scale, drag = records.account[days - 1].T
+    var, es = scale * var[known] + drag, scale * es[known] + drag
+    wealth = records.ledger[:, LEDGER_COLUMNS.index("wealth")]
+    paid_in = np.zeros(len(wealth))
+    for deposit in records.deposits:
+        paid_in[deposit.row] += deposit.amount
+    realised = (wealth[days] - paid_in[days]) / wealth[days - 1] - 1.0
+    return days, [confidence, var, es, realised, realised < -var]
+
+
+def _fits(records: Records, assets: Sequence[str]) -> Rows:
+    return _listed(
+        [
+            (row, fit.component, name, float(value), float(fit.loglik), bool(fit.converged))
+            for row, fit in records.fits
+            for name, value in fit.params.items()
+        ]
+    )
+
+
+def _events(records: Records, assets: Sequence[str]) -> Rows:
+    return _listed(records.events)
+
+
+def _listed(rows: Sequence[tuple]) -> Rows:
+    numbers, *columns = zip(*rows, strict=True) if rows else [()]
+    return np.maximum(numbers, 0), columns
+
+
+_JUDGED = ("confidence", "var", "es", "realised", "violation")
+TABLES: dict[TableName, Stored] = {
+    "ledger": Stored(_schema(*LEDGER_COLUMNS), _ledger),
+    "weights": Stored(_schema("asset", "weight", "exposure", "trade"), _weights),
+    "risk": Stored(_schema(*_JUDGED, "pit", "std"), _risk),
+    "account_risk": Stored(_schema(*_JUDGED), _account_risk, since=2),
+    "fits": Stored(_schema("component", "parameter", "value", "loglik", "converged"), _fits),
+    "events": Stored(_schema("kind", "message"), _events),
+}
+SCHEMAS = {name: table.schema for name, table in TABLES.items()}
+
+
+def rows_of(
+    table: TableName, strategy: str, records: Records, dates: Dates, assets: Sequence[str]
+) -> pa.Table:
+    """`dates` start with the first decision's."""
+    schema = SCHEMAS[table]
+    days, columns = TABLES[table].rows(records, assets)
+    if not len(days):
+        return schema.empty_table()
+    columns = [pa.repeat(strategy, len(days)), dates.astype("datetime64[us]")[days], *columns]
+    arrays = [
+        pa.array(column, kind, from_pandas=True) for column, kind in zip(columns, schema.types, strict=True)
+    ]
+    return pa.Table.from_arrays(arrays, schema=schema)
 
 
 def price_table(dates: Dates, names: Sequence[str], values: Floats) -> pa.Table:

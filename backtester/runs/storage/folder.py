@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
-from backtester.runs.storage.columns import SCHEMAS, price_table, rows_of
+from backtester.runs.storage.columns import SCHEMAS, TABLES, price_table, rows_of
 from backtester.runs.storage.manifest import FORMAT, FORMAT_VERSION, MANIFEST, read_manifest
 from backtester.runs.storage.result import Result
 from data_feeds.errors import InputError
@@ -106,9 +106,12 @@ class FolderStore:
         with self._reading(MANIFEST):
             self._info = info or info_from(manifest)
             self._place = {strategy.name: number for number, strategy in enumerate(self._info.strategies)}
-            self._starts = {table: np.cumsum([0, *manifest["rows"][table]]) for table in SCHEMAS}
+            rows = manifest["rows"]
+            stored = [name for name, table in TABLES.items() if name in rows or table.since == 1]
+            self._starts = {table: np.zeros(len(self._place) + 1, int) for table in TABLES}
+            self._starts |= {table: np.cumsum([0, *rows[table]]) for table in stored}
         self._files = {}
-        for table in (*SCHEMAS, "prices"):
+        for table in (*stored, "prices"):
             with self._reading(f"{table}.parquet"):
                 file = self._files[table] = _ParquetFile(folder / f"{table}.parquet")
                 wanted = ["date", *self._info.assets] if table == "prices" else SCHEMAS[table].names  # type: ignore[index]

@@ -7,7 +7,7 @@ from typing import Any
 from data_feeds.errors import InputError
 
 FORMAT = "tailrisk-backtester run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "run.json"
 JOURNAL = "journal.sqlite"
 REPORT = "report.html"

@@ -74,6 +74,11 @@ class Result(Displayed):
         return self.table("risk")
 
     @cached_property
+    def account_risk(self) -> pd.DataFrame:
+        """As `risk`, for the whole account: in fractions of wealth, after borrowing, interest and costs."""
+        return self.table("account_risk")
+
+    @cached_property
     def fits(self) -> pd.DataFrame:
         return self.table("fits")
 
@@ -119,6 +124,7 @@ def digest(result: Result) -> dict[str, Any]:
                 "status": strategy.status,
                 "last_decision": result._last_decision(strategy.name),
                 "coverage": coverage.get(strategy.name, []),
+                **result._account_digest(strategy.name),
             }
             for strategy in result.info.strategies
         ]

@@ -135,7 +135,7 @@ def test_a_live_account_is_reported_like_a_run(cli, saved, tmp_path):
     [
         (
             "run.json",
-            lambda old: old.replace(b'"format_version": 1', b'"format_version": 99'),
+            lambda old: old.replace(b'"format_version": ', b'"format_version": 9'),
             "newer release",
         ),
         ("run.json", lambda old: old[:100], "run.json is damaged"),

@@ -177,7 +177,7 @@ def test_opening_a_folder_runs_no_code_of_the_users(cli, tmp_path):
     [
         (
             "run.json",
-            lambda raw: raw.replace(b'"format_version": 1', b'"format_version": 99'),
+            lambda raw: raw.replace(b'"format_version": ', b'"format_version": 9'),
             "newer release",
         ),
         ("run.json", lambda raw: raw[:200], "damaged"),

@@ -1,0 +1,115 @@
+"""Set an account's borrowing, bar by bar, so that its forecast risk meets the limit of its `Sizing`."""
+
+import math
+
+import numpy as np
+
+from backtester.engine.events import EventLog
+from backtester.engine.ledger import Ledger
+from backtester.engine.orders import Order, of_whole_account
+from backtester.engine.risk import RiskBook
+from backtester.engine.sizing import Sizing
+from backtester.engine.view import View
+from backtester.models.forecast import RiskForecast
+from data_feeds.arrays import Floats
+from data_feeds.errors import FitError
+
+# A change in leverage below this is rounding error, and no reason to trade.
+SAME = 1e-9
+
+
+def interest_ahead(view: View, cash: float, short: float) -> float:
+    """The next bar's interest on cash, less the fee on shorts, whose value `short` is negative."""
+    return cash * (view.lend_per_bar if cash > 0 else view.borrow_per_bar) + short * view.short_fee_per_bar
+
+
+class Sizer:
+    """Leverage here is 1 + borrow: the value of the risky portfolio over wealth."""
+
+    def __init__(self, sizing: Sizing, view: View, ledger: Ledger, risk: RiskBook, log: EventLog) -> None:
+        self._sizing, self._view, self._ledger, self._risk, self._log = sizing, view, ledger, risk, log
+        self._asked: Order | None = None
+        """The rule's latest decision."""
+        self._reduced = False
+        """Whether the account has less leverage than the rule asked for."""
+        self._bounded = False
+        self.weighed: tuple[bytes, RiskForecast] | None = None
+        """The weights that were forecast today, with that forecast, to save making it twice."""
+
+    def size(self, decided: Order | None, unfinished: Order | None) -> Order | None:
+        """Today's order, from the rule's if it gave one. `unfinished` is one of which a trade still waits."""
+        ledger, self.weighed = self._ledger, None
+        if decided is not None:
+            self._asked, self._reduced = decided, False
+        if self._asked is None or ledger.wealth <= 0.0:
+            return None
+        if (order := decided or unfinished) is not None:
+            weights, leverage = of_whole_account(order, ledger.holdings / ledger.wealth), 1.0 + order.borrow
+        elif ledger.units.any():
+            weights, leverage = ledger.holdings / ledger.portfolio, ledger.portfolio / ledger.wealth
+        else:
+            weights, leverage = np.where(self._view.listed, self._asked.weights, 0.0), 0.0
+        if not np.count_nonzero(weights):
+            return decided
+        own = decided.forecast if decided is not None and decided.stays is None else None
+        forecast, risk, trouble = self._weigh(weights, own)
+        wanted, off_limit = self._wanted(weights, risk, leverage)
+        if trouble is not None:
+            held = np.abs(ledger.holdings).sum() / ledger.wealth / np.abs(weights).sum()
+            if wanted > held + SAME:
+                self._log.warn(f"{trouble} Sizing did not raise the exposure.")
+                wanted = float(held)
+        if decided is None and (abs(wanted - leverage) <= SAME or not off_limit):
+            return None
+        self._reduced = wanted < 1.0 + self._asked.borrow - SAME
+        if decided is not None and wanted == leverage:
+            return decided._replace(forecast=forecast) if decided.stays is None else decided
+        return Order(weights, wanted - 1.0, forecast)
+
+    def _weigh(
+        self, weights: Floats, own: RiskForecast | None
+    ) -> tuple[RiskForecast | None, float, str | None]:
+        """The weights' forecast, their risk or NaN, and why that cannot be trusted, if there is a reason."""
+        sizing, forecast = self._sizing, own
+        try:
+            if forecast is None or (sizing.risk == "std" and not hasattr(forecast, "std")):
+                forecast = self._risk.forecast_of(weights)
+            if forecast is None:
+                return None, math.nan, "The model has too little history of the holdings to forecast them."
+            self.weighed = weights.tobytes(), forecast
+            figure = getattr(forecast, str(sizing.risk))
+            risk = float(figure if sizing.risk == "std" else figure(sizing.confidence))
+        except FitError as error:
+            return None, math.nan, str(error)
+        if not 0.0 < risk < math.inf:
+            return forecast, math.nan, f"The forecast {sizing.risk} is {risk:.2%}, which cannot be sized."
+        return forecast, risk, getattr(forecast, "doubt", None)
+
+    def _wanted(self, weights: Floats, risk: float, leverage: float) -> tuple[float, bool]:
+        """The leverage to take, and whether the present one is far enough from the limit to trade for it."""
+        assert self._asked is not None
+        sizing, view, asked = self._sizing, self._view, 1.0 + self._asked.borrow
+        most = sizing.max_leverage
+        if sizing.mode == "cap":
+            # Leverage that has only drifted is the rule's own, and is left alone.
+            most = min(most, asked if self._reduced else leverage)
+        if math.isnan(risk):
+            return most, leverage > most
+        limit = sizing.limit or sizing.limit_per_bar(view.periods_per_year)
+        net, short = float(weights.sum()), float(np.minimum(weights, 0.0).sum())
+        if sizing.risk == "std":
+            present, at_limit = leverage * risk, limit / risk
+        else:
+            # A loss is smaller by the interest that the cash earns, and larger by what a loan costs.
+            present = leverage * risk - interest_ahead(view, 1.0 - leverage * net, leverage * short)
+            at_limit = math.inf
+            for rate in (view.lend_per_bar, view.borrow_per_bar):
+                if (slope := risk + net * rate - short * view.short_fee_per_bar) > 0.0:
+                    at_limit = max(limit + rate, 0.0) / slope
+                if at_limit * net <= 1.0:
+                    break
+        bounded = at_limit > sizing.max_leverage == most
+        if bounded and not self._bounded:
+            self._log.note("The sizing's max_leverage binds, so the account's risk is below its limit.")
+        self._bounded = bounded
+        return min(at_limit, most), abs(present - limit) > sizing.band * limit or leverage > most + SAME
