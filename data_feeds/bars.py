@@ -44,3 +44,5 @@ class PriceTable:
     """The file that each symbol came from, for messages."""
     volume: Floats | None = None
     """The money traded, days by symbols, NaN where unknown. Files give it only when they are asked to."""
+    gains: Floats | None = None
+    """Splits and dividends still to be applied: the factor on that day's return, and NaN on other days."""

@@ -19,7 +19,7 @@ from data_feeds.files.options import ReadOptions
 from data_feeds.files.paths import local_path, matching_files
 from data_feeds.files.picks import USUAL, Wanted
 from data_feeds.samples import SAMPLES, Sample, sample_path
-from data_feeds.tables import merge
+from data_feeds.tables import adjusted, merge
 from data_feeds.user_code import describe, find_class, split_reference
 
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ def read_feeds(
             if isinstance(feed, LocalFeed):
                 raise
             raise FeedError(f"the feed {name} failed: {describe(error)}") from error
-    return merge(tables, names.__getitem__)
+    return adjusted(merge(tables, names.__getitem__))
 
 
 def read_source(

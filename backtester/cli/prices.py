@@ -35,7 +35,9 @@ def command(
 
     Example: backtester prices AAPL.csv MSFT.csv > prices.csv
     """
-    from data_feeds import quality
+    import numpy as np
+
+    from data_feeds import lookalikes, quality
     from data_feeds.files.words import inert
     from data_feeds.samples import SAMPLES
     from data_feeds.sources import read_source
@@ -45,8 +47,11 @@ def command(
     for note in table.notes:
         say(note)
     excused = [name for key, sample in SAMPLES.items() if f"sample:{key}" in sources for name in sample.odd]
+    # A run refuses negative prices, and says what they may be.
+    signed = (table.close < 0).any(axis=0)
     for warning in (
         *table.warnings,
+        *lookalikes.of_meaning(table.symbols, np.where(signed, np.nan, table.close)),
         *quality.of_calendar(table.dates),
         *quality.of_prices(table.dates, table.symbols, table.close, excused),
         *quality.of_endings(table.dates, table.symbols, table.close),

@@ -22,6 +22,9 @@ class Actions:
             read = numbers.read(pick.dividend)
             self.dividends = np.where((read.values > 0) & (not read.percent), read.values, 0)
             self.unread += [numbers.complaint(pick.dividend, row) for row in np.flatnonzero(read.bad)[:1]]
+            # A figure on most rows may be the dividend of a whole year.
+            if np.count_nonzero(self.dividends) > max(len(table.lines) / 2, 3) and not numbers.options.adjust:
+                self.dividends[:] = 0
         if pick.split is not None:
             read = numbers.read(pick.split)
             self.splits = np.where(read.values > 0, read.values, 1)
@@ -43,6 +46,4 @@ class Actions:
             paid = np.where(prices > 0, self.dividends[rows] / prices, 0)
         # A split is written as 2 or as 0.5, and the closes may already allow for it.
         power = min((0, 1, -1), key=lambda each: np.abs(moves + each * splits).sum())
-        gains = np.exp(power * splits) * (1 + paid)
-        gains[:1] = 1
-        return gains
+        return np.exp(power * splits) * (1 + paid)

@@ -54,8 +54,7 @@ class Assembly:
         )
         self.dates, self.slots = np.unique(moments.days, return_inverse=True)
         self.faults: dict[str, str] = {}
-        self.unadjusted: dict[str, int] = {}
-        self.coded = self.repeated = self.negative = self.adjusted = 0
+        self.coded = self.repeated = self.negative = 0
         self.reduced = False
         self.damaged = {at for pick in layout.picks for at in pick.columns if numbers.read(at).bad.any()}
         self.in_order = np.array_equal(self.dates, moments.days)
@@ -78,13 +77,7 @@ class Assembly:
                 self._compare(symbol, first[symbol], pick, close[position[symbol]], values, rows)
             own = [matrix[position[symbol]] for matrix in (close, opens) if matrix is not None]
             self._place(symbol, values, rows, *own)
-            self._adjust(symbol, values, rows, *own)
-        if self.unadjusted:
-            self.table.warnings.append(
-                f"{self.table.at(min(self.unadjusted.values()))} has a split or dividend, but the prices of "
-                f"{some(list(self.unadjusted))} are not marked as adjusted, so returns may be wrong. To "
-                f"apply the file's splits and dividends, set {option('adjust', 'true')}."
-            )
+        gains = self._gains(parts, position)
         if len(self.layout.picks) > 1:
             doubts.doubt_short_rows(self.table, valued)
         known = ~np.isnan(close)
@@ -117,6 +110,7 @@ class Assembly:
             percent,
             origins=dict.fromkeys(names, self.table.origin.name),
             volume=None if volume is None else trimmed(volume),
+            gains=None if gains is None else trimmed(gains),
         )
 
     def _volume(self, parts: list[_Part], position: dict[str, int]) -> Floats | None:
@@ -178,20 +172,34 @@ class Assembly:
         listed = pick.dividend is not None or pick.split is not None
         return _Values(close, opens, Actions(pick, self.numbers) if listed else None)
 
-    def _adjust(self, symbol: str, values: _Values, rows: Ints, *prices: Floats) -> None:
-        """Scale the prices before each split and dividend, or warn that they are not."""
-        if values.actions is None:
-            return
-        rows = rows[np.unique(self.slots[rows], return_index=True)[1]]
-        gains = values.actions.gains(values.close, rows)
-        if self.options.adjust:
-            if values.actions.unread:
+    def _gains(self, parts: list[_Part], position: dict[str, int]) -> Floats | None:
+        """What splits and dividends add to each day's return. Without `adjust`, they only bring a warning."""
+        found: dict[str, tuple[Ints, Floats]] = {}
+        for symbol, _, values, rows in parts:
+            if values.actions is None:
+                continue
+            rows = _with_value(rows, values.close)
+            rows = rows[np.unique(self.slots[rows], return_index=True)[1]]
+            gains = values.actions.gains(values.close, rows)
+            if (gains != 1).any():
+                found[symbol] = rows[gains != 1], gains[gains != 1]
+            if values.actions.unread and self.options.adjust:
                 self.faults.setdefault(symbol, values.actions.unread[0])
-            for each in prices:
-                each[self.slots[rows]] *= np.cumprod(gains) / np.prod(gains)
-            self.adjusted += int((gains != 1).sum())
-        elif (gains != 1).any():
-            self.unadjusted.setdefault(symbol, int(rows[(gains != 1).argmax()]))
+        if self.options.adjust:
+            matrix = np.full((len(position), len(self.dates)), np.nan)
+            for symbol, (rows, gains) in found.items():
+                matrix[position[symbol], self.slots[rows]] = gains
+            self.table.remarks.append(
+                f"splits or dividends applied on {counted(int((matrix > 0).sum()), 'row')}"
+            )
+            return matrix
+        if found:
+            self.table.warnings.append(
+                f"{self.table.at(next(iter(found.values()))[0][0])} has a split or dividend, but the prices "
+                f"of {some(list(found))} are not marked as adjusted, so returns may be wrong. To apply "
+                f"the file's splits and dividends, set {option('adjust', 'true')}."
+            )
+        return None
 
     def _column(self, pick: Pick, at: int) -> Floats:
         values = self.numbers.read(at).values
@@ -283,7 +291,6 @@ class Assembly:
             table.other_dates and table.header and f"dates from {table.called(table.date_column or 0)}",
             *table.remarks,
             percent and "in percent",
-            self.options.adjust and f"adjusted for splits or dividends on {counted(self.adjusted, 'row')}",
             self.reduced and "reduced to one bar a day",
             unvalued and f"{counted(unvalued, 'row')} without a value left out",
             self.repeated and f"{counted(self.repeated, 'repeated row')} left out",

@@ -158,7 +158,11 @@ class _Body:
             labels, lead = self._is_labels(row), self.cells(row)[self.key]
             # Across a blank line the header goes on only with a row that is as full as the one below.
             parted = self.rows[row + 1] - self.rows[row] > 1
-            if found and (not labels or (parted and len(self._values(row)) < max(len(self._values(top)), 2))):
+            # Or with any, if the rows below only describe the series, as "Unit, USD" does.
+            least = 1 if top < self.first - 1 and not field_of(self.cells(self.first - 1)[self.key]) else 2
+            if found and (
+                not labels or (parted and len(self._values(row)) < max(len(self._values(top)), least))
+            ):
                 break
             if labels and not found:
                 self._refuse_undated(row, lead)

@@ -14,6 +14,7 @@ from data_feeds.files.content import Incomplete
 from data_feeds.files.date_columns import date_columns
 from data_feeds.files.grid import Column, NoTable, Origin, Table
 from data_feeds.files.options import ReadOptions
+from data_feeds.files.split_dates import joined_dates
 from data_feeds.files.workbooks import as_text
 
 
@@ -61,8 +62,16 @@ def frame_table(frame: pd.DataFrame | pd.Series, name: str, options: ReadOptions
         for at, part in enumerate(parts)
         if at < 8 or not columns[at].pure
     }
+
+    def cells_of(at: int, rows: int | None = None) -> list[str]:
+        return [header[-1][at], *_text(parts[at].iloc[:rows]).fill_null("").to_pylist()]
+
     if found := date_columns(tops, options):
         table.date_column, table.other_dates = found[0], tuple(found[1:])
+    elif joined := joined_dates({at: cells_of(at, 200) for at in tops}, cells_of):
+        split, dates = joined
+        table.date_column, table.other_dates = split[0], tuple(split[1:])
+        columns[split[0]] = Column(lambda: pa.array(dates[1:], pa.string()))
     return table
 
 

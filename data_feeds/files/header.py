@@ -99,7 +99,8 @@ def _symbol_row(table: Table, rows: list[Row], fields: Row, columns: list[int]) 
             return True
         above = table.header.index(row) < table.header.index(fields)
         alike = len({row[at] for at in columns if row[at]}) == 1
-        return alike and not lead and (above or len(columns) > 2)
+        # A title starts in the first column, wherever the dates are.
+        return alike and not lead and not row[min(row)] and (above or len(columns) > 2)
 
     return max(filter(names_symbols, rows), key=merit, default=None)
 

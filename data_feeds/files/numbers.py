@@ -28,6 +28,8 @@ _TIDY = (
     (r"^([^-]+)-$", r"-\1"),
     (rf"^([+-])[{_SPACES}]+", r"\1"),
 )
+_NARROW = {ord(mark) + 0xFEE0: ord(mark) for mark in "0123456789.,+-%"}
+"""From the full-width forms that East Asian keyboards type."""
 _MULTIPLES = {
     1e3: "[kK]|Tsd|tys|тыс",
     1e4: "万|萬",
@@ -54,6 +56,7 @@ def is_number(cell: str) -> bool:
         return False
     if _ANY_FORM.match(cell):
         return True
+    cell = cell.translate(_NARROW)
     for pattern, replacement in _TIDY:
         cell = re.sub(pattern, replacement, cell)
     return _ANY_FORM.match(cell) is not None
@@ -229,6 +232,9 @@ def _without_multiples(text: pa.Array) -> tuple[pa.Array, Floats | None]:
 def _tidied(text: pa.Array) -> pa.Array:
     """Without currency and percent signs, and with a plain minus in front. The same array if it has none."""
     if _matches(text, r"[^\d.,-]|-$").any():
+        if _matches(text, "[０-９]").any():
+            for wide, narrow in _NARROW.items():
+                text = pc.replace_substring(text, chr(wide), chr(narrow))
         for pattern, replacement in _TIDY:
             text = pc.replace_substring_regex(text, pattern, replacement)
     return text

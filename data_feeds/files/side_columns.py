@@ -30,7 +30,11 @@ def is_text(table: Table, at: int) -> bool:
     cells = [cell for cell in column.sample() if not is_missing(cell)]
     if cells and all(map(is_written_date, cells)):
         return True
-    if len(cells) > 2 and len(set(cells)) == 1 and not is_number(cells[0]):
+    # A name is the same on every row, and a remark is on few.
+    name_or_remark = (len(cells) > 2 and len(set(cells)) == 1) or column.text.null_count > 0.8 * len(
+        table.lines
+    )
+    if cells and name_or_remark and not any(map(is_number, cells)):
         return True
     # JPY1500 above JPY1510 is money, but EUR1 above USD1 is a code.
     money = all(map(is_number, cells)) and len({cell[:3] for cell in cells}) == 1 < len(set(cells))
@@ -101,7 +105,7 @@ def symbol_column(
         # CODE, TIC and FUND are also tickers, whose columns hold prices.
         priced = at not in texts and not repeats and len(cells) > 1
         if any(cells) and not priced and (repeats or len(cells) == 1 or kinds[at] != "label"):
-            if repeats or len(cells) == 1:
+            if repeats or len(cells) == 1 or options.symbol:
                 return at
             table.warnings.append(
                 f"{table.origin.name}: {table.called(at)} holds {some(cells, 3)}, on different dates. They "

@@ -1,14 +1,14 @@
 """Dates that look like plain numbers: a year, month and day in columns of their own, or 1871.01."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pyarrow as pa
 
 from data_feeds.arrays import Ints
 from data_feeds.files.grid import Grid
-from data_feeds.files.words import month_of, plain
+from data_feeds.files.words import DATES, field_of, month_of, plain
 
 _YEAR = re.compile(r"(1[7-9]|2[01])\d\d")
 _YEAR_POINT_MONTH = re.compile(rf"{_YEAR.pattern}[.,](0[1-9]|1[012]?)")
@@ -17,22 +17,46 @@ _DAY_WORDS = re.compile(r"d|dd|day|tag|jour|dia|giorno|dag|dzien|日|일|ден�
 
 
 def with_joined_dates(grid: Grid, rows: Ints, tops: Mapping[int, list[str]]) -> Grid | None:
-    """The grid with such dates spelt out in one column. `tops` are the first cells of some columns."""
+    """The grid with such dates spelt out in one column."""
+    found = joined_dates(tops, lambda at: grid.texts(at, rows))
+    return None if found is None else _replaced(grid, rows, *found)
+
+
+def joined_dates(
+    tops: Mapping[int, list[str]], cells_of: Callable[[int], list[str]]
+) -> tuple[list[int], list[str]] | None:
+    """The columns that hold such dates, and each row's date. `tops` are the first cells of some columns."""
     for at, cells in tops.items():
         months = [cell for cell in cells if _YEAR_POINT_MONTH.fullmatch(cell)]
-        numbers = sum(cell[:1].isdecimal() for cell in cells)
         # Without a leading zero, 1871.1 may be a quarter or January.
-        if len(months) > max(2, 0.9 * numbers) and any(cell[5] == "0" for cell in months):
-            whole = grid.texts(at, rows)
-            dates = [f"{x[:4]}-{x[5:]:0<2}" if _YEAR_POINT_MONTH.fullmatch(x) else x for x in whole]
-            return _replaced(grid, rows, [at], dates)
+        if len(months) > max(2, 0.9 * _figures(cells)) and any(cell[5] == "0" for cell in months):
+            return [at], [
+                f"{x[:4]}-{x[5:]:0<2}" if _YEAR_POINT_MONTH.fullmatch(x) else x for x in cells_of(at)
+            ]
+        # A spreadsheet may have formatted 20240102 as an amount.
+        if any(field_of(x) in DATES for x in cells) and 2 * sum(map(_is_formatted, cells)) > _figures(cells):
+            return [at], [
+                "-" * bool(re.search("[-−(]", x)) + re.sub(r"\D", "", x) if _is_formatted(x) else x
+                for x in cells_of(at)
+            ]
+    tops = {at: _whole(cells) for at, cells in tops.items()}
     for at, cells in tops.items():
         dated = [row for row, cell in enumerate(cells) if _YEAR.fullmatch(cell)]
-        if 2 * len(dated) > sum(cell[:1].isdecimal() for cell in cells) and (
-            parts := _parts(at, dated, tops)
-        ):
-            return _replaced(grid, rows, parts, _joined([grid.texts(each, rows) for each in parts], parts))
+        if 2 * len(dated) > _figures(cells) and (parts := _parts(at, dated, tops)):
+            return parts, _joined([_whole(cells_of(each)) for each in parts], parts)
     return None
+
+
+def _figures(cells: list[str]) -> int:
+    return sum(cell[:1].isdecimal() for cell in cells)
+
+
+def _is_formatted(cell: str) -> bool:
+    return re.fullmatch(r"[-−(]?\d{1,3}([.,'\s]?\d{3}){2,}[-)]?", cell) is not None
+
+
+def _whole(cells: list[str]) -> list[str]:
+    return [cell.removesuffix(".0") for cell in cells]
 
 
 def _parts(year: int, dated: list[int], tops: Mapping[int, list[str]]) -> list[int]:

@@ -1,5 +1,6 @@
 """Dates that are split, abbreviated, counted or shifted come back as the days they stand for."""
 
+import io
 import itertools
 
 import pandas as pd
@@ -145,3 +146,12 @@ def test_a_settlement_date_is_not_a_bars_end(read):
 def test_months_dated_on_their_first_day_bring_a_warning_whose_remedy_works(read, remedy, form):
     text = written("Date,Open,Close", f"{{d:{form}}},9.5,{{n}}", MONTHS)
     assert_days(read(text, **remedy(read(text).warnings[0])), MONTHS)
+
+
+def test_dates_in_parts_are_joined_in_a_parquet_file(read):
+    frame = pd.read_csv(io.StringIO(written("year,month,day,A", "{d.year}.0,{d.month},{d.day},{n}")))
+    assert_days(read(frame.to_parquet(), "x.parquet"), DAYS)
+
+
+def test_dates_that_a_spreadsheet_formatted_as_amounts_are_read(read):
+    assert_days(read(written("Date;A", "{d:,};{n}", DAYS.strftime("%Y%m%d").astype(int))), DAYS)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from data_feeds import read_prices
 from data_feeds.data_settings import DataSettings
 from data_feeds.loading import load_market
 
@@ -158,3 +159,26 @@ def test_a_split_that_the_prices_already_allow_for_is_not_applied_again(read):
     text = "Date,Close,Split\n2024-01-02,50,\n2024-01-03,51,2\n"
     assert read(text).warnings == ()
     assert read(text, adjust=True).close[:, 0].tolist() == [50, 51]
+
+
+def test_a_split_in_one_file_also_adjusts_the_files_before_it(tmp_path):
+    header, *rows = (
+        f"{'A' if at else 'symbol'},{row}" for at, row in enumerate(UNADJUSTED.format(1.25).split())
+    )
+    (tmp_path / "1.csv").write_text("\n".join([header, *rows[:1], ""]))
+    (tmp_path / "2.csv").write_text("\n".join([header, *rows[1:4], ""]))
+    (tmp_path / "3.csv").write_text("\n".join([header, *rows[4:], ""]))
+    np.testing.assert_allclose(read_prices(tmp_path, adjust=True), 76)
+
+
+def test_a_rare_remark_with_a_figure_in_it_is_text(read):
+    rows = "".join(f"{day:%F},1.5,{'3 trades' * (at == 4)}\n" for at, day in enumerate(DAYS))
+    assert read("Date,A,Remark\n" + rows).symbols == ("A",)
+
+
+def test_a_title_names_no_symbol_when_the_dates_come_last(read):
+    assert read("Candles,,\nopen,close,date\n1.5,2.5,2024-01-02\n").symbols == ("x",)
+
+
+def test_full_width_digits_are_digits(read):
+    assert read("Date,A\n2024-01-02,１，２３４．５\n2024-01-03,2.5\n").close[:, 0].tolist() == [1234.5, 2.5]
