@@ -26,7 +26,8 @@ class AccountRisk(RunTables):
     def limits(self) -> pd.DataFrame:
         """A row for each strategy with a VaR limit: how often its wealth fell by more."""
         rows = {name: row for name in self._strategies if (row := self._limit(name)) is not None}
-        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), LIMIT_COLUMNS)
+        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), LIMIT_COLUMNS)
+        return table.astype({"rate": float, "p": float})
 
     @cached_property
     def _strategies(self) -> dict[str, StrategyInfo]:

@@ -110,6 +110,15 @@ def var_figure(risk: pd.DataFrame, confidence: float, most: int | None) -> Figur
     return over_time([returns, line(x, y, f"{level(confidence)} VaR", width=1.2), marks], axis(form=".1~%"))
 
 
+def account_figure(risk: pd.DataFrame, confidence: float, limit: float | None, most: int | None) -> Figure:
+    """`var_figure` of the account's rows, with its limit as a level line."""
+    figure = var_figure(risk, confidence, most)
+    if limit is not None:
+        ends, name = risk["date"].to_numpy()[[0, -1]], f"Limit of {level(limit)}"
+        figure["data"].insert(2, line(ends, np.full(2, -limit), name, color=INK, dash="dot", width=1))
+    return figure
+
+
 def weights_figure(weights: pd.DataFrame, most: int | None) -> Figure:
     """Each holding over the gross value of all, longs stacked up and shorts down; small ones pooled."""
     assets, (exposure,) = by_asset(weights, "exposure")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from backtester.report.limit_text import limit_verdict
 from backtester.report.page import Block, Cell, Table
 from backtester.report.phrases import amount, count, interval, level, money_form, p_value, quoted
 from backtester.report.standings import (
@@ -129,7 +130,32 @@ class Tables:
             "violations."
         )
         yield Table([*header, "Expected", "Rate", *tests], rows, title="Coverage by level", note=note)
+        if self._standings.limits:
+            yield self._limits()
         yield from self._ranking()
+
+    def _limits(self) -> Table:
+        limits = self._standings.limits
+        rows = [
+            [
+                self.name(name),
+                Cell(level(record["limit"]), record["limit"]),
+                Cell(level(record["confidence"]), record["confidence"]),
+                judged(limit_verdict(record)),
+                *(value(record[key], ",.0f") for key in ("days", "breaches")),
+                value(record["days"] * (1 - record["confidence"]), ",.1f"),
+                value(record["rate"], ".2%"),
+                chance(record["p"]),
+            ]
+            for name in self._names
+            if (record := limits.get(name)) is not None
+        ]
+        header = ["Strategy", "Limit", "Confidence", "Verdict", "Days", "Breaches", "Expected", "Rate", "p"]
+        note = (
+            "A breach is a fall in wealth beyond the limit, after interest and costs. p is the chance of at "
+            "least so many if the limit were kept, and the limit held unless p is 0.05 or less."
+        )
+        return Table(header, rows, title="The accounts' limits", note=note)
 
     def _ranking(self) -> Iterator[Block]:
         ranking = self._standings.run.forecast_ranking

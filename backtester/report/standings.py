@@ -7,6 +7,7 @@ from typing import Any
 from backtester.evaluation.bootstrap import LEVEL
 from backtester.evaluation.coverage import best_p
 from backtester.evaluation.evaluated import Evaluated
+from backtester.evaluation.limits import var_limit
 from backtester.evaluation.tables import StrategyInfo
 from backtester.report.phrases import amount, count, money_form
 from data_feeds.spacing import name_of_bars
@@ -39,6 +40,9 @@ class Standings:
             )
         self.own = {name: own_level(self.strategies[name], rows) for name, rows in self.coverage.items()}
         """The coverage at the confidence that each strategy is judged by."""
+        limits = run.limits.to_dict("index")
+        self.limits: dict[str, Record] = {name: limits[name] for name in self.ranked if name in limits}
+        """How often each account with a VaR limit fell by more, richest first."""
 
     def money(self, value: float) -> str:
         return amount(value, money_form(self.opening))
@@ -83,6 +87,7 @@ def deciding_p(record: Mapping[str, Any], test: str) -> float:
 
 
 def own_level(strategy: StrategyInfo, records: list[Record]) -> Record:
-    """The record at the strategy's own `confidence`, or else at the highest."""
-    own = strategy.settings.get("confidence")
+    """The record at the confidence of the strategy's limit or rule, or else at the highest."""
+    limit = var_limit(strategy.settings)
+    own = strategy.settings.get("confidence") if limit is None else limit.confidence
     return max(records, key=lambda record: (record["confidence"] == own, record["confidence"]))

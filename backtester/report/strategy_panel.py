@@ -7,9 +7,16 @@ import pandas as pd
 
 from backtester.evaluation.bootstrap import LEVEL
 from backtester.report.coverage_text import ES_TESTS, PIT_TESTS, VAR_TESTS
+from backtester.report.limit_text import limit_line
 from backtester.report.page import Block, Cell, Chart, Listing, Notice, Table
 from backtester.report.phrases import level, listed, p_value
-from backtester.report.run_charts import borrowing_figure, parameter_figures, var_figure, weights_figure
+from backtester.report.run_charts import (
+    account_figure,
+    borrowing_figure,
+    parameter_figures,
+    var_figure,
+    weights_figure,
+)
 from backtester.report.run_record import key_lines
 from backtester.report.standings import Record, Standings, deciding_p
 
@@ -27,6 +34,7 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
             verb = "crashed" if event.kind == "crash" else "was ruined"
             yield Notice(f"This strategy {verb} on {event.date:%Y-%m-%d}. {event.message}")
     if name in standings.own:
+        yield from _account(standings, name, ledger, most)
         figure = var_figure(run.table("risk", name), standings.own[name]["confidence"], most)
         note = "The risky portfolio's return, before borrowing, against the VaR forecast the day before."
         if standings.own[name]["days"] < len(ledger) - 1:
@@ -51,6 +59,19 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
     if name in standings.coverage:
         yield _tests(standings.coverage[name])
     yield Listing("Its settings", "\n".join(key_lines(strategy.settings)))
+
+
+def _account(standings: Standings, name: str, ledger: pd.DataFrame, most: int) -> Iterator[Block]:
+    """Left out for an account without a limit or borrowing, whose chart is the risky portfolio's."""
+    limit = standings.limits.get(name)
+    if limit is None and not ledger["borrow"].to_numpy().any():
+        return
+    if len(risk := standings.run.table("account_risk", name)):
+        figure = account_figure(
+            risk, standings.own[name]["confidence"], limit["limit"] if limit else None, most
+        )
+        note = "The change in wealth, after borrowing, interest and costs, against the account's own VaR."
+        yield Chart("The account against its VaR", figure, f"{note} {limit_line(limit)}" if limit else note)
 
 
 def _parameters(fits: pd.DataFrame, last: np.datetime64, most: int) -> Iterator[Block]:

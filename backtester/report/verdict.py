@@ -1,9 +1,10 @@
-"""The three questions that a run is for, answered in plain words, and what qualifies the answers."""
+"""The questions that a run is for, answered in plain words, and what qualifies the answers."""
 
 import math
 from collections.abc import Iterator
 
 from backtester.evaluation.bootstrap import FEWEST_DAYS, LEVEL
+from backtester.report.limit_text import limit_answer
 from backtester.report.page import Answer
 from backtester.report.phrases import amount, count, interval, level, listed, p_clause, quoted
 from backtester.report.standings import (
@@ -31,6 +32,7 @@ def answers(standings: Standings) -> list[Answer]:
     questions = {
         "Which made more, and at what risk?": _wealth,
         "Did the risk forecasts hold?": _forecasts,
+        **({"Did the account's limit hold?": limit_answer} if standings.limits else {}),
         "Is the difference more than luck?": _luck,
     }
     sentences = {question: list(answer(standings)) for question, answer in questions.items()}
