@@ -9,6 +9,7 @@ shadowing.check_on_import()
 from data_feeds.lazy import exports  # noqa: E402
 
 if TYPE_CHECKING:
+    from backtester.engine.sizing import Sizing
     from backtester.engine.strategy import Decision, Strategy
     from backtester.engine.view import View
     from backtester.runs.api import backtest, run_scenario
@@ -27,6 +28,7 @@ _HOMES = {
     "FitError": "data_feeds.errors",
     "InputError": "data_feeds.errors",
     "Result": "backtester.runs.storage.result",
+    "Sizing": "backtester.engine.sizing",
     "Strategy": "backtester.engine.strategy",
     "StrategyError": "data_feeds.errors",
     "View": "backtester.engine.view",
@@ -44,6 +46,7 @@ __all__ = [
     "FitError",
     "InputError",
     "Result",
+    "Sizing",
     "Strategy",
     "StrategyError",
     "View",

@@ -4,8 +4,9 @@ import copy
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, InstanceOf, model_validator
+from pydantic import BeforeValidator, Field, InstanceOf, model_validator
 
+from backtester.engine.sizing import Sizing, as_sizing
 from backtester.engine.strategy import Decision, Strategy
 from backtester.engine.timing import TIMING_KEYS, Band, Rebalance, timing_from
 from backtester.engine.view import View
@@ -26,16 +27,20 @@ class Rule(Strategy):
     """Trade only when some exposure is further than this from its target, after the first purchase."""
     rebalance_calendar: str | None = None
     """The exchange whose sessions say when a period ends, such as "XNYS". By default that of [live]."""
+    sizing: Annotated[Sizing | None, BeforeValidator(as_sizing)] = None
+    """Sets the borrowing on every bar, to hold the account to a limit. See `backtester list sizing`."""
     # Such weights mean the same on whichever day they are filled, and whatever has a price then.
     _weights_of_all = True
 
     @model_validator(mode="after")
-    def _take_timing(self) -> Self:
+    def _take_common_keys(self) -> Self:
         """A user's subclass keeps whatever it has of its own under the name of one of these keys."""
-        users = type(self).__mro__[: type(self).__mro__.index(Rule)]
+        users, keys = type(self).__mro__[: type(self).__mro__.index(Rule)], (*TIMING_KEYS, "sizing")
         ours = Rule.__dataclass_fields__
-        fields = {key for key in TIMING_KEYS if self.__dataclass_fields__[key] is not ours[key]}
-        own = {key for key in TIMING_KEYS if key in fields or any(key in vars(cls) for cls in users)}
+        fields = {key for key in keys if self.__dataclass_fields__[key] is not ours[key]}
+        own = {key for key in keys if key in fields or any(key in vars(cls) for cls in users)}
+        if "sizing" in own - fields:
+            self._engine_sizing = vars(self).pop("sizing", None)
         for key in own - fields:
             if vars(self).get(key) is None:
                 vars(self).pop(key, None)
@@ -56,6 +61,7 @@ class Rule(Strategy):
         rule = copy.deepcopy(self)
         if type(self).__module__.startswith("strategies."):
             rule._engine_timing = timing_from(vars(self))  # the keys may have been assigned since
+            rule.sizing = as_sizing(self.sizing)
         return rule
 
 

@@ -22,6 +22,7 @@ def command(
 
     Example: backtester list var_constrained
     """
+    from backtester.engine.sizing import Sizing
     from backtester.engine.terms import BacktestSettings
     from backtester.runs.scenario.entries import RULES
     from backtester.runs.scenario.loading import LiveSettings
@@ -37,7 +38,7 @@ def command(
         "Feeds: a source such as { feed = NAME, symbols = [...] }": installed(FEEDS),
     }
     tables = {"data": DataSettings, "series": SeriesSettings, "file": ReadOptions}
-    others: dict[str, type] = {**tables, "backtest": BacktestSettings, "live": LiveSettings}
+    others: dict[str, type] = {**tables, "backtest": BacktestSettings, "live": LiveSettings, "sizing": Sizing}
     if name is not None:
         known = others | {kind: cls for group in groups.values() for kind, cls in group.items()}
         if name not in known:

@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -76,7 +77,19 @@ class Sizing:
         return self.limit or (self.annual_volatility or 0.0) / math.sqrt(periods_per_year)
 
 
+def as_sizing(given: Any) -> Sizing | None:
+    """A `Sizing` from itself or from a table of its keys."""
+    if given is None or isinstance(given, Sizing):
+        return given
+    try:
+        if not isinstance(given, Mapping):
+            raise InputError("it must be a table, such as { limit = 0.02 } or { annual_volatility = 0.10 }.")
+        return Sizing(**given)
+    except InputError as error:
+        raise InputError(f"sizing: {error}") from None
+
+
 def sizing_of(strategy: object) -> Sizing | None:
     """A rule's sizing. Anything else that a user's rule calls `sizing` is its own business."""
-    found = (inspect.getattr_static(strategy, name, None) for name in ("_sizing", "sizing"))
+    found = (inspect.getattr_static(strategy, name, None) for name in ("_engine_sizing", "sizing"))
     return next((sizing for sizing in found if isinstance(sizing, Sizing)), None)

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from backtester.engine.sizing import Sizing, as_sizing
 from backtester.engine.timing import Rebalance, Timing, timing_from
 from backtester.engine.view import View
 from backtester.models.base import Model
@@ -44,6 +45,8 @@ class Strategy(ABC):
 
     _engine_timing: Timing | None = None
     """`rebalance` and `band`. They are kept apart, because a rule may have attributes of those names."""
+    _engine_sizing: Sizing | None = None
+    """Likewise `sizing`."""
 
     def __init__(
         self,
@@ -53,6 +56,7 @@ class Strategy(ABC):
         rebalance: Rebalance | None = None,
         band: float | None = None,
         rebalance_calendar: str | None = None,
+        sizing: Sizing | Mapping[str, Any] | None = None,
     ) -> None:
         if model is not None:
             self.model = model
@@ -61,6 +65,8 @@ class Strategy(ABC):
         keys = {"rebalance": rebalance, "band": band, "rebalance_calendar": rebalance_calendar}
         if (timing := timing_from(keys)) is not None:
             self._engine_timing = timing
+        if sizing is not None:
+            self._engine_sizing = as_sizing(sizing)
 
     @property
     def warmup(self) -> int:

@@ -12,6 +12,7 @@ from typing import Any
 
 from backtester import models
 from backtester.engine.dated import DatedFile, DatedValues
+from backtester.engine.sizing import Sizing, as_sizing, sizing_of
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings, Terms
 from backtester.engine.timing import TIMING_KEYS, timing_from
@@ -110,12 +111,18 @@ class EntryReader:
         timing = {
             key: keys.pop(key) for key in TIMING_KEYS if key in keys and key not in own and not takes_any
         }
+        sizing = None if takes_any or "sizing" in own else as_sizing(keys.pop("sizing", None))
         if not takes_any:
             rivals = [*axes.get("type", ()), *(self._registered if kind in self._registered else ())]
             others = (key for rival in rivals for key in _parameters(self._find(str(rival)))[0])
             keys = self._used(keys, [*own, *COMMON_KEYS], others, kind, quiet="type" in axes)
         strategy = _construct(rule, keys, own, takes_any)
         self._set_timing(strategy, timing)
+        if sizing is not None:
+            strategy._engine_sizing = sizing
+        elif "sizing" in keys and "sizing" not in own and sizing_of(strategy) is None:
+            remedy = "For a limit on the account's risk, pass it on to Strategy.__init__"
+            self.warnings[f"'{kind}' takes any key, so it gets sizing as its own. {remedy}."] = None
         defaults = {key: value for key, value in own.items() if value is not inspect.Parameter.empty}
         entry = make_entry(name, strategy, terms, kind, defaults | keys, self._base)
         if "model" in keys and strategy.model is keys["model"]:
@@ -158,7 +165,12 @@ class EntryReader:
         for key in foreign:
             if key not in known:
                 refuse_misplaced(
-                    [key], {"[strategy.backtest]": Terms, "[strategy.model]": models.PortfolioModel}
+                    [key],
+                    {
+                        "[strategy.backtest]": Terms,
+                        "[strategy.model]": models.PortfolioModel,
+                        "[strategy.sizing]": Sizing,
+                    },
                 )
                 raise InputError(f"unknown key '{key}'. {suggest(key, own)}")
             if not quiet:
@@ -189,6 +201,12 @@ def make_entry(
             raise InputError("rebalance and rebalance_every both say when it decides. Keep one.")
         settings |= {key: value for key, value in values_of(timing).items() if value is not None}
     settings["model"] = None if model is None else _model_settings(model)
+    if (sizing := sizing_of(strategy)) is not None:
+        if model is None:
+            raise InputError("sizing needs a model to forecast the risk. Add model = {} for the default one.")
+        if reason := model.refuses(sizing.risk or "var"):
+            raise InputError(f"sizing: {reason}")
+        settings["sizing"] = values_of(sizing)
     settings["backtest"] = {key: getattr(terms, key) for key in keys_of(Terms)}
     entry = Entry(name, strategy, terms, settings)
     for key, value in keys.items():

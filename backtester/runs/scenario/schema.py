@@ -11,6 +11,7 @@ from typing import Any
 import pydantic
 from pydantic.json_schema import GenerateJsonSchema
 
+from backtester.engine.sizing import Sizing
 from backtester.engine.terms import BacktestSettings, Terms
 from backtester.models.risk_model import DriverOptions
 from backtester.report.text import jsonable
@@ -130,6 +131,7 @@ def _strategy() -> Schema:
         },
         "model": model,
         "backtest": table_of(Terms),
+        "sizing": table_of(Sizing),
         "sweep": {
             "type": "object",
             "description": "Lists of values by key: a strategy for each combination.",
