@@ -51,13 +51,16 @@ class Evidence:
         names, stack = np.array(list(prices)), np.array([np.where(x > 0, x, np.nan) for x in prices.values()])
         above, below = (stack[:, None] > stack).sum(axis=2), (stack[:, None] < stack).sum(axis=2)
         covers = (below <= 0.02 * np.isfinite(stack).sum(axis=1)) & (above > 0)
-        found = []
-        for high, low in zip(*np.nonzero(covers.astype(int) @ covers.astype(int) > 1), strict=True):
+        logs, found = np.log(stack), []
+        levels, moves = (
+            np.nanmean(logs, axis=1),
+            np.nansum(np.abs(np.diff(logs)), axis=1) / np.isfinite(logs).sum(axis=1),
+        )
+        # The points of a yield curve also keep their order, but lie many moves apart.
+        near = levels[:, None] - levels < np.minimum(4 * moves, 0.4)
+        for high, low in zip(*np.nonzero(near & (covers.astype(int) @ covers.astype(int) > 1)), strict=True):
             inside = np.flatnonzero(covers[high] & covers[:, low])
-            # The points of a yield curve also keep their order, but lie many moves apart.
-            width, move = _size(np.log(stack[high] / stack[low])), _size(np.diff(np.log(stack[inside[0]])))
-            if width < min(6 * move, 0.4):
-                found.append((width, names[[high, low]].tolist(), names[inside].tolist()))
+            found.append((_size(logs[high] - logs[low]), names[[high, low]].tolist(), names[inside].tolist()))
         if not found:
             return None
         _, ends, between = min(found)
@@ -71,7 +74,8 @@ class Evidence:
             rises, falls = (closes > opens).sum(), (closes < opens).sum()
             gap, two_sessions = _size(opens[1:] - closes[:-1]), _size(closes[1:] - opens[:-1])
             crossing = rises + falls >= _FEWEST_ROWS and min(rises, falls) > 0.1 * (rises + falls)
-            if crossing and gap < 0.7 * two_sessions:
+            # In a few rows, unrelated assets can look like this by chance, so the fit has to be closer.
+            if crossing and gap < min(0.7, 0.022 * (rises + falls)) * two_sessions:
                 gaps[close, first] = gap
         if not gaps:
             return None, None
