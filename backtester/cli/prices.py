@@ -6,7 +6,7 @@ import math
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +14,9 @@ from backtester.cli.reader_options import reader_options
 from backtester.cli.shared import prints_aside
 from backtester.report.text import printable, say
 from data_feeds.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from data_feeds.bars import PriceTable
 
 
 @reader_options()
@@ -35,9 +38,7 @@ def command(
 
     Example: backtester prices AAPL.csv MSFT.csv > prices.csv
     """
-    import numpy as np
-
-    from data_feeds import lookalikes, quality
+    from data_feeds import quality
     from data_feeds.files.words import inert
     from data_feeds.samples import SAMPLES
     from data_feeds.sources import read_source
@@ -47,11 +48,9 @@ def command(
     for note in table.notes:
         say(note)
     excused = [name for key, sample in SAMPLES.items() if f"sample:{key}" in sources for name in sample.odd]
-    # A run refuses negative prices, and says what they may be.
-    signed = (table.close < 0).any(axis=0)
     for warning in (
         *table.warnings,
-        *lookalikes.of_meaning(table.symbols, np.where(signed, np.nan, table.close)),
+        *_unlike_prices(table),
         *quality.of_calendar(table.dates),
         *quality.of_prices(table.dates, table.symbols, table.close, excused),
         *quality.of_endings(table.dates, table.symbols, table.close),
@@ -71,3 +70,20 @@ def command(
     except BrokenPipeError:
         # A reader such as `head` has seen enough. Python would complain when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _unlike_prices(table: "PriceTable") -> list[str]:
+    """What a run would say of these series if the scenario gave them no `kind`."""
+    from data_feeds.errors import InputError
+    from data_feeds.lookalikes import of_meaning
+    from data_feeds.series import check_prices
+
+    signed = (table.close < 0).any(axis=0)
+    names = [table.symbols[at] for at in (~signed).nonzero()[0]]
+    warnings = of_meaning(names, table.close[:, ~signed])
+    if signed.any():
+        try:
+            check_prices(table.symbols[signed.argmax()], table.dates, table.close[:, signed.argmax()])
+        except InputError as refusal:
+            warnings.append(str(refusal))
+    return warnings

@@ -23,6 +23,8 @@ class BarColumns:
     members: tuple[int, ...]
     close: int | None = None
     open: int | None = None
+    rival: int | None = None
+    """A column that fits the close almost as well, as a closing bid does."""
 
 
 class Evidence:
@@ -66,7 +68,7 @@ class Evidence:
         _, ends, between = min(found)
         return BarColumns(tuple(sorted(ends + between)), *self._close_and_open(between))
 
-    def _close_and_open(self, columns: list[int]) -> tuple[int | None, int | None]:
+    def _close_and_open(self, columns: list[int]) -> tuple[int | None, ...]:
         """An open lies near the close before it, while a close is two sessions from the open before it."""
         gaps = {}
         for close, first in itertools.permutations(columns, 2):
@@ -78,11 +80,18 @@ class Evidence:
             if crossing and gap < min(0.7, 0.022 * (rises + falls)) * two_sessions:
                 gaps[close, first] = gap
         if not gaps:
-            return None, None
+            return ()
         close, first = min(gaps, key=gaps.__getitem__)
         # The previous close fits even better than the open.
         doubtful = gaps[close, first] == 0 and sum(pair[0] == close for pair in gaps) > 1
-        return close, None if doubtful else first
+        rivals = (
+            other
+            for (other, its_open), gap in gaps.items()
+            if its_open == first
+            and gap < 1.3 * gaps[close, first]
+            and _size(self.values[other] - self.values[close]) > 0
+        )
+        return close, None if doubtful else first, next(rivals, None)
 
     def adjusted(self, close: int, columns: list[int]) -> int | None:
         """The column that is the close times a factor which only steps now and then, and ends near 1."""

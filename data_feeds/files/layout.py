@@ -12,11 +12,12 @@ from data_feeds.errors import InputError
 from data_feeds.files.by_values import Evidence
 from data_feeds.files.grid import Table
 from data_feeds.files.header import Heading, headings
-from data_feeds.files.numbers import NumberReader, is_missing
+from data_feeds.files.numbers import NumberReader
 from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.picks import USUAL, Layout, Pick, Wanted
 from data_feeds.files.side_columns import counts_rows, is_aside, is_text, side_table, symbol_column
 from data_feeds.files.times import time_column
+from data_feeds.files.unlabelled import bar_by_values, without_header
 from data_feeds.files.words import CLOSES, field_of, plain
 from data_feeds.tables import some
 
@@ -60,14 +61,14 @@ def find_layout(
     else:
         evidence = Evidence(numbers, [] if chosen or options.wide else columns, days, by)
         named = any(heading.symbol in wanted.names for heading in known.values())
-        if not named and (bar := _by_values(table, evidence, wanted.volume, warn=bool(known))):
+        if not named and (bar := bar_by_values(table, evidence, wanted.volume, warn=bool(known))):
             layout = Layout([bar])
         elif known:
             layout = _wide(table, chosen or columns, known, numbers, evidence, wanted)
             layout.ignored += [table.called(at) for at in texts if not chosen]
             _warn_of_numbers_in(table, [] if chosen else texts, numbers)
         else:
-            layout = Layout(_without_header(table, chosen or columns, numbers, evidence))
+            layout = Layout(without_header(table, chosen or columns, numbers, evidence))
     if options.open_column:
         layout.picks = [_with_open(pick, table.find(options.open_column), known) for pick in layout.picks]
     if by is not None and len(layout.picks) > 1:
@@ -101,7 +102,11 @@ def _by_field(
         closes = [at for at in group if at in chosen]
         if not chosen:
             offered = [by_field[kind] for kind in CLOSES if by_field[kind]]
-            closes = next((found for found in offered if any(_has_values(at, numbers) for at in found)), [])
+            filled = (found for found in offered if any(_has_values(at, numbers) for at in found))
+            closes = next(filled, [])
+            # Some exchanges fill a close that they do not quote with zeros.
+            if closes and not np.nan_to_num(numbers.read(closes[0]).values).any():
+                closes = next(filled, closes)
             if offered and not closes and len(groups) == 1:
                 closes = _in_place_of_close(table, by_field[None], numbers)
             lacking += [] if offered else [symbol]
@@ -188,58 +193,11 @@ def _wide(
     return layout
 
 
-def _by_values(table: Table, evidence: Evidence, with_volume: bool, warn: bool) -> Pick | None:
-    """One symbol's close, in a table whose labels are missing or not understood."""
-    if (bar := evidence.bar()) is None:
-        return None
-    if bar.close is None or evidence.bar(without=bar.members):
-        if warn:
-            table.warnings.append(
-                f"{table.origin.name}: {some([table.called(at) for at in bar.members])} are read as separate "
-                "series, but look like one symbol's open, high, low and close. If so, name the close in "
-                f"{option('column')}."
-            )
-        return None
-    volume, turnover = evidence.volume_and_turnover(bar.close) if with_volume else (None, None)
-    label = f"{table.called(bar.close)}, as the close"
-    return _adjusted(
-        table, Pick(None, bar.close, label, bar.open, None, volume, turnover, bar.close), evidence
-    )
-
-
-def _adjusted(table: Table, pick: Pick, evidence: Evidence) -> Pick:
-    if (at := evidence.adjusted(pick.close, list(evidence.values))) is None:
-        return pick
-    label = f"{table.called(at)}, as the adjusted close"
-    return dataclasses.replace(pick, close=at, label=label, raw_close=pick.close)
-
-
 def _warn_of_numbers_in(table: Table, texts: list[int], numbers: NumberReader) -> None:
     for at in texts:
         read = numbers.read(at)
         if np.isfinite(read.values).sum() > 1 and read.bad.any():
             table.warnings.append(f"{numbers.complaint(at, int(read.bad.argmax()))} The column is left out.")
-
-
-def _without_header(
-    table: Table, columns: list[int], numbers: NumberReader, evidence: Evidence
-) -> list[Pick]:
-    """Where the values cannot tell the open from the close, the usual order does."""
-    columns = [at for at in columns if not all(map(is_missing, table.columns[at].sample(200)))]
-    if len(columns) <= 1:
-        return [Pick(None, at) for at in columns]
-    if numbers.options.wide:
-        return [Pick(f"column {at + 1}", at) for at in columns]
-    if len(columns) >= 4:
-        first, high, low, last = (numbers.read(at).values for at in columns[:4])
-        inside = (low <= np.minimum(first, last)) & (np.maximum(first, last) <= high) & (high < 1.5 * low)
-        if inside.sum() > 0.9 * np.isfinite(first + high + low + last).sum():
-            pick = Pick(None, columns[3], f"column {columns[3] + 1}, as the close", columns[0])
-            return [_adjusted(table, pick, evidence)]
-    raise InputError(
-        f"{table.origin.name} has no header, so its {len(columns)} columns of numbers have no names. Add "
-        f"one, or give the number of the column with the prices in {option('column')}."
-    )
 
 
 def _with_sides(table: Table, pick: Pick, others: list[int], known: dict[int, Heading]) -> Pick:

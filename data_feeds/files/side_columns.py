@@ -9,7 +9,7 @@ from data_feeds.files.grid import Table, distinct
 from data_feeds.files.numbers import NumberReader, is_missing, is_number
 from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.spellings import is_written_date
-from data_feeds.files.words import CLOSES, NAMES, field_of
+from data_feeds.files.words import CLOSES, DATES, NAMES, field_of
 from data_feeds.tables import some
 
 _FIGURE = re.compile(r"\W*([A-Za-z\d]{0,3} ?\W*)\d")
@@ -17,7 +17,7 @@ _CODE = re.compile(r"[A-Za-z]+\d[A-Za-z\d]*")
 _COUNTER = re.compile(
     r"(?i)|unnamed: 0(\.\d)?|index|level_0|row|id|obs|n[or]?\.?|#|x|\.\.\.1|__index_level_0__"
 )
-_ASIDE = ("volume", "turnover", "calendar", "lot", "dividend", "split")
+_ASIDE = ("volume", "turnover", "calendar", "lot", "dividend", "split", *DATES)
 
 
 def is_text(table: Table, at: int) -> bool:

@@ -68,3 +68,12 @@ def test_the_help_explains_every_option(cli):
     text = " ".join(cli("prices", "--help").out.split())
     for key in keys_of(ReadOptions):
         assert re.search(rf"--{key.replace('_', '-')}( [A-Z]+| / --\S+)? [A-Z][a-z ]", text), key
+
+
+@pytest.mark.parametrize(
+    ("case", "setting"), [("treasury_yields", 'kind = "yield"'), ("log_returns", 'kind = "log_return"')]
+)
+def test_values_that_are_no_prices_bring_the_setting_that_reads_them(cli, request, case, setting):
+    done = cli("prices", request.config.rootpath / f"tests/data_feeds/files/cases/{case}.csv")
+    assert done.status == 0
+    assert setting in done.err

@@ -23,3 +23,9 @@ def test_a_file_reads_as_expected_without_options(case):
     assert table.dates.astype(str).tolist() == list(expected.index)
     np.testing.assert_array_equal(table.close, expected.to_numpy())
     assert bool(table.warnings) == (case.stem == "empty_close"), table.warnings
+
+
+@pytest.mark.parametrize("kept", [0.3, 0.6, 0.9])
+def test_a_workbook_that_is_opened_leniently_is_still_refused_if_cut_short(refusal, kept):
+    whole = next(case for case in CASES if case.suffix == ".xls").read_bytes()
+    assert "damaged" in refusal(whole[: int(kept * len(whole))], "x.xls")

@@ -182,3 +182,18 @@ def test_a_title_names_no_symbol_when_the_dates_come_last(read):
 
 def test_full_width_digits_are_digits(read):
     assert read("Date,A\n2024-01-02,１，２３４．５\n2024-01-03,2.5\n").close[:, 0].tolist() == [1234.5, 2.5]
+
+
+def test_a_column_that_fits_the_close_almost_as_well_is_pointed_out(read):
+    frame = bars(3)[["Açılış", "Yüksek", "Düşük", "Kapanış"]]
+    text = frame.assign(Alış=(frame["Kapanış"] - 0.01).clip(frame["Düşük"])).to_csv()
+    assert "--column" in read(text).warnings[0]
+    assert read(text, column="Kapanış").close[:, 0].tolist() == frame["Kapanış"].tolist()
+
+
+def test_a_close_of_zeros_gives_way_to_the_settlement(read):
+    assert read("Date,Close,Settle\n2024-01-02,0,2.5\n").close.tolist() == [[2.5]]
+
+
+def test_the_parts_of_a_date_beside_it_are_no_assets(read):
+    assert read("Date,Year,Month,Day,A\n2024-01-02,2024,1,2,2.5\n").symbols == ("A",)
