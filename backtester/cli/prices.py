@@ -74,12 +74,14 @@ def command(
 
 def _unlike_prices(table: "PriceTable") -> list[str]:
     """What a run would say of these series if the scenario gave them no `kind`."""
+    import numpy as np
+
     from data_feeds.errors import InputError
     from data_feeds.lookalikes import of_meaning
     from data_feeds.series import check_prices
 
     signed = (table.close < 0).any(axis=0)
-    names = [table.symbols[at] for at in (~signed).nonzero()[0]]
+    names = [table.symbols[at] for at in np.flatnonzero(~signed)]
     warnings = of_meaning(names, table.close[:, ~signed])
     if signed.any():
         try:

@@ -85,6 +85,7 @@ def _lead(table: Table, row: Row) -> str:
 def _symbol_row(table: Table, rows: list[Row], fields: Row, columns: list[int]) -> Row | None:
     """The row that tells apart the columns with one label, unless it is only a title or units."""
     repeated = max(Counter(fields[at] for at in columns).values()) > 1
+    unadjusted = sum(field_of(fields[at]) in CLOSES[1:] for at in columns)
 
     def merit(row: Row) -> tuple[bool, bool, bool, int]:
         names, labels = _spread(row, fields, columns), _spread(fields, row, columns)
@@ -98,6 +99,9 @@ def _symbol_row(table: Table, rows: list[Row], fields: Row, columns: list[int]) 
         if field_of(lead) in NAMES or repeated:
             return True
         above = table.header.index(row) < table.header.index(fields)
+        # One symbol has one close, whatever it is called.
+        if above and not lead and unadjusted > 1 and len({row[at] for at in columns} - {""}) == len(columns):
+            return True
         alike = len({row[at] for at in columns if row[at]}) == 1
         # A title starts in the first column, wherever the dates are.
         return alike and not lead and not row[min(row)] and (above or len(columns) > 2)

@@ -11,7 +11,7 @@ from data_feeds.files.grid import Grid
 from data_feeds.files.words import DATES, field_of, month_of, plain
 
 _YEAR = re.compile(r"(1[7-9]|2[01])\d\d")
-_YEAR_POINT_MONTH = re.compile(rf"{_YEAR.pattern}[.,](0[1-9]|1[012]?)")
+_YEAR_POINT_MONTH = re.compile(r"([12])[.,'\s]?([7-901]\d\d)[.,](0[1-9]|1[012]?)")
 _MONTH_WORDS = re.compile(r"mo|mon|mm|m|mth|month|monat|mois|mes|mese|maand|miesiac|月|월|месяц")
 _DAY_WORDS = re.compile(r"d|dd|day|tag|jour|dia|giorno|dag|dzien|日|일|день")
 
@@ -27,18 +27,13 @@ def joined_dates(
 ) -> tuple[list[int], list[str]] | None:
     """The columns that hold such dates, and each row's date. `tops` are the first cells of some columns."""
     for at, cells in tops.items():
-        months = [cell for cell in cells if _YEAR_POINT_MONTH.fullmatch(cell)]
+        months = [month for cell in cells if (month := _month(cell))]
         # Without a leading zero, 1871.1 may be a quarter or January.
-        if len(months) > max(2, 0.9 * _figures(cells)) and any(cell[5] == "0" for cell in months):
-            return [at], [
-                f"{x[:4]}-{x[5:]:0<2}" if _YEAR_POINT_MONTH.fullmatch(x) else x for x in cells_of(at)
-            ]
-        # A spreadsheet may have formatted 20240102 as an amount.
-        if any(field_of(x) in DATES for x in cells) and 2 * sum(map(_is_formatted, cells)) > _figures(cells):
-            return [at], [
-                "-" * bool(re.search("[-−(]", x)) + re.sub(r"\D", "", x) if _is_formatted(x) else x
-                for x in cells_of(at)
-            ]
+        if len(months) > max(2, 0.9 * _figures(cells)) and any(month[5] == "0" for month in months):
+            return [at], [_month(cell) or cell for cell in cells_of(at)]
+        likely = at == 0 or any(field_of(cell) in DATES for cell in cells)
+        if likely and 2 * sum(_count(cell) not in (None, cell) for cell in cells) > _figures(cells):
+            return [at], [_count(cell) or cell for cell in cells_of(at)]
     tops = {at: _whole(cells) for at, cells in tops.items()}
     for at, cells in tops.items():
         dated = [row for row, cell in enumerate(cells) if _YEAR.fullmatch(cell)]
@@ -51,8 +46,17 @@ def _figures(cells: list[str]) -> int:
     return sum(cell[:1].isdecimal() for cell in cells)
 
 
-def _is_formatted(cell: str) -> bool:
-    return re.fullmatch(r"[-−(]?\d{1,3}([.,'\s]?\d{3}){2,}[-)]?", cell) is not None
+def _month(cell: str) -> str | None:
+    """1871.1 as 1871-10."""
+    found = _YEAR_POINT_MONTH.fullmatch(plain(cell))
+    return found and f"{found[1]}{found[2]}-{found[3]:0<2}"
+
+
+def _count(cell: str) -> str | None:
+    """A spreadsheet may have formatted 20240102, or an epoch, as an amount."""
+    if not re.fullmatch(r"[-−(]?\d{1,3}([.,'\s]?\d{3}){2,}[-)]?", cell):
+        return None
+    return "-" * bool(re.search("[-−(]", cell)) + re.sub(r"\D", "", cell)
 
 
 def _whole(cells: list[str]) -> list[str]:

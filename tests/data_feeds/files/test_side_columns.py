@@ -197,3 +197,8 @@ def test_a_close_of_zeros_gives_way_to_the_settlement(read):
 
 def test_the_parts_of_a_date_beside_it_are_no_assets(read):
     assert read("Date,Year,Month,Day,A\n2024-01-02,2024,1,2,2.5\n").symbols == ("A",)
+
+
+def test_symbols_above_closes_of_different_names_are_all_read(read):
+    table = read(",.AAA,CCC=\nTimestamp,Trade Close,Last\n2024-01-02,1.5,2.5\n")
+    assert (table.symbols, table.close.tolist()) == ((".AAA", "CCC="), [[1.5, 2.5]])
