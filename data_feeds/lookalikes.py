@@ -29,7 +29,7 @@ def of_meaning(symbols: Sequence[str], close: Floats) -> list[str]:
             found.setdefault(guess[0], {})[symbol] = guess[1]
     return [
         f"{some(list(remedies))} {'is traded as a price, but looks' if len(remedies) == 1 else _SEVERAL} "
-        f"like {noun}. {next(iter(remedies.values()))}"
+        f"like {noun}. {next(iter(remedies.values()))}{' Do likewise for the others.' * (len(remedies) > 1)}"
         for noun, remedies in found.items()
     ]
 

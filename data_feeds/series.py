@@ -83,7 +83,7 @@ def declare_yield(name: str) -> str:
     key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=False)
     maturity = maturity_in(name)
     return (
-        f'To trade its bond, add series.{key} = {{ kind = "yield", maturity = {maturity or 10:g} }} to [data]'
+        f'For its bond, add series.{key} = {{ kind = "yield", maturity = {maturity or 10:g} }} to [data]'
         f"{'' if maturity else ', with its own years to maturity'}. "
         'For `risk_free`, use { kind = "rate", unit = "percent_per_year" }.'
     )

@@ -14,7 +14,7 @@ from backtester.engine.dated import DatedValues
 from backtester.engine.view import View
 from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import InputError
-from data_feeds.settings import Number, settings
+from data_feeds.settings import Number, as_label, settings
 from data_feeds.tables import some
 from strategies.solvers.confirming import Choice
 from strategies.solvers.goals import Goal, LeastRisk, MostReturn, OutOfReach
@@ -46,7 +46,7 @@ class Group:
     (0.0, 0.3)
     """
 
-    assets: Annotated[list[str], Field(min_length=1)]
+    assets: Annotated[list[Annotated[str, BeforeValidator(as_label)]], Field(min_length=1)]
     """The members."""
     bounds: tuple[Number, Number]
     """The least and the most that their weights add up to."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,7 @@ from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.window import Universe
 from data_feeds.arrays import Floats
 from data_feeds.errors import FitError, InputError
+from data_feeds.settings import by_label
 
 
 class WeightsError(FitError, ValueError):
@@ -147,6 +148,8 @@ class RunForecast(Forecast):
 
     def _narrowed(self, given: ArrayLike, dimensions: int) -> Floats:
         """Weights of the usable assets alone, once the others are found to have none."""
+        if dimensions == 1 and hasattr(given, "keys"):
+            given = self._by_label(given)
         weights, universe = np.asarray(given, dtype=float), self._universe
         if weights.ndim != dimensions or weights.shape[-1] != len(self.usable):
             raise WeightsError(
@@ -162,6 +165,15 @@ class RunForecast(Forecast):
             name = universe.history.assets[unknown.argmax()]
             raise WeightsError(f"The model has too little history of {name}. See view.forecast.usable.")
         return np.ascontiguousarray(weights[..., universe.columns])
+
+    def _by_label(self, given: Any) -> list[float]:
+        """A table by asset, or else a Series that merely counts from 0."""
+        table, assets = by_label(given), self._universe.history.assets
+        if table.keys() <= set(assets):
+            return [table.get(name, 0.0) for name in assets]
+        if list(table) != list(map(str, range(len(table)))):
+            raise WeightsError(f"The weights name '{min(table.keys() - set(assets))}', which is no asset.")
+        return list(table.values())
 
     def _widened(self, values: Floats) -> Floats:
         """With an entry for each of the run's assets on the last axis: zero for those that are not usable."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from backtester.engine.sizing import sizing_of
 from backtester.engine.terms import BacktestSettings
 from backtester.runs.scenario.entries import Entry
 from data_feeds.market import Market
@@ -24,6 +25,8 @@ def unit_warnings(entries: Sequence[Entry], market: Market, periods_per_year: fl
     scale = _Scale(market, periods_per_year)
     for entry in entries:
         yield from _of_terms(entry.terms)
+        if (sizing := sizing_of(entry.strategy)) is not None:
+            yield from _of_risk(vars(sizing), scale, ("limit",))
         # A user's rule may mean anything by a key.
         if type(entry.strategy).__module__.startswith("strategies."):
             yield from _of_weights(entry.settings, len(market.assets))
@@ -83,14 +86,16 @@ def _of_weights(keys: Mapping[str, Any], assets: int) -> Iterator[str]:
             yield _as_percent(f"the upper bound of groups.{name}", upper, "can never bind")
 
 
-def _of_risk(keys: Mapping[str, Any], scale: _Scale) -> Iterator[str]:
+def _of_risk(
+    keys: Mapping[str, Any], scale: _Scale, limits: Sequence[str] = ("var_limit", "risk_limit")
+) -> Iterator[str]:
     target = keys.get("target_return") or 0
     if target > 0 and scale.periods > 1.5 and target > 2 ** (1 / scale.periods) - 1:
         yield (
             f"target_return = {target:g} is for one {scale.bar}, which more than doubles wealth each year. "
             f"For {100 * target:g}% a year, write {(1 + target) ** (1 / scale.periods) - 1:.3g}."
         )
-    for key in "var_limit", "risk_limit":
+    for key in limits:
         if (limit := keys.get(key)) is None or not scale.deviations:
             continue
         gross = _most_gross(keys, scale.assets) * keys.get("max_leverage", 1)

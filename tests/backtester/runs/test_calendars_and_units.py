@@ -161,6 +161,7 @@ def test_models_go_on_without_an_asset_that_became_worthless(model):
         ('type = "fixed"\nbacktest.short_fee = 1', "write 0.01."),
         ('type = "fixed"\nbacktest.cost_bps = 0.001', "For 0.1% of the money traded, write 10."),
         ('type = "var_constrained"\nvar_limit = 0.5', "For 0.5%, write 0.005."),
+        ('type = "fixed"\nmodel = {}\nsizing.limit = 0.5', "For 0.5%, write 0.005."),
         ('type = "max_return"\nrisk_limit = 0.2', "For 0.2%, write 0.002."),
         ('type = "min_risk"\ntarget_return = 0.08', "For 8% a year, write 0.000305."),
         ('type = "min_risk"\nbounds = [0, 40]', "write 0.4."),
@@ -188,6 +189,20 @@ def test_labels_need_not_be_text(up, down, table):
     assert result.summary["final_wealth"].tolist() == pytest.approx([1060, 1060])
     costly = backtest(prices, Fixed(weights={up: 1}), cost_bps=table({down: 0.0, up: 100.0}))
     assert costly.summary["final_wealth"].iloc[0] == pytest.approx(1100 / 1.01)
+
+
+def test_forecasts_and_groups_go_by_label():
+    class Ask(Strategy):
+        def decide(self, view):
+            asked = pd.Series({6758: 0.2, 7203: 0.8}), [0.8, 0.2]
+            self.risks = [view.forecast.of(weights).var(0.99) for weights in asked]
+
+    prices, ask = simulated(260, 2).set_axis([7203, 6758], axis=1), Ask()
+    ask.model = MinRisk().model
+    capped = MinRisk(grid=0.5, groups={"g": {"assets": [7203], "bounds": (0, 0)}})
+    result = backtest(prices, {"ask": ask, "capped": capped}, warmup=259, strict=True)
+    assert ask.risks[0] == ask.risks[1]
+    assert result.table("weights", "capped")["weight"].tolist() == pytest.approx([0, 1])
 
 
 def test_a_series_without_labels_is_a_list_and_a_repeated_label_is_refused():
