@@ -8,7 +8,10 @@ import pandas as pd
 from backtester import Decision, Strategy
 
 TABLES = ("ledger", "weights", "risk", "fits", "events")
-LATER_TABLES = ("account_risk",)
+LATER_TABLES = (
+    "account_risk",
+    "impact",
+)
 
 
 def frame(**columns):

@@ -9,6 +9,7 @@ import numpy as np
 
 from backtester.engine.by_asset import by_asset
 from backtester.engine.events import EventLog
+from backtester.engine.impact import Impact, Liquidity
 from backtester.engine.interest import Clock, Interest
 from backtester.engine.ledger import Ledger
 from backtester.engine.listings import Listings
@@ -39,6 +40,8 @@ class Day(NamedTuple):
     """Annual and effective, as known at this close."""
     per_bar: frozenset[str] = frozenset()
     """The rates that are quoted for one bar, and were made annual with `periods_per_year` as it stands."""
+    volume: Floats | None = None
+    """The money traded in each asset."""
 
 
 class Settled(NamedTuple):
@@ -97,6 +100,12 @@ class Account:
         self._clock = Clock(history, self._timetable.assets)
         self._interest = Interest(terms, self._clock)
         self.view._periods_per_year = self._interest.periods_per_year
+        self.view._spread = self.ledger.cost_rates
+        self._impact: Impact | None = None
+
+    def charge_impact(self, liquidity: Liquidity) -> None:
+        self._impact = Impact(self.terms.impact, liquidity, self._history, self.ledger, self.log)
+        self.view._impact = self._impact.today
 
     def step(self, day: Day, settled: Settled | None = None) -> None:
         records, ledger, trader = self.records, self.ledger, self.trader
@@ -116,6 +125,8 @@ class Account:
             self.before_deciding()
         wealth = self.view.wealth = ledger.wealth
         if wealth <= 0.0:
+            if self._impact is not None:
+                records.impact[row] = self._impact.settle(traded)
             self._write_ruin(row, interest)
             return
 
@@ -124,6 +135,8 @@ class Account:
         order = None if idle else self._trade(row, close, traded, settled)
         if order is not None and self._clock.include(order.weights):
             self._set_rates(day)
+        if self._impact is not None:
+            records.impact[row] = self._impact.settle(traded)
         solvent = max(ledger.wealth, 1e-300)
         borrow = ledger.loan / solvent if order is None else order.borrow
         records.ledger[row] = (
@@ -191,6 +204,9 @@ class Account:
         order = self._decide() if self._timetable.due() and self.records.status == "finished" else None
         if execution == "next_close" and (trader.pending or trader.waiting):
             trader.fill(trader.pending, close, traded)
+        if order is not None and self._timetable.band is not None:
+            near = self._timetable.within_band(order, self.ledger, trader, self._sizer is not None)
+            order = None if near else order
         if self._sizer is not None and self.records.status == "finished":
             try:
                 order = self._sizer.size(order, trader.waiting.order if trader.waiting else None)
@@ -200,9 +216,12 @@ class Account:
         if settled is not None and not _same(order, settled.order):
             self.disagreed = self.disagreed or self._history.date
             order = settled.order
+            self.strategy._overruled()
         if order is not None:
             self._timetable.invested = True
             self.records.weight[row] = order.weights
+            if self._impact is not None:
+                self._impact.price_order()
         if execution != "close":
             trader.pending = order
         elif order or trader.waiting:

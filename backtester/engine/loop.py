@@ -6,6 +6,7 @@ import numpy as np
 
 from backtester.engine.account import Account, Day, Settled
 from backtester.engine.dated import DatedFile
+from backtester.engine.impact import Liquidity
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
 from backtester.models.base import Context
@@ -22,6 +23,7 @@ class Loop:
         self.accounts: list[Account] = []
         self.dated: list[DatedFile] = []
         """The rules' dated files. Each rule is handed a row on its date, and cannot reach the rest."""
+        self._liquidity: Liquidity | None = None
         self._context = Context(first_day=first_day, seed=seed)
         self._strict = strict
 
@@ -31,6 +33,9 @@ class Loop:
         self.accounts.append(
             kind(name, strategy, terms, self.history, self._context, strict=self._strict, room=room)
         )
+        if terms.impact:
+            self._liquidity = self._liquidity or Liquidity(self.history)
+            self.accounts[-1].charge_impact(self._liquidity)
 
     def use_threads(self, threads: int) -> None:
         for account in self.accounts:
@@ -38,6 +43,8 @@ class Loop:
 
     def step(self, day: Day, settled: Mapping[str, Settled] | None = None) -> None:
         self.history.append(day.date, day.close)
+        if self._liquidity is not None:
+            self._liquidity.append(day.volume)
         if self.history.day >= self._context.first_day:
             self._context.today.clear()
             for driver in self._context.drivers.values():
@@ -61,4 +68,6 @@ def days_of(market: Market, periods_per_year: float, first: int = 0) -> Iterator
     close = np.require(market.close, float, ["C", "W"])
     for day, date in enumerate(market.dates[first:].tolist(), first):
         today = {name: values[day] for name, values in rates.items()} if rates else rates
-        yield Day(date, close[day], None if market.open is None else market.open[day], today, per_bar)  # type: ignore[arg-type]
+        opens = None if market.open is None else market.open[day]
+        volume = None if market.volume is None else market.volume[day]
+        yield Day(date, close[day], opens, today, per_bar, volume)  # type: ignore[arg-type]

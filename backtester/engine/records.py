@@ -29,7 +29,7 @@ class Deposit(NamedTuple):
 class Records:
     """Row 0 is the day of the first decision. Only the first `rows` rows of each array are filled."""
 
-    ARRAYS = ("ledger", "weight", "exposure", "trade", "forecast", "outcome", "account")
+    ARRAYS = ("ledger", "weight", "exposure", "trade", "forecast", "outcome", "account", "impact")
 
     def __init__(self, assets: int, levels: Sequence[float], room: int) -> None:
         self.levels = tuple(levels)
@@ -49,6 +49,8 @@ class Records:
 
         They are the risky portfolio's value, and the day's costs less the next bar's interest, over wealth.
         """
+        self.impact: Floats = np.full((room, 1), np.nan)
+        """The part of that day's cost which was market impact. NaN without `impact`."""
         self.fits: list[tuple[int, FitRecord]] = []
         self.events: list[Event] = []
         self.deposits: list[Deposit] = []

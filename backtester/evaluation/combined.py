@@ -14,7 +14,7 @@ from backtester.evaluation.evaluated import Evaluated
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
 from data_feeds.errors import InputError
 
-_MONEY = {"ledger": ["wealth", "cash", "interest", "cost"], "weights": ["trade"]}
+_MONEY = {"ledger": ["wealth", "cash", "interest", "cost"], "weights": ["trade"], "impact": ["impact"]}
 
 
 class _Member(NamedTuple):

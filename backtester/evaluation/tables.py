@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-TableName = Literal["ledger", "weights", "risk", "account_risk", "fits", "events"]
+TableName = Literal["ledger", "weights", "risk", "account_risk", "impact", "fits", "events"]
 
 
 @dataclass(frozen=True)

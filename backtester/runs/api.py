@@ -24,6 +24,7 @@ def backtest(
     *,
     assets: Sequence[str] | None = None,
     series: Mapping[str, Mapping[str, Any]] | None = None,
+    volume: Any = False,
     seed: int = 0,
     benchmark: str | None = None,
     strict: bool = False,
@@ -32,9 +33,9 @@ def backtest(
 ) -> Result:
     """Run strategies on a DataFrame of prices, a Feed, or any `source` of a scenario. Nothing is written.
 
-    `keys` are those of the `[backtest]` table, and `assets` and `series` those of `[data]`. A crash is a
-    warning and an event, unless `strict`. Your own strategy objects run in this process, so their state can
-    be read afterwards; with `jobs` above 1, copies of them may run elsewhere.
+    `keys` are those of the `[backtest]` table, and `assets`, `series` and `volume` those of `[data]`.
+    A crash is a warning and an event, unless `strict`. Your own strategy objects run in this process, so
+    their state can be read afterwards; with `jobs` above 1, copies of them may run elsewhere.
     """
     terms = BacktestSettings(**keys)
     if isinstance(strategies, Strategy):
@@ -55,13 +56,14 @@ def backtest(
     data: dict[str, Any] = {
         key: value for key, value in (("assets", assets), ("series", series)) if value is not None
     }
+    named = {} if volume is False else {"volume": volume is True or name_of_source(volume)}
     scenario = Scenario(
         Heading(name="backtest", seed=seed, benchmark=benchmark),
-        DataSettings(source=prices, **data),
+        DataSettings(source=prices, volume=volume, **data),
         terms,
         entries,
         Path(),
-        written={"data": {"source": name_of_source(prices), **data}},
+        written={"data": {"source": name_of_source(prices), **data, **named}},
     )
     return _run(scenario, Execution(jobs=jobs, strict=strict))
 

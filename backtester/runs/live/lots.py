@@ -49,11 +49,15 @@ class LotTrader(Trader):
             super().fill(order, prices, traded)
             return
         if self.due is None:
-            books, totals, held = ledger.books(), (self.cost, self.turnover), ledger.units.copy()
+            books, totals, held = (
+                ledger.books(),
+                (self.cost, self.turnover, ledger.impact_paid),
+                ledger.units.copy(),
+            )
             super().fill(order, prices, np.zeros(len(prices)))  # a trial, to see what the order asks for
             units, loan = self.lots.rounded(ledger.units - held, prices), ledger.loan
             ledger.restore(books)
-            self.cost, self.turnover = totals
+            self.cost, self.turnover, ledger.impact_paid = totals
         else:
             units, self.waiting = np.where(prices > 0, self.due, 0.0), None
             self.due = np.where(self._history.listed, self.due - units, 0.0)

@@ -97,7 +97,7 @@ def load_scenario(path: Path | str, data: Any = None) -> Scenario:
             backtest = BacktestSettings(**tables["backtest"])
         with within("[live]"):
             live = LiveSettings(**tables["live"])
-        reader = EntryReader(path.parent, backtest)
+        reader = EntryReader(path.parent, backtest, tables["live"].get("calendar"))
         with noting_reads(read := FileStamps()):
             entries = _read_strategies(written.get("strategy", []), reader)
         base, warnings = path.parent if data is None else Path(), tuple(reader.warnings)

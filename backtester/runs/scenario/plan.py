@@ -11,17 +11,21 @@ from importlib.metadata import version
 import numpy as np
 
 from backtester.engine.by_asset import by_asset
+from backtester.engine.impact import VOLUME_BARS
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, StrategyInfo
 from backtester.report.text import jsonable
 from backtester.runs.scenario.entries import Entry, within
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.units import unit_warnings
+from data_feeds.arrays import Bools
 from data_feeds.errors import InputError, suggest
 from data_feeds.loading import load_market
 from data_feeds.market import Market
 from data_feeds.spacing import FEWEST_TO_COUNT, bars_per_year
+from data_feeds.tables import some
 from data_feeds.user_code import describe
+from data_feeds.volumes import REMEDY
 
 PACKAGES = ("tailrisk-backtester", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
@@ -156,6 +160,23 @@ def _check_entry(entry: Entry, market: Market, first_day: int) -> None:
         raise
     except Exception as error:
         raise InputError(f"its check failed: {describe(error)}") from None
+    if entry.terms.impact:
+        _require_volumes(market, entry.strategy._may_hold)
+
+
+def _require_volumes(market: Market, may_hold: Bools | None) -> None:
+    """An asset without any volume would trade free of impact."""
+    if market.volume is None:
+        raise InputError(f"impact needs the money traded each day. Set volume = true in [data]. {REMEDY}")
+    priced = ~np.isnan(market.close[:, : len(market.assets)])
+    lacking = (priced.sum(axis=0) > VOLUME_BARS) & ~(market.volume > 0).any(axis=0)
+    if may_hold is not None:
+        lacking &= may_hold
+    if lacking.any():
+        names = some(np.array(market.assets)[lacking].tolist())
+        raise InputError(
+            f"impact needs volumes, and there are none for {names}. Add them, or leave those assets out."
+        )
 
 
 def _require_opens(market: Market, first_day: int) -> None:
@@ -184,7 +205,12 @@ def strategy_info(entry: Entry, records: Records) -> StrategyInfo:
 def data_hash(market: Market) -> str:
     digest = hashlib.sha256(repr((market.assets, market.factors, list(market.rates))).encode())
     digest.update(market.dates.astype("datetime64[D]").astype("<i8").tobytes())
-    for values in (market.close, market.open, *(rate.values for rate in market.rates.values())):
+    for values in (
+        market.close,
+        market.open,
+        market.volume,
+        *(rate.values for rate in market.rates.values()),
+    ):
         if values is not None:
             # A NaN has many spellings in bits.
             digest.update(np.where(np.isnan(values), -np.inf, values).astype("<f8").tobytes())

@@ -70,6 +70,11 @@ def _account_risk(records: Records, assets: Sequence[str]) -> Rows:
     return days, [confidence, var, es, realised, realised < -var]
 
 
+def _impact(records: Records, assets: Sequence[str]) -> Rows:
+    days = np.flatnonzero(records.impact[: records.rows, 0] > 0.0)
+    return days, [records.impact[days, 0]]
+
+
 def _fits(records: Records, assets: Sequence[str]) -> Rows:
     return _listed(
         [
@@ -95,6 +100,7 @@ TABLES: dict[TableName, Stored] = {
     "weights": Stored(_schema("asset", "weight", "exposure", "trade"), _weights),
     "risk": Stored(_schema(*_JUDGED, "pit", "std"), _risk),
     "account_risk": Stored(_schema(*_JUDGED), _account_risk, since=2),
+    "impact": Stored(_schema("impact"), _impact, since=2),
     "fits": Stored(_schema("component", "parameter", "value", "loglik", "converged"), _fits),
     "events": Stored(_schema("kind", "message"), _events),
 }

@@ -151,7 +151,7 @@ def test_a_scenario_saved_on_windows_runs(tmp_path, encoding, path):
     [
         ({"strategies": "cost_bps = 10"}, "Move it to [strategy.backtest]"),
         ({"strategies": 'volatility = "garch"'}, "Move it to [strategy.model]"),
-        ({"strategies": "zzz = 1"}, "Choose from: model, rebalance_every, weights, borrow."),
+        ({"strategies": "zzz = 1"}, "Choose from: model, rebalance_every, rebalance, band,"),
         ({"backtest": "end = 2016-01-04"}, "Move it to [data]"),
         ({"top": "wealth = 5"}, "Move it to [backtest]"),
         ({"backtest": 'risk_free = "4%"'}, "such as 0.04"),
