@@ -56,7 +56,7 @@ class AccountRisk(RunTables):
 
     def _own_returns(self, name: str) -> pd.Series:
         """The change in a strategy's wealth over each of its bars."""
-        ledger = self.table("ledger", name)
+        ledger = self._net_ledger(name)
         return pd.Series(simple_returns(ledger["wealth"].to_numpy()), ledger["date"].to_numpy()[1:])
 
     @per_strategy

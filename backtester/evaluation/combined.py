@@ -41,7 +41,7 @@ class Combined(Evaluated):
         strategies, chosen, warnings = [], [], list(self._differences())
         for label, run in runs.items():
             for own in run.info.strategies:
-                name, ledger = f"{label}: {own.name}" if clash else own.name, run.table("ledger", own.name)
+                name, ledger = f"{label}: {own.name}" if clash else own.name, run._net_ledger(own.name)
                 start = ledger["wealth"][ledger["date"] == self.dates[0]]
                 if start.empty or start.iloc[0] <= 0:
                     warnings.append(f"'{name}' is left out: it had stopped by {self.dates[0]:%Y-%m-%d}.")
@@ -76,10 +76,14 @@ class Combined(Evaluated):
         )
 
     def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
+        if name == "deposits":  # the ledgers below are without them
+            return next(iter(self._runs.values())).deposits[:0]
         if strategy is None:
             return pd.concat([self.table(name, member) for member in self._members], ignore_index=True)
         member = self._members[strategy]
-        rows = member.run.table(name, member.name)
+        rows = (
+            member.run._net_ledger(member.name) if name == "ledger" else member.run.table(name, member.name)
+        )
         rows = rows[rows["date"].between(self.dates[0], self.dates[-1])].assign(strategy=strategy)
         for column in _MONEY.get(name, ()):
             rows[column] *= member.scale
@@ -132,6 +136,8 @@ class Combined(Evaluated):
                 f"The runs cover different dates. Only the {len(self.dates):,} that they share are compared "
                 f"({_span(self.dates)}), with every account rescaled to the same wealth on the first."
             )
+        for label in (label for label, run in self._runs.items() if not run.deposits.empty):
+            yield f"What was paid into or out of {label} is left out of its wealth."
         for label, run in others:
             pair = f"{first_label} and {label}"
             if run.info.data_hash != first.info.data_hash:

@@ -45,9 +45,17 @@ class Evaluated(AccountRisk):
         )
 
     @cached_property
+    def _net_wealth(self) -> pd.DataFrame:
+        """`wealth`, without what was paid in or out."""
+        if self.deposits.empty:
+            return self.wealth
+        paths = {name: self._net_ledger(name).set_index("date")["wealth"] for name in self._strategies}
+        return pd.DataFrame(paths, index=self.wealth.index, columns=self.wealth.columns, dtype=float)
+
+    @cached_property
     def returns(self) -> pd.DataFrame:
-        """Simple returns of `wealth`, after costs, from its second day on; NaN after a crash or ruin."""
-        wealth = self.wealth
+        """Simple returns of `wealth` from its second day, after costs, less deposits; NaN once it stops."""
+        wealth = self._net_wealth
         return pd.DataFrame(simple_returns(wealth.to_numpy()), index=wealth.index[1:], columns=wealth.columns)
 
     @cached_property
@@ -99,7 +107,7 @@ class Evaluated(AccountRisk):
     def days_ahead(self) -> pd.DataFrame:
         """The share of days on which the row's strategy had more wealth than the column's."""
         names = [name for name, own in self._strategies.items() if own.status != "crashed"]
-        paths = self.wealth[names].to_numpy().T.copy()
+        paths = self._net_wealth[names].to_numpy().T.copy()
         shares = [[share_ahead(path, other) for other in paths] for path in paths]
         return pd.DataFrame(shares, index=pd.Index(names, name="strategy"), columns=names)
 
@@ -134,7 +142,7 @@ class Evaluated(AccountRisk):
     @per_strategy
     def _resample(self, name: str) -> tuple[Floats, ...]:
         finished = self._strategies[name].status == "finished"
-        return resample(self.table("ledger", name), self.info.seed) if finished else ()
+        return resample(self._net_ledger(name), self.info.seed) if finished else ()
 
     @per_strategy
     def _portfolio_mark(self, name: str) -> dict[str, Any] | None:
@@ -170,6 +178,8 @@ class Evaluated(AccountRisk):
         }
         if strategy.status != "crashed":
             solvent_days = int((ledger["wealth"].to_numpy() > 0).sum())
-            row |= path_statistics(ledger, self.info.periods_per_year)
+            net = ledger if self.deposits.empty else self._net_ledger(name)
+            row |= path_statistics(net, self.info.periods_per_year)
+            row["final_wealth"] = float(ledger["wealth"].iloc[-1])
             row |= holding_statistics(self.table("weights", strategy.name), solvent_days)
         return row

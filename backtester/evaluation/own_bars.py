@@ -19,7 +19,7 @@ class OwnBars(NamedTuple):
 
 def on_own_bars(run: RunTables, name: str) -> OwnBars:
     """A stated `periods_per_year` is about the run's bars, so all of them are then kept."""
-    ledger, weights = run.table("ledger", name), run.table("weights", name)
+    ledger, weights = run._net_ledger(name), run.table("weights", name)
     whole = OwnBars(ledger, weights, run.info.periods_per_year)
     if not run.info.scenario.get("periods_counted") or len(run.info.assets) == 1:
         return whole

@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
-TableName = Literal["ledger", "weights", "risk", "account_risk", "impact", "fits", "events"]
+TableName = Literal["ledger", "weights", "risk", "account_risk", "impact", "fits", "events", "deposits"]
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,27 @@ class RunTables(ABC):
     @abstractmethod
     def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
         """The rows of one strategy, oldest first, or those of all strategies one after another."""
+
+    @cached_property
+    def deposits(self) -> pd.DataFrame:
+        """Money that a live account's owner paid in, or out if negative. That day's wealth includes it."""
+        return self.table("deposits")
+
+    def _net_ledger(self, name: str) -> pd.DataFrame:
+        """The ledger of the opening wealth alone, whose returns are the account's time-weighted ones.
+
+        Whatever measures a gain or a loss reads this, so that a deposit is neither.
+        """
+        ledger = self.table("ledger", name)
+        if self.deposits.empty:
+            return ledger
+        paid = self.table("deposits", name).groupby("date")["amount"].sum()
+        paid_in, wealth = paid.reindex(ledger["date"], fill_value=0.0).to_numpy(), ledger["wealth"].to_numpy()
+        share = np.cumprod(1.0 - np.divide(paid_in, wealth, out=np.zeros(len(wealth)), where=wealth > 0))
+        ledger["interest"] *= np.concatenate([[1.0], share[:-1]])  # it was earned before the deposit
+        for column in ("wealth", "cash", "cost"):
+            ledger[column] *= share
+        return ledger
 
     @property
     @abstractmethod

@@ -89,9 +89,7 @@ class Displayed(Evaluated):
             self._one(name)
             for name in ([chosen] if isinstance(chosen, str) else chosen if chosen is not None else ())
         ]
-        paths = {
-            name: run_charts.path_of(rows) for name, rows in self._each("ledger", names or self._strategies)
-        }
+        paths = {name: run_charts.path_of(self._net_ledger(name)) for name in names or self._strategies}
         return paths, names or featured(Standings(self))
 
     def _rival(self, paths: dict[str, run_charts.Path]) -> str | None:

@@ -88,7 +88,7 @@ def _verdict(standings: Standings, tables: Tables) -> Iterator[Block]:
 def _paths(standings: Standings, shown: list[str], most: int) -> Iterator[Block]:
     coloured, wealth, falls = featured(standings), {}, {}
     for name in dict.fromkeys([*shown, *coloured]):
-        path = path_of(standings.run.table("ledger", name))
+        path = path_of(standings.run._net_ledger(name))
         wealth[name] = wealth_line(path, 1500 if name in coloured else min(most // 2, 600))
         if name in coloured:
             falls[name] = drawdown_line(path, 800)

@@ -29,6 +29,10 @@ class Standings:
         self.bar = name_of_bars(run.dates.to_numpy())
         """What to call a bar, such as "day" or "month"."""
         self.summary: dict[str, Record] = run.summary.to_dict("index")
+        """Its final wealth is without deposits, so that it can be set against `opening`."""
+        for name in run.deposits["strategy"].unique():
+            if self.summary[name]["status"] != "crashed":
+                self.summary[name]["final_wealth"] = run._net_wealth[name].iloc[-1]
         self.ranked = sorted(self.summary, key=self._poverty)
         """Richest first, and those that crashed last."""
         self.finished = [name for name in self.ranked if self.summary[name]["status"] == "finished"]

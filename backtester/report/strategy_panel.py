@@ -27,7 +27,7 @@ MOST_STEPS = 250
 def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
     """`most` is about how many points a line across the page may have."""
     run, strategy = standings.run, standings.strategies[name]
-    ledger = run.table("ledger", name)
+    ledger = run._net_ledger(name)
     if strategy.status != "finished":
         events = run.table("events", name)
         for event in events[events["kind"].isin(["crash", "ruin"])].itertuples():

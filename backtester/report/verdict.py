@@ -48,6 +48,16 @@ def cautions(standings: Standings) -> Iterator[str]:
         yield f"{_names(ruined)} lost everything."
     if chosen in (*crashed, *ruined) and standings.benchmark is not None:
         yield f"The benchmark is {quoted(standings.benchmark)}, as {quoted(chosen)} did not finish."
+    if not (deposits := standings.run.deposits).empty:
+        name = standings.ranked[0]
+        paid, held = (
+            deposits["amount"][deposits["strategy"] == name].sum(),
+            standings.run.wealth[name].iloc[-1],
+        )
+        yield (
+            "Money paid in or out is left out of every return, and of wealth as it is shown here. "
+            f"With a net {standings.money(paid)} paid in, {quoted(name)} really has {standings.money(held)}."
+        )
     fallbacks = {name: row["failures"] - (name in crashed) for name, row in summary.items()}
     if total := sum(fallbacks.values()):
         worst = sorted(filter(fallbacks.get, fallbacks), key=lambda name: -fallbacks[name])

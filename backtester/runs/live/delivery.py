@@ -61,6 +61,10 @@ class Holdings:
     def __init__(self, recorded: Recorded, name: str) -> None:
         records, count = recorded.records[name], len(recorded.market.assets)
         self._dates, self._units = recorded.dates[: records.rows], recorded.books[name][:, 3 : 3 + count]
+        self._targets, self._closes = (
+            recorded.targets[name],
+            recorded.market.close[recorded.first_day :, :count],
+        )
         self._age = recorded.targets[name][:, 0]
         self.final: Floats = self._units[-1] if np.isnan(self._age[-1]) else recorded.targets[name][-1, 1:]
         """Once the latest order is filled."""
@@ -74,7 +78,11 @@ class Holdings:
             return self._units[rows - 1]
         # An order for a later bar is in money, so the units that it bought are known only once it is filled.
         filled = np.flatnonzero(~(self._age[rows:] > 0))
-        return self._units[rows + filled[0]] if len(filled) else self.final
+        if not len(filled):
+            return self.final
+        # One for a market that has been shut since is still with the broker.
+        shut = np.isnan(self._closes[rows : rows + filled[0] + 1]).all(axis=0)
+        return np.where(shut, self._targets[rows - 1, 1:], self._units[rows + filled[0]])
 
     def told(self, told: Told) -> Floats:
         """What an owner holds who has followed every briefing."""

@@ -89,6 +89,10 @@ def _events(records: Records, assets: Sequence[str]) -> Rows:
     return _listed(records.events)
 
 
+def _deposits(records: Records, assets: Sequence[str]) -> Rows:
+    return _listed(records.deposits)
+
+
 def _listed(rows: Sequence[tuple]) -> Rows:
     numbers, *columns = zip(*rows, strict=True) if rows else [()]
     return np.maximum(numbers, 0), columns
@@ -103,6 +107,7 @@ TABLES: dict[TableName, Stored] = {
     "impact": Stored(_schema("impact"), _impact, since=2),
     "fits": Stored(_schema("component", "parameter", "value", "loglik", "converged"), _fits),
     "events": Stored(_schema("kind", "message"), _events),
+    "deposits": Stored(_schema("kind", "amount"), _deposits, since=2),
 }
 SCHEMAS = {name: table.schema for name, table in TABLES.items()}
 
