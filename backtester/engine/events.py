@@ -5,6 +5,9 @@ from backtester.models.history import History
 from data_feeds.errors import BacktesterError, StrategyError
 from data_feeds.user_code import describe
 
+BINDING = "binding"
+"""The kind of a record that names a binding limit. It travels with the events, and has a table of its own."""
+
 
 class EventLog:
     """Writes one strategy's events on its latest day. Under `strict`, a failure or a crash raises instead."""
@@ -18,6 +21,9 @@ class EventLog:
 
     def warn(self, message: str) -> None:
         self._records.log("warning", str(message))
+
+    def binding(self, limit: str) -> None:
+        self._records.log(BINDING, limit)
 
     def warn_once(self, message: str) -> None:
         if message not in self._warned:

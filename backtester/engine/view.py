@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from backtester.models.risk_model import RiskModel
 from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import InputError
 from data_feeds.spacing import TRADING_DAYS
+
+if TYPE_CHECKING:
+    from backtester.engine.orders import Order
 
 
 class View:
@@ -47,6 +51,10 @@ class View:
         self._periods_per_year: Callable[[], float] = lambda: TRADING_DAYS
         self._spread: Floats = np.zeros(len(history.assets))
         self._impact: Callable[[], Floats] | None = None
+        self._due: Order | None = None
+        """Yesterday's order under `next_close`, which is filled after today's decision."""
+        self._binding: Callable[[str], None] = lambda limit: None
+        """Records that a limit held today's decision back."""
         self._asked_tradable = False
         self._awaited: Bools | None = None
         """Shut assets for which a rule has put off part of its decision. It decides again when one opens."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from backtester.engine.events import BINDING
 from backtester.engine.ledger import Ledger
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.coverage import traffic_light
@@ -49,6 +50,7 @@ class Briefing:
                 {"date": dates[event.row], "kind": event.kind, "message": event.message}
                 for key, owner, event in recorded.news
                 if key > before.event and owner == name and (before.briefings or event.row >= since)
+                if event.kind != BINDING
             ]
             entry |= _news(records, dates, since)
             if entry["crash"] is None:
