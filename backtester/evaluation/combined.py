@@ -13,6 +13,7 @@ import pandas as pd
 from backtester.evaluation.evaluated import Evaluated
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
 from data_feeds.errors import InputError
+from data_feeds.spacing import FEWEST_TO_COUNT, bars_per_year
 
 _MONEY = {"ledger": ["wealth", "cash", "interest", "cost"], "weights": ["trade"], "impact": ["impact"]}
 
@@ -56,12 +57,17 @@ class Combined(Evaluated):
             )
         # Where calendars differ, the common dates are nearest to those of the run with the fewest bars.
         sparsest = min(runs.values(), key=self._bars)
+        periods = sparsest.info.periods_per_year
+        counted = all(run.info.scenario.get("periods_counted") for run in runs.values())
+        if counted and len(self.dates) >= FEWEST_TO_COUNT:
+            periods = bars_per_year(self.dates.to_numpy())
         self.info = RunInfo(
             name=f"Comparison of {', '.join(runs)}",
             seed=first.seed,
             scenario={
                 "benchmark": chosen[0] if chosen else None,
-                "backtest": {"wealth": opening, "periods_per_year": sparsest.info.periods_per_year},
+                "backtest": {"wealth": opening, "periods_per_year": periods},
+                "periods_counted": counted,
                 "runs": {label: run.info.scenario for label, run in runs.items()},
             },
             strategies=tuple(strategies),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from backtester.evaluation.account import COVERAGE_COLUMNS, AccountRisk
 from backtester.evaluation.luck import LUCK_COLUMNS, Resampled, against, resample
+from backtester.evaluation.own_bars import on_own_bars
 from backtester.evaluation.per_strategy import per_strategy
 from backtester.evaluation.performance import holding_statistics, path_statistics, share_ahead, simple_returns
 from backtester.evaluation.tables import TableName
@@ -177,9 +178,9 @@ class Evaluated(AccountRisk):
             "failures": strategy.failures,
         }
         if strategy.status != "crashed":
-            solvent_days = int((ledger["wealth"].to_numpy() > 0).sum())
             net = ledger if self.deposits.empty else self._net_ledger(name)
-            row |= path_statistics(net, self.info.periods_per_year)
+            own = on_own_bars(self, net, self.table("weights", name))
+            row |= path_statistics(own.ledger, own.periods_per_year)
             row["final_wealth"] = float(ledger["wealth"].iloc[-1])
-            row |= holding_statistics(self.table("weights", strategy.name), solvent_days)
+            row |= holding_statistics(own.weights, int((own.ledger["wealth"].to_numpy() > 0).sum()))
         return row

@@ -17,9 +17,8 @@ class OwnBars(NamedTuple):
     periods_per_year: float
 
 
-def on_own_bars(run: RunTables, name: str) -> OwnBars:
+def on_own_bars(run: RunTables, ledger: pd.DataFrame, weights: pd.DataFrame) -> OwnBars:
     """A stated `periods_per_year` is about the run's bars, so all of them are then kept."""
-    ledger, weights = run._net_ledger(name), run.table("weights", name)
     whole = OwnBars(ledger, weights, run.info.periods_per_year)
     if not run.info.scenario.get("periods_counted") or len(run.info.assets) == 1:
         return whole

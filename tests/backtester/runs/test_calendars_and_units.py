@@ -63,6 +63,20 @@ def test_a_coin_that_lists_late_does_not_speed_up_interest():
     assert result["final_wealth"] == pytest.approx(1000 * 1.05 ** years(prices.index), rel=1e-3)
 
 
+@pytest.mark.parametrize(("own", "other"), [("B", "D"), ("W-MON", "W-THU"), ("W-MON", "B")])
+@pytest.mark.parametrize(
+    "make", [lambda: Fixed(weights={"A": 1.5}, rebalance_every=3), lambda: Scripted({"A": -0.5})]
+)
+def test_a_column_that_is_never_held_changes_no_figure(own, other, make):
+    share, terms = walk(calendar(own)), {"risk_free": 0.05, "short_fee": 0.02, "borrow_spread": 0.01}
+    coin = walk(calendar(other, "2016-03-01"), "COIN", 1)[: share.index[-1]]
+    alone, beside = (
+        backtest(prices, make(), **terms).summary.iloc[0][[*FIGURES, "average_leverage"]].astype(float)
+        for prices in (share, pd.concat([share, coin], axis=1, sort=True))
+    )
+    pd.testing.assert_series_equal(alone, beside, rtol=1e-10)
+
+
 def test_a_stated_periods_per_year_stands_even_at_the_default():
     prices = walk(calendar("ME"))
     result = backtest(prices, Fixed(weights=[0.0]), risk_free=0.05, periods_per_year=252)
