@@ -85,6 +85,7 @@ def _lead(table: Table, row: Row) -> str:
 def _symbol_row(table: Table, rows: list[Row], fields: Row, columns: list[int]) -> Row | None:
     """The row that tells apart the columns with one label, unless it is only a title or units."""
     repeated = max(Counter(fields[at] for at in columns).values()) > 1
+    labelled = [at for at in columns if fields[at]]
     unadjusted = sum(field_of(fields[at]) in CLOSES[1:] for at in columns)
 
     def merit(row: Row) -> tuple[bool, bool, bool, int]:
@@ -100,7 +101,12 @@ def _symbol_row(table: Table, rows: list[Row], fields: Row, columns: list[int]) 
             return True
         above = table.header.index(row) < table.header.index(fields)
         # One symbol has one close, whatever it is called.
-        if above and not lead and unadjusted > 1 and len({row[at] for at in columns} - {""}) == len(columns):
+        if (
+            above
+            and not lead
+            and unadjusted > 1
+            and len({row[at] for at in labelled} - {""}) == len(labelled)
+        ):
             return True
         alike = len({row[at] for at in columns if row[at]}) == 1
         # A title starts in the first column, wherever the dates are.

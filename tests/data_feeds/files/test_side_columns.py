@@ -200,5 +200,5 @@ def test_the_parts_of_a_date_beside_it_are_no_assets(read):
 
 
 def test_symbols_above_closes_of_different_names_are_all_read(read):
-    table = read(",.AAA,CCC=\nTimestamp,Trade Close,Last\n2024-01-02,1.5,2.5\n")
+    table = read(",,.AAA,CCC=\n,Timestamp,Trade Close,Last\n,2024-01-02,1.5,2.5\n")
     assert (table.symbols, table.close.tolist()) == ((".AAA", "CCC="), [[1.5, 2.5]])
