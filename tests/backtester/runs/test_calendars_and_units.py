@@ -229,3 +229,13 @@ def test_a_series_without_labels_is_a_list_and_a_repeated_label_is_refused():
 def test_too_many_var_levels_are_refused():
     with pytest.raises(InputError, match=r"100,000 levels. List 100 at most"):
         BacktestSettings(var_levels=np.linspace(0.9, 0.99, 100_000))
+
+
+def test_a_live_account_measures_its_bars_as_a_backtest_does(cli, tmp_path):
+    prices = walk(calendar("ME")).to_frame()
+    for months in 1, 2, 12:
+        strategy = '[[strategy]]\ntype = "fixed"\nweights = [0.0]'
+        file = scenario(tmp_path, strategy, prices=prices[:months], backtest="risk_free = 0.05")
+        assert cli("live", file, "--out", tmp_path / "account", "--once").status == 0
+    wealth = pd.read_parquet(tmp_path / "account" / "ledger.parquet")["wealth"]
+    assert wealth.tolist() == pytest.approx(1000 * 1.05 ** (np.arange(12) / 12))

@@ -172,11 +172,10 @@ def test_a_t_fitted_to_mostly_zeros_carries_a_warning():
     assert any("zero so often" in note for note in fit(changed(slice(None, None, 2), 0.0)).notes)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*has broken down")
 @pytest.mark.parametrize("law", ["normal", "skewed_t", "gpd"])
 @pytest.mark.parametrize("volatility", VOLATILITIES)
 @pytest.mark.parametrize("day", [0, 500, 999])
-@pytest.mark.filterwarnings("ignore:.*has broken down")
 def test_one_fall_of_ninety_percent_gives_a_finite_forecast_and_a_note(volatility, law, day):
     model = fit(changed(day, -0.9), volatility=volatility, innovations=law)
     assert 0.005 < model.forecast().var(0.99) < np.inf
