@@ -102,13 +102,17 @@ def _aligned_by_eye(data: bytes) -> bool:
     if first is None or (data.find(b" ", first.start()) < 0 and b"\t\t" not in data and b"  " not in data):
         return False
     header = data[: first.start()].rstrip().rpartition(b"\n")[2]
-    rows = (line for line in io.BytesIO(data[first.start() :]) if line.lstrip()[:1].isdigit())
+    rows = (
+        line for line in io.BytesIO(data[first.start() :]) if b"\t" in line or line.lstrip()[:1].isdigit()
+    )
     width, uneven = len((header or first[0]).split()), False
     for line in itertools.chain([header] if header else [], rows):
-        cells = line.split()
-        if len(cells) != width or re.search(rb"\d \d{3}\b|\d \d\d?:", line):
+        cells, tabbed = line.split(), [cell.strip() for cell in line.rstrip().split(b"\t")]
+        # Dates and numbers may have spaces of their own.
+        spaced = (cell.decode(errors="ignore") for cell in tabbed if b" " in cell)
+        if len(cells) != width or any(is_number(cell) or _is_only_a_date(cell) for cell in spaced):
             return False
-        uneven = uneven or cells != [cell.strip() for cell in line.rstrip().split(b"\t")]
+        uneven = uneven or cells != tabbed
     return uneven
 
 

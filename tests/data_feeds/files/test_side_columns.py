@@ -202,3 +202,7 @@ def test_the_parts_of_a_date_beside_it_are_no_assets(read):
 def test_symbols_above_closes_of_different_names_are_all_read(read):
     table = read(",,.AAA,CCC=\n,Timestamp,Trade Close,Last\n,2024-01-02,1.5,2.5\n")
     assert (table.symbols, table.close.tolist()) == ((".AAA", "CCC="), [[1.5, 2.5]])
+
+
+def test_spaces_inside_dates_part_no_cells_in_a_file_of_tabs(read):
+    assert read("Day of trade\tA\n17 Jan 2024\t1.5\n18 Jan 2024\t2.5\n").close.tolist() == [[1.5], [2.5]]
