@@ -11,6 +11,7 @@ from pydantic import Field, InstanceOf
 from backtester import models
 from backtester.engine.by_asset import by_asset
 from backtester.engine.dated import DatedOrFunction
+from backtester.engine.sizing import sizing_of
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
 from backtester.models.base import Model
@@ -19,7 +20,8 @@ from data_feeds.arrays import Floats
 from data_feeds.errors import InputError
 from data_feeds.settings import ByLabel, Confidence, Number, settings
 from data_feeds.tables import some
-from strategies.mandate import Groups, Keys, Manager
+from strategies.manager import Manager
+from strategies.mandate import Groups, Keys
 from strategies.rule import Rule
 from strategies.solvers.goals import Goal, NoSolution
 
@@ -69,7 +71,7 @@ class Optimising(Rule):
     @property
     def _levered(self) -> bool:
         """Whether the weights are scaled by borrowing or lending."""
-        return False
+        return sizing_of(self) is not None
 
     def _short_fee(self, view: View) -> float:
         return 0.0
@@ -124,6 +126,7 @@ class Optimising(Rule):
     def _fully_invested(self, view: View, goal: Goal) -> Decision | None:
         """The best portfolio of the listed assets. A trade in one that is shut waits for its open."""
         choice = self._manager.best(view, goal)
+        self._manager.record(view, choice.weights, choice.binding)
         return Decision(choice.weights, forecast=choice.forecast)
 
 

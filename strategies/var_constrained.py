@@ -60,6 +60,7 @@ class VarConstrained(Optimising):
             view.warn(f"{doubt} Exposure was not raised on that fit.")
             raise NoSolution(doubt)
         self._enter(view, CAPPED if capped else None)
+        self._manager.record(view, weights, (*self._binding, "max_leverage") if capped else self._binding)
         if np.count_nonzero(tradable := view.tradable) < len(tradable):
             shut = ~tradable & ((weights != 0.0) | (view.exposure != 0.0))
             if shut.any() and (interim := self._until_open(view, shut, weights * leverage)) is not None:
@@ -90,7 +91,8 @@ class VarConstrained(Optimising):
 
     def _best(self, view: View, goal: Goal) -> tuple[Floats, PortfolioForecast, float, float]:
         """The best weights, their forecast, their mean after fees and costs, and their VaR after fees."""
-        weights, forecast, _ = self._manager.best(view, goal)
+        weights, forecast, binding = self._manager.best(view, goal)
+        self._binding = tuple(name for name in binding if name != goal.own_limit)
         forecast, today = forecast or view.forecast.of(weights), self._manager.today
         fees = today.short_fee and -today.short_fee * float(weights[weights < 0].sum())
         mean = forecast.mean if today.means is None else float(today.means @ weights)

@@ -99,6 +99,7 @@ class Account:
         self._told = False
         self._clock = Clock(history, self._timetable.assets)
         self._interest = Interest(terms, self._clock)
+        self.view._binding = self.log.binding
         self.view._periods_per_year = self._interest.periods_per_year
         self.view._spread = self.ledger.cost_rates
         self._impact: Impact | None = None
@@ -230,7 +231,7 @@ class Account:
 
     def _decide(self) -> Order | None:
         view, history = self.view, self._history
-        view._asked_tradable = False
+        view._asked_tradable, view._due = False, self.trader.pending
         try:
             if (decision := self.strategy.decide(view)) is None:
                 return None

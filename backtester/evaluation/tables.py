@@ -9,7 +9,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-TableName = Literal["ledger", "weights", "risk", "account_risk", "impact", "fits", "events", "deposits"]
+TableName = Literal[
+    "ledger", "weights", "risk", "account_risk", "impact", "fits", "events", "deposits", "binding"
+]
 
 
 @dataclass(frozen=True)

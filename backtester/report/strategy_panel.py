@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from backtester.evaluation.bootstrap import LEVEL
+from backtester.report.binding import binding_table
 from backtester.report.coverage_text import ES_TESTS, PIT_TESTS, VAR_TESTS
 from backtester.report.limit_text import limit_line
 from backtester.report.page import Block, Cell, Chart, Listing, Notice, Table
@@ -44,14 +45,16 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
         yield Chart("Returns against VaR", figure, note)
 
     steps = min(most // 5, MOST_STEPS)
+    holdings = run.table("weights", name)
     weights, note = (
-        weights_figure(run.table("weights", name), steps),
+        weights_figure(holdings, steps),
         "Shares of gross holdings, after trading",
     )
     note += f", averaged over {-(-len(ledger) // steps)} days at a time." if len(ledger) > steps else "."
     yield Chart("Weights", weights, note, "half") if weights["data"] else "It never held an asset."
     note = "As a share of wealth. Below zero is lending."
     yield Chart("Borrowing", borrowing_figure(ledger, most // 2), note, "half")
+    yield from binding_table(run.table("binding", name), holdings, strategy.settings)
 
     fits = run.table("fits", name)
     if len(fits):

@@ -110,7 +110,7 @@ class Scenarios(Forecast):
 
 def view_of(forecast, *, lend=0.0, spread=0.0, fee=0.0, exposure=None, without_price=(), costs=None):
     size = len(forecast.usable)
-    notes, failures = [], []
+    notes, failures, binding = [], [], []
     return SimpleNamespace(
         forecast=forecast,
         assets=tuple(f"A{asset}" for asset in range(size)),
@@ -119,6 +119,9 @@ def view_of(forecast, *, lend=0.0, spread=0.0, fee=0.0, exposure=None, without_p
         warn=notes.append,
         exposure=np.zeros(size) if exposure is None else np.array(exposure),
         costs=costs,
+        binding=binding,
+        _binding=binding.append,
+        _due=None,
         lend_per_bar=lend,
         borrow_per_bar=lend + spread,
         short_fee_per_bar=fee,

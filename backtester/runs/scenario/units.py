@@ -82,7 +82,7 @@ def _of_weights(keys: Mapping[str, Any], assets: int) -> Iterator[str]:
     if (most := keys.get("max_gross") or 0) > gross:
         yield f"max_gross = {most:g} can never bind, as `bounds` allow {gross:g}. Lower them to sell short."
     for name, group in (keys.get("groups") or {}).items():
-        if (upper := group.bounds[1]) > gross:
+        if (upper := group["bounds"][1]) > gross:
             yield _as_percent(f"the upper bound of groups.{name}", upper, "can never bind")
 
 

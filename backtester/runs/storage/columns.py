@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from backtester.engine.events import BINDING
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.tables import TableName
 from data_feeds.arrays import Dates, Floats
 
 DATE = pa.timestamp("us")
 # Any other column holds floats.
-_TYPES = dict.fromkeys(["asset", "component", "parameter", "kind", "message"], pa.string())
+_TYPES = dict.fromkeys(["asset", "component", "parameter", "kind", "message", "limit"], pa.string())
 _TYPES |= dict.fromkeys(["violation", "converged"], pa.bool_())
 
 
@@ -86,7 +87,11 @@ def _fits(records: Records, assets: Sequence[str]) -> Rows:
 
 
 def _events(records: Records, assets: Sequence[str]) -> Rows:
-    return _listed(records.events)
+    return _listed([event for event in records.events if event.kind != BINDING])
+
+
+def _binding(records: Records, assets: Sequence[str]) -> Rows:
+    return _listed([(event.row, event.message) for event in records.events if event.kind == BINDING])
 
 
 def _deposits(records: Records, assets: Sequence[str]) -> Rows:
@@ -108,6 +113,7 @@ TABLES: dict[TableName, Stored] = {
     "fits": Stored(_schema("component", "parameter", "value", "loglik", "converged"), _fits),
     "events": Stored(_schema("kind", "message"), _events),
     "deposits": Stored(_schema("kind", "amount"), _deposits, since=2),
+    "binding": Stored(_schema("limit"), _binding, since=2),
 }
 SCHEMAS = {name: table.schema for name, table in TABLES.items()}
 

@@ -79,6 +79,11 @@ class Result(Displayed):
         return self.table("account_risk")
 
     @cached_property
+    def binding(self) -> pd.DataFrame:
+        """A row for each limit that held a decision back, under its key: `bounds`, `groups.banks`, ..."""
+        return self.table("binding")
+
+    @cached_property
     def fits(self) -> pd.DataFrame:
         return self.table("fits")
 
