@@ -37,7 +37,7 @@ class History:
         self._last = np.full(len(self.series), -1)
         self.last_date = np.zeros(len(self.series), int)
         """The ordinal of each series' latest day with a price. It is kept up only while some lack one."""
-        self._grace = np.zeros(len(self.series), int)
+        self._grace = np.full(len(self.series), -1)
         """`stale_days` for a series that has come back from a gap, and so has holidays of its own."""
         self._prices = self._returns = np.empty((0, len(self.series)))
         self._priced = np.empty((0, len(self.series)), dtype=bool)
@@ -65,7 +65,7 @@ class History:
             if was_complete:
                 self._last[:], self.last_date[:] = day - 1, before.toordinal()
             self._prices[day] = np.where(missing, self._prices[day - 1], close)
-            self._grace[~missing & (self._last >= 0) & (self._last < day - 1)] = self.stale_days
+            self._grace[~missing & (self._last >= 0) & (self._last < day - 1)] = self.stale_days or -1
             self._first[(self._first < 0) & ~missing] = day
             self._last[~missing], self.last_date[~missing] = day, date.toordinal()
             self._last[close == 0.0] = -1
