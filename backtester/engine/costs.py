@@ -1,6 +1,7 @@
 """What a trade costs: the one formula of the ledger and the optimiser."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +29,12 @@ class Costs:
     spread: Floats
     impact: Floats | None = None
 
-    def of(self, trades: Floats) -> float:
-        """The cost of these changes of exposure, as a share of wealth."""
+    def of(self, trades: Floats) -> Any:
+        """The cost of these changes of exposure, as a share of wealth. Rows of trades give an array."""
         return sum(self.split(trades))
 
-    def split(self, trades: Floats) -> tuple[float, float]:
+    def split(self, trades: Floats) -> tuple[Any, Any]:
         """The part of that cost which is spread, and the part which is impact."""
         size = np.abs(trades)
-        return float(self.spread @ size), 0.0 if self.impact is None else float(self.impact @ size**1.5)
+        spread, impact = size @ self.spread, 0.0 if self.impact is None else size**1.5 @ self.impact
+        return (spread, impact) if size.ndim > 1 else (float(spread), float(impact))

@@ -91,5 +91,4 @@ class TradingCost:
     rates: Costs
 
     def value(self, weights: Floats) -> Any:
-        trades = weights - self.held
-        return self.rates.of(trades) if trades.ndim == 1 else np.array(list(map(self.rates.of, trades)))
+        return self.rates.of(weights - self.held)

@@ -8,7 +8,7 @@ import pytest
 
 from backtester import backtest
 from backtester.engine.costs import Costs
-from backtester.models import PortfolioModel
+from backtester.models import JointModel, PortfolioModel
 from backtester.report.binding import binding_table
 from data_feeds import read_prices
 from data_feeds.errors import InputError
@@ -217,3 +217,26 @@ def test_binding_limits_have_their_own_table_and_are_in_the_report(prices):
     (table,) = binding_table(result.binding, result.weights, result.info.strategies[0].settings)
     shown = [[getattr(cell, "text", cell) for cell in row[:3]] for row in table.rows]
     assert shown == [["groups.<staples>", "0.0 to 0.5", str(len(on_it))], ["max_turnover", "1.5", "0"]]
+
+
+@pytest.mark.parametrize("limit", [0.03, 0.06])
+def test_a_limit_on_a_book_with_shorts_is_met_in_simple_returns_under_log_returns(prices, limit):
+    class Checked(MaxReturn):
+        def decide(self, view):
+            decision = super().decide(view)
+            assert decision.weights.min() < 0
+            assert limit * (1 - 1e-5) < view.forecast.of(decision.weights).es(0.99) <= limit
+            return decision
+
+    model = JointModel(distribution="normal", volatility="constant", returns="log", window=100)
+    backtest(prices, Checked(model=model, risk_limit=limit, bounds=(-3, 3), rebalance_every=10), strict=True)
+
+
+def test_a_shorter_run_under_a_mandate_is_the_start_of_a_longer_one(prices):
+    views = prices.pct_change(20).dropna() / 100
+    keys = {"max_turnover": 0.1, "max_gross": 1.3, "cost_aversion": 0.05, "expected_returns": views}
+    rule = MeanVariance(model=MODEL, risk_aversion=5, bounds=(-0.2, 0.7), **keys)
+    long, short = (backtest(days, rule, cost_bps=10) for days in (prices, prices.iloc[:-15]))
+    for table in ("weights", "binding"):
+        start = short.table(table)
+        assert len(start) and start.equals(long.table(table).iloc[: len(start)])
