@@ -13,7 +13,7 @@ from backtester.engine.impact import Impact, Liquidity
 from backtester.engine.interest import Clock, Interest
 from backtester.engine.ledger import Ledger
 from backtester.engine.listings import Listings
-from backtester.engine.orders import Order, around_shut, read_decision
+from backtester.engine.orders import Order, around_shut, read_decision, same_order
 from backtester.engine.records import Records
 from backtester.engine.risk import RiskBook
 from backtester.engine.sizer import Sizer, interest_ahead
@@ -214,7 +214,7 @@ class Account:
             except Exception as error:
                 order = None
                 self.log.crash(error)
-        if settled is not None and not _same(order, settled.order):
+        if settled is not None and not same_order(order, settled.order):
             self.disagreed = self.disagreed or self._history.date
             order = settled.order
             self.strategy._overruled()
@@ -247,24 +247,10 @@ class Account:
 
     def _forecast(self, row: int, order: Order | None, write: bool) -> None:
         """Forecast what will be held over the next bar."""
-        ledger, history, execution = self.ledger, self._history, self.terms.execution
-        value = ledger.portfolio
-        as_ordered = (
-            order is not None
-            and execution != "next_close"
-            and (history.complete or history.tradable[(order.weights != 0.0) | (ledger.units != 0.0)].all())
-        )
-        if order is not None and as_ordered and order.borrow > -1.0 and np.count_nonzero(order.weights):
-            weights, forecast = order.weights, order.forecast
-            value = (1.0 + order.borrow) * ledger.wealth
-        else:
-            holdings = ledger.holdings
-            if execution == "next_open" and (coming := order or self.trader.due_at_next_open()):
-                holdings = self.trader.after(coming)
-                value = (1.0 + coming.borrow) * ledger.wealth or float(np.abs(holdings).sum())
-            weights, forecast = holdings / (value or 1.0), None
-            if self._sizer and self._sizer.weighed and self._sizer.weighed[0] == weights.tobytes():
-                forecast = self._sizer.weighed[1]
+        execution = self.terms.execution
+        weights, value, forecast = self.trader.next_bar(order, execution)
+        if forecast is None and self._sizer is not None:
+            forecast = self._sizer.forecast_made(weights)
         if execution == "next_close" and order is not None and order.forecast is not None:
             self._note_untested()
         try:
@@ -310,9 +296,3 @@ class Account:
             self._interest.recorded(),
         )
         records.exposure[row] = 0.0
-
-
-def _same(one: Order | None, other: Order | None) -> bool:
-    if one is None or other is None:
-        return one is other
-    return one.borrow == other.borrow and one.weights.tobytes() == other.weights.tobytes()

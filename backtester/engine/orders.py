@@ -63,3 +63,9 @@ def read_decision(decision: Decision, assets: Sequence[str]) -> Order:
         kind = type(forecast).__name__
         raise InputError(f"forecast is a {kind}. Give an object with var(confidence) and es(confidence).")
     return Order(weights, borrow, forecast)
+
+
+def same_order(one: Order | None, other: Order | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return one.borrow == other.borrow and one.weights.tobytes() == other.weights.tobytes()

@@ -33,12 +33,12 @@ class Sizer:
         self._reduced = False
         """Whether the account has less leverage than the rule asked for."""
         self._bounded = False
-        self.weighed: tuple[bytes, RiskForecast] | None = None
-        """The weights that were forecast today, with that forecast, to save making it twice."""
+        self._weighed: tuple[bytes, RiskForecast] | None = None
+        """The weights that were forecast today, with that forecast."""
 
     def size(self, decided: Order | None, unfinished: Order | None) -> Order | None:
         """Today's order, from the rule's if it gave one. `unfinished` is one of which a trade still waits."""
-        ledger, self.weighed = self._ledger, None
+        ledger, self._weighed = self._ledger, None
         if decided is not None:
             self._asked, self._reduced = decided, False
         if self._asked is None or ledger.wealth <= 0.0:
@@ -66,6 +66,10 @@ class Sizer:
             return decided._replace(forecast=forecast) if decided.stays is None else decided
         return Order(weights, wanted - 1.0, forecast)
 
+    def forecast_made(self, weights: Floats) -> RiskForecast | None:
+        """Today's forecast of these weights, if sizing has asked for it, to save making it twice."""
+        return self._weighed[1] if self._weighed and self._weighed[0] == weights.tobytes() else None
+
     def _weigh(
         self, weights: Floats, own: RiskForecast | None
     ) -> tuple[RiskForecast | None, float, str | None]:
@@ -76,7 +80,7 @@ class Sizer:
                 forecast = self._risk.forecast_of(weights)
             if forecast is None:
                 return None, math.nan, "The model has too little history of the holdings to forecast them."
-            self.weighed = weights.tobytes(), forecast
+            self._weighed = weights.tobytes(), forecast
             figure = getattr(forecast, str(sizing.risk))
             risk = float(figure if sizing.risk == "std" else figure(sizing.confidence))
         except FitError as error:

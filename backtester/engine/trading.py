@@ -6,6 +6,7 @@ from backtester.engine.events import EventLog
 from backtester.engine.ledger import Ledger
 from backtester.engine.orders import Order, of_whole_account
 from backtester.engine.waiting import Waiting
+from backtester.models.forecast import RiskForecast
 from backtester.models.history import History
 from data_feeds.arrays import Bools, Floats
 from data_feeds.tables import some
@@ -45,10 +46,28 @@ class Trader:
         if self.waiting is not None:
             self.waiting.cash += money[~self.waiting.unpriced].sum()
 
-    def due_at_next_open(self) -> Order | None:
-        """The order of which a trade waits for a market that is only shut."""
-        waiting = self.waiting
-        return waiting.order if waiting and self._history.listed[waiting.unpriced].any() else None
+    def next_bar(self, order: Order | None, execution: str) -> tuple[Floats, float, RiskForecast | None]:
+        """The weights that will be held over the next bar, and the value of which they are shares.
+
+        The third is the forecast of today's order, if they are its weights.
+        """
+        ledger, history, waiting = self._ledger, self._history, self.waiting
+        if (
+            order is not None
+            and execution != "next_close"
+            and order.borrow > -1.0
+            and np.count_nonzero(order.weights)
+            and (history.complete or history.tradable[(order.weights != 0.0) | (ledger.units != 0.0)].all())
+        ):
+            return order.weights, (1.0 + order.borrow) * ledger.wealth, order.forecast
+        holdings, value = ledger.holdings, ledger.portfolio
+        if execution == "next_open":
+            if order is None and waiting is not None and history.listed[waiting.unpriced].any():
+                order = waiting.order
+            if order is not None:
+                holdings = self.after(order)
+                value = (1.0 + order.borrow) * ledger.wealth or float(np.abs(holdings).sum())
+        return holdings / (value or 1.0), value, None
 
     def after(self, order: Order) -> Floats:
         """The holdings that an order will leave, before costs, if every listed asset can be traded."""
