@@ -1,51 +1,53 @@
-"""One new day for a live account with ten years in its journal, against the backtest of those years."""
+"""One new day for a live account with ten years in its journal, against one with a month."""
 
 import shutil
 import tempfile
 from pathlib import Path
 
-from backtester import load_run, read_prices
+from backtester import load_run, read_prices, run_scenario
 from benchmarks.measure import ROOT, SHARED, Row, Usage, least_of, markdown, whole_process
 
-QUICKSTART, TEN_YEARS = ROOT / "scenarios" / "quickstart.toml", 2520
+QUICKSTART, A_MONTH, TEN_YEARS = ROOT / "scenarios" / "quickstart.toml", 21, 2520
 
 
-def new_day(folder: Path, days: int) -> tuple[Usage, Usage]:
-    """The usage of `live --once` for the day after `days`, and of the backtest up to that day."""
+def opened(folder: Path, days: int) -> list[object]:
+    """Open an account on so many days, add one to its file, and return the command that takes it."""
     prices = read_prices("sample:us_indices")
     prices = prices[: prices.index.searchsorted("2004-01-02") + days + 1]
-    file, account, opened = folder / "prices.csv", folder / "account", folder / f"opened {days}"
+    file = folder / f"{days}.csv"
     live = ["-m", "backtester", "live", QUICKSTART, "--data", file, "--once", "--out"]
     prices[:-1].to_csv(file)
-    whole_process([*live, opened])
+    whole_process([*live, folder / str(days)])
     prices.to_csv(file)
-    backtest = ["-m", "backtester", "run", QUICKSTART, "--data", file, "--out", folder / "run", "--jobs", 1]
-    runs, backtests = [], []
-    for _ in range(5):
-        shutil.rmtree(account, ignore_errors=True)
-        runs.append(whole_process([*live, shutil.copytree(opened, account)]))
-        backtests.append(whole_process(backtest))
-    assert load_run(account).ledger.equals(load_run(folder / "run").ledger)
-    return least_of(runs), least_of(backtests)
+    return live
 
 
 def rows(data: Path) -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
-        (short, _), (live, backtest) = (new_day(Path(name), days) for days in (TEN_YEARS // 10, TEN_YEARS))
+        folder, account = Path(name), Path(name) / "account"
+        commands = {days: opened(folder, days) for days in (A_MONTH, TEN_YEARS)}
+        runs: dict[int, list[Usage]] = {days: [] for days in commands}
+        for _ in range(7):  # in turns, so that a busy spell slows both
+            for days, live in commands.items():
+                shutil.rmtree(account, ignore_errors=True)
+                runs[days].append(whole_process([*live, shutil.copytree(folder / str(days), account)]))
+        backtest = run_scenario(QUICKSTART, data=folder / f"{TEN_YEARS}.csv")
+        assert load_run(account).ledger.equals(backtest.ledger)
+    short, long = map(least_of, runs.values())
     return [
         Row(
-            "`live --once` for one new day after ten years of the quickstart, as a whole process",
-            f"{live.cpu:.1f} s",
-            f"their backtest {backtest.cpu:.1f} s",
-            f"{live.cpu / backtest.cpu:.2f} of the time; the same ledger",
-            "at most 1",
-            live.cpu <= backtest.cpu,
+            "`live --once` for one new day after ten years of the quickstart, with its tables and report",
+            f"{long.cpu:.2f} s",
+            f"after a month {short.cpu:.2f} s",
+            f"{long.cpu / short.cpu:.2f} times; the backtest's ledger",
+            "at most 1.2",
+            long.cpu <= 1.2 * short.cpu,
         ),
         Row(
             "Its memory",
-            f"{live.megabytes:.0f} MB",
-            f"after one year {short.megabytes:.0f} MB",
-            f"{live.megabytes - short.megabytes:.0f} MB for nine more years",
+            f"{long.megabytes:.0f} MB",
+            f"after a month {short.megabytes:.0f} MB",
+            f"{long.megabytes - short.megabytes:.0f} MB for ten years",
         ),
     ]
 

@@ -1,8 +1,10 @@
 """A live account's briefing in the terminal."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
+from backtester.report.limit_text import limit_line
 from backtester.report.text import figure, print_table, printable
 
 MOST_NEWS = 8
@@ -53,6 +55,8 @@ def _risk(entry: dict[str, Any]) -> list[str]:
         lines.append(f"Tomorrow at {100 * risk['confidence']:g}%: VaR {var}, ES {es}{light}")
     if lines and abs(entry["borrow"]) >= 0.0005:
         lines.append("These are shares of wealth, after borrowing or lending.")
+    if entry["limit"]:
+        lines += textwrap.wrap(limit_line(entry["limit"]), 80)
     return lines + [
         f"The {100 * light['confidence']:g}% traffic light changed from {light['was']} to {light['now']}."
         for light in lights.values()
@@ -66,6 +70,11 @@ def _news(entry: dict[str, Any]) -> list[str]:
         f"with a return of {found['realised']:.2%}."
         for found in entry["violations"]
     ]
+    violations += [
+        f"{found['date']}: BREACH of the limit, as wealth fell by {-found['realised']:.2%}."
+        for found in entry["breaches"]
+    ]
+    violations.sort(key=lambda line: line[:10])
     # What the owner or the source did comes last, so that it is never among those left out.
     ordered = sorted(entry["events"], key=lambda event: event["kind"] in ACCOUNT_EVENTS)
     events = [f"{event['date']}: {event['message']}" for event in ordered]

@@ -1,7 +1,9 @@
 """What a release stored opens, whole, in every later one. The files in stored/ are never rewritten."""
 
+import contextlib
 import json
 import shutil
+import sqlite3
 from pathlib import Path
 
 import pandas as pd
@@ -10,9 +12,9 @@ import pytest
 from backtester import load_run, run_scenario
 from backtester.runs.live.journal import JOURNAL_VERSION
 from backtester.runs.storage.manifest import FORMAT_VERSION
-from tests.examples import TABLES
 
 STORED = Path(__file__).with_name("stored")
+ALWAYS_FILLED = ("ledger", "weights", "risk", "fits", "events")
 
 
 @pytest.fixture(params=sorted(path.name for path in STORED.iterdir()))
@@ -28,9 +30,11 @@ def test_todays_format_has_its_fixtures():
 @pytest.mark.parametrize("folder", ["run", "account"])
 def test_every_stored_row_is_read(kept, folder):
     result = load_run(kept / folder)
-    for name in TABLES:
+    for name in {file.stem for file in (kept / "run").glob("*.parquet")} - {"prices"}:
         written = pd.read_parquet(kept / "run" / f"{name}.parquet")
-        assert len(written)
+        assert len(written) or name not in ALWAYS_FILLED
+        if written.empty:
+            continue
         pd.testing.assert_frame_equal(result.table(name)[written.columns], written, check_exact=True)
 
 
@@ -51,3 +55,18 @@ def test_the_account_continues_and_keeps_its_past(cli, kept):
         past = after.table(name)[after.table(name).date <= before.wealth.index[-1]].reset_index(drop=True)
         pd.testing.assert_frame_equal(past, before.table(name), check_exact=True)
     pd.testing.assert_frame_equal(after.wealth, run_scenario(kept / "scenario.toml").wealth, rtol=1e-3)
+    with contextlib.closing(sqlite3.connect(kept / "account" / "journal.sqlite")) as journal:
+        assert journal.execute("PRAGMA user_version").fetchone() == (JOURNAL_VERSION,)
+
+
+def test_an_account_with_a_correction_and_a_deposit_continues(cli, tmp_path):
+    kept = shutil.copytree(STORED / "version_2", tmp_path / "kept")
+    before = pd.read_parquet(kept / "corrected" / "ledger.parquet")
+    done = cli("live", kept / "scenario.toml", "--out", kept / "corrected", "--once")
+    assert done.status == 0, done.err
+    after = load_run(kept / "corrected")
+    past = after.ledger[after.ledger.date <= before.date.max()].reset_index(drop=True)
+    pd.testing.assert_frame_equal(past, before, check_exact=True)
+    assert len(after.ledger) == len(before) + 2 * 10
+    assert after.deposits.amount.tolist() == [500, 500]
+    assert after.events.kind.tolist().count("correction") == 2

@@ -53,6 +53,7 @@ class Briefing:
                 if event.kind != BINDING
             ]
             entry |= _news(records, dates, since)
+            entry["breaches"] = _breaches(result, name, entry["limit"], dates[since])
             if entry["crash"] is None:
                 entry |= self._position(name, told, entry["settings"]["backtest"]["execution"])
         self.content = {"date": self._date, "repeated": repeated, "strategies": entries}
@@ -88,6 +89,7 @@ class Briefing:
             units, traded = units.round(10), traded.round(10)
         columns = weights, prices / scale, units, values, traded, money
         keys = "weight", "price", "units", "value", "trade_units", "trade"
+        # What is held after the day's costs, over the wealth before them, so that it gives the money.
         forecast, exposed = records.forecast[-1], portfolio / (ledger["wealth"] or 1.0)
         return {
             "wealth": ledger["wealth"],
@@ -111,6 +113,15 @@ class Briefing:
                 if not math.isnan(var)
             ],
         }
+
+
+def _breaches(result: Result, name: str, limit: dict[str, Any] | None, since: np.datetime64) -> list[dict]:
+    """The days from `since` on which wealth fell by more than the strategy's VaR limit."""
+    if limit is None:
+        return []
+    returns = result._own_returns(name)
+    falls = returns[(returns.index >= since) & (returns < -limit["limit"])]
+    return [{"date": date.date(), "realised": value} for date, value in falls.items()]
 
 
 def _news(records: Records, dates: Dates, since: int) -> dict[str, list]:

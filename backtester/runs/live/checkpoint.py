@@ -31,6 +31,7 @@ from backtester.runs.live.pickling import constants, dumps
 from backtester.runs.live.recorded import Recorded
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.plan import versions
+from data_feeds.files_read import FileStamps, changed_files
 from data_feeds.vendors import cache
 
 CHECKPOINT = "checkpoint.bin"
@@ -43,6 +44,8 @@ class Checkpoint:
 
     def __init__(self, folder: Path, scenario: Scenario, setup: Setup) -> None:
         self._path, self._secret = folder / CHECKPOINT, _secret()
+        self.files_read: FileStamps = {}
+        """By the user's code as it ran. What it has kept of them is stale once one changes."""
         strategies = [entry.strategy for entry in scenario.entries]
         self._dated = [file for entry in scenario.entries for file in entry.dated]
         classes = {kind for each in strategies for part in (each, each.model) for kind in type(part).__mro__}
@@ -71,7 +74,10 @@ class Checkpoint:
             if self._secret and self._path.is_file():
                 stored = self._path.read_bytes()
                 if hmac.compare_digest(stored[:_SIZE], self._signature(journal, stored[_SIZE:])):
-                    loop = pickle.loads(stored[_SIZE:])
+                    loop, files_read = pickle.loads(stored[_SIZE:])
+                    if changed_files([files_read]):
+                        return None
+                    self.files_read = files_read
                     for kept, file in zip(loop.dated, self._dated, strict=True):
                         file.shown = kept.shown  # the file may have gained later rows
                     loop.dated = self._dated
@@ -85,7 +91,10 @@ class Checkpoint:
                 self._user_globals(),
                 self._global_streams(),
             ):
-                content, unfinished = dumps(loop, constants(self._modules)), self._path.with_suffix(".tmp")
+                content, unfinished = (
+                    dumps((loop, self.files_read), constants(self._modules)),
+                    self._path.with_suffix(".tmp"),
+                )
                 unfinished.unlink(missing_ok=True)
                 unfinished.write_bytes(self._signature(journal, content) + content)
                 unfinished.replace(self._path)

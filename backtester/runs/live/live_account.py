@@ -101,6 +101,8 @@ class LiveAccount(Account):
         order = super()._trade(row, close, traded, settled)
         money, self._uninvested = self._uninvested, 0.0
         if order is None and money and not fills_now and (order := self._in_proportion(money)) is not None:
+            if self._impact is not None:
+                self._impact.price_order()
             if delayed:
                 trader.pending = order
             else:

@@ -18,6 +18,7 @@ from backtester.runs.live.live_account import LiveAccount
 from backtester.runs.live.lots import lots_of
 from backtester.runs.live.recorded import Action, Recorded
 from backtester.runs.scenario.plan import Plan
+from data_feeds.files_read import noting_reads
 
 # While catching up, whole days are committed together this often, as one flush to disk for each is slow.
 COMMIT_SECONDS = 0.25
@@ -90,7 +91,8 @@ class Runner:
                 account.expect(due.get(day, []))
                 if 0 <= row < stand[number]:
                     settled[account.name] = _settled(pasts[number], row)
-            loop.step(bar, settled)
+            with noting_reads(self._checkpoint.files_read):
+                loop.step(bar, settled)
             if day >= intake.kept:
                 self._journal.add_bar(day, market, intake.quoted[day])
             for number, account in enumerate(self.accounts):

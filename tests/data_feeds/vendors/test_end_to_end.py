@@ -47,9 +47,9 @@ def desk(vendor, prices, cli, monkeypatch, tmp_path):
         scenario = tmp_path / "mixed.toml"
         scenario.write_text(SCENARIO.format(prices=vendor.source, fred=fred.url))
 
-        def answer(*arguments):
+        def answer(*arguments, status=0):
             done = cli(*arguments, "--json")
-            assert done.status == 0, done.err
+            assert done.status == status, done.err
             news = json.loads(done.out)
             return news | news["strategies"][0]
 
@@ -59,7 +59,7 @@ def desk(vendor, prices, cli, monkeypatch, tmp_path):
             scenario=scenario,
             live_command=live,
             run=lambda *flags: answer("run", scenario, *flags),
-            live=lambda: answer(*live),
+            live=lambda status=0: answer(*live, status=status),
         )
 
 
@@ -144,7 +144,7 @@ def test_a_running_bar_and_a_late_symbol_are_waited_for(vendor, desk, time):
     for moment, late, day in [("15:00", 0, 54), ("16:05", 0, 54), ("17:00", 1, 54), ("18:00", 0, 55)]:
         time.set(f"2024-03-18 {moment}-04:00")
         vendor.lag = {"BBB": datetime.date(2024, 3, 15)} if late else {}
-        news = desk.live()
+        news = desk.live(status=3 if moment in ("16:05", "17:00") else 0)
         assert news["wealth"] == pytest.approx(wealth_on(day), rel=1e-12)
         assert not late or "BBB" in news["waiting"]
 
@@ -219,4 +219,4 @@ def test_a_yield_that_comes_a_day_late_is_waited_for_if_the_wait_is_long_enough(
         time.set(f"2024-03-{today} 21:00-04:00")
         desk.fred.lag["DTB3"] = datetime.date(2024, 3, published)
         wealth = 500 * (100.25 + day) / 100.25 + 500 * 1.05 ** (day / 252)
-        assert desk.live()["wealth"] == pytest.approx(wealth, rel=1e-12)
+        assert desk.live(status=3)["wealth"] == pytest.approx(wealth, rel=1e-12)

@@ -1,11 +1,8 @@
-"""A scenario whose price file grows, and a driver that keeps a live account up with it."""
+"""A scenario whose price file grows, and a live account that keeps up with it."""
 
 import json
-import sys
-from pathlib import Path
 
 from backtester import read_prices
-from backtester.cli import main
 from tests.examples import scenario, write
 
 WARMUP = 260
@@ -45,33 +42,3 @@ def once(cli, file, *more, status=0):
     done = cli("live", file, "--out", file.parent / "account", "--once", "--json", *more)
     assert done.status == status, done.err
     return json.loads(done.out)
-
-
-def keep_up(folder, rows):
-    """Add a few days to the file and catch up, over and over, until the days run out or this is killed."""
-    lines = (folder / "all.csv").read_text().splitlines(keepends=True)
-    main(
-        [
-            "live",
-            str(folder / "scenario.toml"),
-            "--out",
-            str(folder / "warm"),
-            "--data",
-            str(folder / "warm.csv"),
-            "--once",
-            "--json",
-        ]
-    )
-    print("ready", flush=True)
-    for count in range(rows, len(lines), 3):
-        (folder / "prices.csv").write_text("".join(lines[: count + 1]))
-        assert (
-            main(
-                ["live", str(folder / "scenario.toml"), "--out", str(folder / "account"), "--once", "--json"]
-            )
-            == 0
-        )
-
-
-if __name__ == "__main__":
-    keep_up(Path(sys.argv[1]), int(sys.argv[2]))

@@ -123,3 +123,11 @@ def test_someone_elses_checkpoint_runs_no_code(cli, tmp_path, steps):
 def test_a_rules_state_is_kept_wherever_it_is(cli, tmp_path, steps, top, start, count, bars):
     write(tmp_path / "rule.py", RULE.format(top=top, start=start, count=count))
     assert next_day(cli, tmp_path, '[[strategy]]\ntype = "rule.py:Rule"', steps) == bars
+
+
+def test_a_file_that_a_rule_read_as_it_ran_is_read_again_once_it_changes(cli, tmp_path, steps):
+    file = write(tmp_path / "count.txt", "1")
+    count = f"count = self.kept = self.kept or int(open({str(file)!r}).read())"
+    write(tmp_path / "rule.py", RULE.format(top="", start="self.kept = 0", count=count))
+    rule = '[[strategy]]\ntype = "rule.py:Rule"'
+    assert next_day(cli, tmp_path, rule, steps, lambda: write(file, "01")) == WARMUP + 6

@@ -229,6 +229,17 @@ def test_percent_and_money_have_one_base(cli, tmp_path):
     assert "VaR 4.00% (40,000.00), ES 6.00% (60,000.00)" in desk.run(table([100, 100])).out
 
 
+def test_a_breach_of_the_limit_is_told_though_its_evening_was_missed(cli, tmp_path):
+    prices = simulated(64, 2)
+    prices.iloc[62:] *= 0.8
+    desk = Desk(cli, tmp_path, EWMA + "\nsizing = { limit = 0.03 }", backtest="warmup = 60")
+    desk(prices[:61])
+    out = desk.run(prices).out
+    assert f"{prices.index[62]:%Y-%m-%d}: BREACH of the limit" in out and "3% on 1 of 3 days" in out.replace(
+        "\n", " "
+    )
+
+
 def test_a_calendar_serves_up_to_its_last_day(at):
     import exchange_calendars
 

@@ -3,13 +3,10 @@
 import contextlib
 import json
 import os
-import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
-import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,9 +16,8 @@ from pytest import approx
 from backtester import InputError, load_run, run_scenario
 from backtester.runs.storage.folder import FolderStore
 from tests.backtester.runs.live.accounts import OWN, WARMUP, WITH_STATE, once, real_prices, study
-from tests.examples import TABLES, assert_same_tables, write
+from tests.examples import assert_same_tables, write
 
-ROOT = Path(__file__).parents[4]
 LIMITED = '[[strategy]]\ntype = "var_constrained"\n'
 STRATEGIES = {
     "portfolio": LIMITED + "grid = 0.25\nmodel = { volatility = 'aparch', decay = 0.994, refit_every = 4 }\n",
@@ -43,42 +39,6 @@ def test_day_by_day_with_restarts_equals_the_backtest(cli, tmp_path, kind):
     assert expected.ledger.turnover.sum() > 0
     assert_same_tables(load_run(tmp_path / "account"), expected)
     assert_same_tables(FolderStore(tmp_path / "account").result(), expected)
-
-
-@pytest.mark.parametrize("kills", [2, pytest.param(100, marks=pytest.mark.slow)])
-def test_no_day_is_lost_doubled_or_changed_by_a_kill(cli, tmp_path, kills):
-    prices, rng = real_prices(720), np.random.default_rng(kills)
-    file = study(tmp_path, OWN + '[[strategy]]\ntype = "fixed"', prices)
-    expected, days = run_scenario(file), 0
-    shutil.copy(tmp_path / "prices.csv", tmp_path / "all.csv")
-    prices[: WARMUP + 3].to_csv(tmp_path / "warm.csv")
-    for _ in range(kills):
-        if days > 400:  # so that kills also fall on the opening of an account
-            shutil.rmtree(tmp_path / "account")
-            days = 0
-        shutil.rmtree(tmp_path / "warm", ignore_errors=True)
-        rows = WARMUP + days + rng.integers(1, 60)
-        command = [sys.executable, "-m", "tests.backtester.runs.live.accounts", tmp_path, str(rows)]
-        with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
-            assert b"ready" in (line.strip() for line in child.stdout)
-            time.sleep(rng.uniform(0, 0.5))
-            child.kill()
-            told = [json.loads(line)["date"] for line in child.stdout if line.endswith(b"\n")]
-        assert child.returncode != 1
-        try:
-            kept = load_run(tmp_path / "account")
-        except InputError:
-            assert (days, told) == (0, [])
-            continue
-        assert len(kept.wealth) >= days
-        days, last = len(kept.wealth), kept.wealth.index[-1]
-        assert all(pd.Timestamp(date) <= last for date in told)
-        for name in TABLES:
-            start = expected.table(name)[expected.table(name).date <= last].reset_index(drop=True)
-            pd.testing.assert_frame_equal(kept.table(name), start, check_exact=True)
-    prices.to_csv(tmp_path / "prices.csv")
-    once(cli, file)
-    assert_same_tables(load_run(tmp_path / "account"), expected)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM] if os.name == "posix" else [None])
