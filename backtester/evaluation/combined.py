@@ -93,6 +93,9 @@ class Combined(Evaluated):
         rows = rows[rows["date"].between(self.dates[0], self.dates[-1])].assign(strategy=strategy)
         for column in _MONEY.get(name, ()):
             rows[column] *= member.scale
+        if name == "impact" and not member.run.deposits.empty:
+            whole, net = member.run.table("ledger", member.name), member.run._net_ledger(member.name)
+            rows["impact"] *= rows["date"].map((net["cost"] / whole["cost"]).set_axis(whole["date"]))
         if name == "ledger":
             rows = self._on_common_dates(rows)
         elif name == "weights":

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtester.evaluation.account import COVERAGE_COLUMNS, AccountRisk
+from backtester.evaluation.account import COVERAGE_COLUMNS
+from backtester.evaluation.factsheet import Factsheet
 from backtester.evaluation.luck import LUCK_COLUMNS, Resampled, against, resample
 from backtester.evaluation.own_bars import on_own_bars
 from backtester.evaluation.per_strategy import per_strategy
@@ -25,7 +26,7 @@ SUMMARY_COLUMNS = [
 ]
 
 
-class Evaluated(AccountRisk):
+class Evaluated(Factsheet):
     _benchmark: str | None = None
 
     @cached_property

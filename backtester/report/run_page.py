@@ -9,6 +9,7 @@ import numpy as np
 from backtester.evaluation.evaluated import Evaluated
 from backtester.report.bar_words import blocks_in_bars
 from backtester.report.charts import ALARM, COLOURS, GREY, axis, label, plot, points
+from backtester.report.factsheet_blocks import factsheet_blocks
 from backtester.report.page import Block, Chart, Choice, Notice, Section, write_page
 from backtester.report.run_charts import drawdown_figure, drawdown_line, path_of, wealth_figure, wealth_line
 from backtester.report.run_record import event_blocks, scenario_blocks
@@ -44,6 +45,8 @@ def write_report(run: Evaluated, path: str | os.PathLike[str]) -> None:
             "Wealth and risk", itertools.chain(_paths(standings, shown, most), [tables.tails_and_trading()])
         ),
     ]
+    if standings.days:
+        sections.append(Section("Factsheet", factsheet_blocks(standings, tables, shown, featured(standings))))
     if standings.own:
         sections.append(Section("Forecasts", tables.coverage()))
     if len(run.luck) and standings.days:

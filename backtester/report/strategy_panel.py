@@ -8,6 +8,7 @@ import pandas as pd
 from backtester.evaluation.bootstrap import LEVEL
 from backtester.report.binding import binding_table
 from backtester.report.coverage_text import ES_TESTS, PIT_TESTS, VAR_TESTS
+from backtester.report.factsheet_blocks import months_table
 from backtester.report.limit_text import limit_line
 from backtester.report.page import Block, Cell, Chart, Listing, Notice, Table
 from backtester.report.phrases import level, listed, p_value
@@ -23,6 +24,8 @@ from backtester.report.standings import Record, Standings, deciding_p
 
 MOST_PARAMETERS = 12
 MOST_STEPS = 250
+# A year of months takes about as much of the page's size as so many points.
+POINTS_A_YEAR = 120
 
 
 def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
@@ -55,6 +58,7 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
     note = "As a share of wealth. Below zero is lending."
     yield Chart("Borrowing", borrowing_figure(ledger, most // 2), note, "half")
     yield from binding_table(run.table("binding", name), holdings, strategy.settings)
+    yield from months_table(ledger, most // POINTS_A_YEAR)
 
     fits = run.table("fits", name)
     if len(fits):
