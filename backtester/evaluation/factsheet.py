@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -105,8 +106,15 @@ class Factsheet(AccountRisk):
         columns = {name: rolling_deviation(self._own_path(name), bars) for name in self._strategies}
         return pd.DataFrame(columns).rename_axis(index="date", columns="strategy")
 
+    @cached_property
+    def _has_gaps(self) -> bool:
+        """Without any, all strategies have the same bars, and their weights need not be read."""
+        return bool(self.prices.isna().to_numpy().any())
+
     def _own_path(self, name: str) -> Path:
-        ledger, _, periods_per_year = on_own_bars(self, name)
+        ledger, periods_per_year = self._net_ledger(name), self.info.periods_per_year
+        if self._has_gaps:
+            ledger, _, periods_per_year = on_own_bars(self, ledger, self.table("weights", name))
         return Path(ledger["date"].to_numpy(), ledger["wealth"].to_numpy(float), periods_per_year)
 
     def _calendar_returns(self, names: Iterable[str], unit: str) -> pd.DataFrame:

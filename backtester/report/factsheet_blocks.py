@@ -53,8 +53,8 @@ def _span(dates: pd.DatetimeIndex) -> str:
 def _relative_and_costs(standings: Standings, tables: Tables, shown: Sequence[str]) -> Table:
     money, columns = money_form(standings.opening), {}
     note = (
-        "Turnover is the money bought and sold over wealth, with the first purchase. Costs a year are a share "
-        "of wealth. Spread (cost_bps) and market impact are money, over the whole run."
+        "Turnover is the money bought and sold over wealth, with the first purchase. Costs a year are a "
+        "share of wealth. Spread (cost_bps) and market impact are money, over the whole run."
     )
     if standings.benchmark is not None and len(standings.ranked) > 1:
         columns = {
