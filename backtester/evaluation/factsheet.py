@@ -141,7 +141,7 @@ class Factsheet(AccountRisk):
         spread = float(cost.sum()) - impact
         row = {"spread_costs": spread if spread > NOISE * impact else 0.0, "impact_costs": impact}
         solvent = wealth > 0
-        if years := min(np.count_nonzero(solvent), len(wealth) - 1) / self.info.periods_per_year:
+        if years := min(int(solvent.sum()), len(wealth) - 1) / self.info.periods_per_year:
             row["annual_turnover"] = float(turnover.sum()) / years
             row["annual_costs"] = float((cost[solvent] / wealth[solvent]).sum()) / years
         return row

@@ -24,8 +24,14 @@ def factsheet_blocks(
     """The table has a row for each of `shown`. The years and the chart are of the `featured` alone."""
     yield _relative_and_costs(standings, tables, shown)
     yield from _rolling_volatility(standings, featured)
+    # The part of a year before a crash would pass for the whole.
+    featured = [name for name in featured if standings.strategies[name].status != "crashed"]
+    if not featured:
+        return
     years = standings.run._calendar_returns(featured, "Y")
-    rows = [[str(year), *(value(one, ".1%") for one in row)] for year, row in years[::-1].iterrows()]
+    rows: list[list[str | Cell]] = [
+        [str(year), *(value(one, ".1%") for one in row)] for year, row in years[::-1].iterrows()
+    ]
     note = f"{_span(standings.run.dates)} Each strategy's months are under One strategy."
     yield Table(["Year", *featured], rows, title="Returns by year, beside each other", note=note)
 
