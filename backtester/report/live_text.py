@@ -20,6 +20,8 @@ def print_briefing(briefing: dict[str, Any]) -> None:
     print(f"Paper account at the close of {briefing['date']}")
     if briefing["repeated"]:
         print("This repeats the last briefing. Do not make its trades twice.")
+    elif any(event["kind"] == "positions" for entry in briefing["strategies"] for event in entry["events"]):
+        print("Trades are net since the positions that you gave, or any later briefing.")
     elif briefing["since"]:
         print(f"Trades are net since the briefing of {briefing['since']}.")
     print()

@@ -37,9 +37,10 @@ class Briefing:
             dict(before.strategies),
             max([before.event, *(key for key, _, _ in recorded.news)]),
             before.briefings + (not repeated),
+            str(self._date),
         )
         """What the owner has been told, once this has reached them."""
-        self.previous = min((told.date for told in running), default=None) if before.briefings else None
+        self.previous = before.date
         """The close of the briefing before."""
         for entry in entries:
             name, told = entry["name"], before.strategies[entry["name"]]

@@ -33,6 +33,8 @@ class Delivered:
     event: int = 0
     """The `id` of the last event that was told."""
     briefings: int = 0
+    date: str | None = None
+    """The close of the last briefing."""
     unconfirmed: float | None = None
     """A deposit that is recorded, though no briefing has said so."""
 

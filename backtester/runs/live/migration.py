@@ -34,6 +34,7 @@ def migrate(journal: Journal, recorded: Recorded) -> None:
     delivered = Delivered.up_to(list(recorded.records), last)
     untold = [key for key, _, event in recorded.news if recorded.dates[event.row] > last]
     delivered.event, delivered.briefings = min(untold, default=len(recorded.news) + 1) - 1, 1
+    delivered.date = str(last)
     with journal.transaction():
         journal.rewrite(targets)
         journal.put(delivered=delivered.plain())

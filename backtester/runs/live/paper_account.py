@@ -198,8 +198,8 @@ class PaperAccount:
                 self._open(plan, levels)
             elif rewound:
                 corrections.rewind(journal, old, intake, plan.first_day, standing, earlier)
-            if first:
-                journal.put(info=dataclasses.asdict(self._info(plan)))
+            info = dataclasses.asdict(self._info(plan))  # the bars in a year are counted anew
+            journal.put(info=info if first or old is None else info | {"warnings": old.info().warnings})
             self._note_source(plan, rows - 1 if rewound or old is None else len(old.dates) - 1)
             for action in actions:
                 journal.add_action(action)

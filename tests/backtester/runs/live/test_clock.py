@@ -157,6 +157,26 @@ def test_a_rescaled_history_leaves_wealth_and_var_as_they_should_be(cli, world, 
         )
 
 
+def test_a_running_account_redoes_a_split_that_is_adjusted_late(cli, world):
+    world.at("2024-06-05 21:00")
+    expected, raw = run_scenario(world.file), world.prices.copy()
+    raw.loc[:"2024-06-03", "A"] *= 2
+    world.publish(raw)
+    world.on_waking = lambda: world.time > utc("2024-06-05 12:00") and world.publish(world.prices)
+    done = world.run(cli, "2024-06-03 21:00", "2024-06-06 12:00")
+    assert [json.loads(line)["date"][-2:] for line in done.out.splitlines()] == ["03", "04", "05"]
+    pd.testing.assert_frame_equal(load_run(world.folder / "account").risk, expected.risk, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("moment", "status"), [("04 19:00", 0), ("04 21:00", 3), ("05 12:00", 3), ("05 23:00", 4)]
+)
+def test_a_feed_that_has_stopped_is_first_waited_for_and_then_stuck(cli, world, moment, status):
+    world.publish(world.prices[:"2024-06-03"])
+    once(cli, world.at("2024-06-03 21:00"))
+    once(cli, world.at(f"2024-06-{moment}"), status=status)
+
+
 def test_a_revised_close_is_an_event_and_changes_nothing_that_was_recorded(cli, world):
     once(cli, world.at("2024-06-03 21:00"))
     world.at("2024-06-04 21:00")

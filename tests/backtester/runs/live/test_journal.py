@@ -119,3 +119,14 @@ def test_an_array_that_older_days_lack_reads_as_nan(cli, tmp_path, monkeypatch):
     assert load_run(tmp_path / "account").weights.exposure.isna().all()
     once(cli, study(tmp_path, OWN, real_prices(4)))
     assert np.isnan(load_run(tmp_path / "account").weights.exposure).tolist() == [True] * 9 + [False] * 3
+
+
+def test_a_journal_from_an_older_copy_catches_up_with_a_warning(cli, tmp_path):
+    journal = tmp_path / "account" / "journal.sqlite"
+    once(cli, study(tmp_path, OWN, real_prices(3)))
+    copy = journal.read_bytes()
+    once(cli, file := study(tmp_path, OWN, real_prices(5)))
+    journal.write_bytes(copy)
+    done = cli("live", file, "--out", journal.parent, "--once")
+    assert (done.status, "as an older copy would" in done.err) == (0, True)
+    assert len(load_run(journal.parent).wealth) == 5
