@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from backtester import Decision, Strategy, backtest, run_scenario
+from backtester import Decision, Sizing, Strategy, backtest, run_scenario
+from backtester.models import PortfolioModel
 from data_feeds.errors import InputError
 from strategies import Fixed
 
@@ -130,3 +131,13 @@ def test_the_first_purchase_is_made_once_whatever_the_band(execution):
 def test_bad_keys_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         backtest(PRICES, Fixed(**keys))
+
+
+def test_a_band_is_about_the_weights_when_a_sizing_sets_the_borrowing():
+    def dates(**keys):
+        model = PortfolioModel(volatility="constant", innovations="normal", window=30)
+        return decided(backtest(PRICES, Fixed(model=model, band=0.4, **keys), warmup=30))
+
+    # The account is levered over twice, so it is far from the rule's own exposures, but not its weights.
+    assert len(dates(sizing=Sizing(annual_volatility=0.4, band=0.9))) == 1
+    assert len(dates(sizing=Sizing(annual_volatility=0.4))) == len(DAYS) - 30
