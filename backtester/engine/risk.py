@@ -8,7 +8,7 @@ from backtester.engine.records import Records
 from backtester.engine.view import View
 from backtester.models.forecast import FitRecord, PortfolioForecast, RiskForecast
 from backtester.models.stand_ins import MOST_SHUT
-from data_feeds.arrays import Floats
+from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import FitError, InputError
 
 # The model's other assets stand in for those that it leaves out, up to this share of the gross weight.
@@ -23,6 +23,8 @@ class RiskBook:
         self._fits: tuple[FitRecord, ...] = ()
         self._latest: dict[str, FitRecord] = {}
         self._left_out = ""
+        self._usable: Bools | None = None
+        self._knows_all = False
         self._sign_noted = self._doubted = False
         self._calibration = view._forecaster.calibration if view._forecaster else None
 
@@ -47,8 +49,9 @@ class RiskBook:
     def forecast_of(self, weights: Floats) -> RiskForecast | None:
         """The model's forecast for these weights, or None if it knows too little of them."""
         forecast = self._view.forecast
-        unknown = ~forecast.usable & (weights != 0.0)
-        if not np.count_nonzero(unknown):
+        if forecast.usable is not self._usable:
+            self._usable, self._knows_all = forecast.usable, bool(forecast.usable.all())
+        if self._knows_all or not np.count_nonzero(unknown := ~forecast.usable & (weights != 0.0)):
             self._left_out = ""
             return forecast.of(weights)
         share = np.abs(weights[unknown]).sum() / np.abs(weights).sum()
@@ -60,10 +63,19 @@ class RiskBook:
             self._view.note(message)
         return forecast.of(np.where(unknown, 0.0, weights / (1 - share))) if share <= MOST_LEFT_OUT else None
 
-    def _doubt_sign(self) -> None:
-        if not self._sign_noted:
-            self._sign_noted = True
-            self._view.fail("The forecast's VaR and ES are negative, so gains. Give a loss as positive.")
+    def _own(self, forecast: RiskForecast) -> list[float]:
+        """The figures of a forecast that a rule made itself."""
+        std = getattr(forecast, "std", None)
+        figures = [math.nan if std is None else std]
+        for confidence in self._records.levels:
+            var, es = forecast.var(confidence), forecast.es(confidence)
+            if var is None or es is None:
+                raise InputError("the forecast's var or es returned None. Each must return a number.")
+            if var < 0 and es < 0 and not self._sign_noted:
+                self._sign_noted = True
+                self._view.fail("The forecast's VaR and ES are negative, so gains. Give a loss as positive.")
+            figures += var, es
+        return figures
 
     def open(self, row: int, forecast: RiskForecast, write: bool) -> None:
         """Keep a forecast to be judged tomorrow, and write its figures and any new fits."""
@@ -73,16 +85,14 @@ class RiskBook:
                 self._doubted = True
                 self._view.warn(doubt)
         if write or self._calibration is not None:
-            figures = [getattr(forecast, "std", math.nan)]
-            for confidence in self._records.levels:
-                var, es = forecast.var(confidence), forecast.es(confidence)
-                if var is None or es is None:
-                    raise InputError("the forecast's var or es returned None. Each must return a number.")
-                if not math.isfinite(var) or math.isnan(es):
-                    raise FitError(f"The forecast at {confidence:g} has VaR {var} and ES {es}.")
-                if var < 0 and es < 0 and not isinstance(forecast, PortfolioForecast):
-                    self._doubt_sign()
-                figures += var, es
+            levels = self._records.levels
+            figures = (
+                forecast._figures(levels) if isinstance(forecast, PortfolioForecast) else self._own(forecast)
+            )
+            if not math.isfinite(sum(figures)):
+                for confidence, var, es in zip(levels, figures[1::2], figures[2::2], strict=True):
+                    if not math.isfinite(var) or math.isnan(es):
+                        raise FitError(f"The forecast at {confidence:g} has VaR {var} and ES {es}.")
             self._records.forecast[row] = figures
         self._open = forecast
         fits = getattr(forecast, "fits", ())

@@ -65,6 +65,9 @@ class Driver:
         self.model, self._context = model, context
         self._assets = UsableAssets(model, may_hold, context.first_day)
         self._checks_state = type(model).needs_refit is not RiskModel.needs_refit
+        self._lazy = type(model)._on_demand is not RiskModel._on_demand
+        """Whether the model takes in new bars only when it is asked."""
+
         self.day = -1
         self.state: Any = None
         self.universe: Universe | None = None
@@ -90,6 +93,14 @@ class Driver:
         if assets.bars == bars and assets.usable is self._tried:
             return
         self._forecast = None
+        if (
+            self._lazy
+            and self.error is None
+            and assets.bars < self._next_refit
+            and assets.usable is self._tried
+        ):
+            self._state_day = history.day
+            return
         try:
             self._step(history)
         except FitError as error:
@@ -164,8 +175,8 @@ class Driver:
         except FitError as error:
             new.fail(f"{error} The last state was kept.")
         self._state_day = history.day
-        if "_remarks" in vars(new):
-            old, more = self.remarks, new._remarks
+        old, more = self.remarks, new._remarks
+        if more.notes or more.failures:
             self.remarks = Remarks([*old.notes, *more.notes], [*old.failures, *more.failures])
 
     def _refit(self, history: History, usable: Bools) -> None:

@@ -116,6 +116,11 @@ class Portfolios(ABC):
             return self.probability(index, simple_return)
         return 0.0 if simple_return <= -1.0 else self.probability(index, math.log1p(simple_return))
 
+    def _figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
+        """What is recorded of one portfolio: its deviation, then VaR and ES at each level in turn."""
+        risks = (float(risk(level)[index]) for level in levels for risk in (self.var, self.es))
+        return [float(self.std[index]), *risks]
+
     def _in_simple_returns(self) -> "Portfolios | None":
         """The same portfolios revalued in each of the model's scenarios of log returns, if it has any."""
         return None
@@ -190,6 +195,9 @@ class PortfolioForecast:
 
     def cdf(self, simple_return: float) -> float:
         return self._portfolios._cdf(self._index, simple_return)
+
+    def _figures(self, levels: tuple[float, ...]) -> list[float]:
+        return self._portfolios._figures(self._index, levels)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from backtester.models.context import Remarks
-from backtester.models.history import History
+from backtester.models.history import History, read_only
 from backtester.models.stand_ins import fill_in, shut_days, trading_days
 from data_feeds.arrays import Bools, Floats, Ints
 from data_feeds.errors import FitError
 
 # How long an asset has been halted, and the stand-in for its return, are found from so many earlier days.
 LEAD_IN = 250
+
+Days = range | Ints
+"""Rows of the history's returns."""
 
 
 class Universe:
@@ -24,6 +27,7 @@ class Universe:
         self.listings: Ints = history.day - history.observations[usable]
         """The bar of each one's first price."""
 
+        self.everything = read_only(np.ones(len(self.columns), dtype=bool))
         self.whole = len(self.columns) == len(usable)
 
     def present(self, first: int, last: int) -> Bools:
@@ -39,33 +43,33 @@ class Universe:
             returns = np.where(history.priced[first + 1 : last + 1, self.columns], returns, np.nan)
         return np.log1p(returns) if self.log_returns else returns.copy()
 
-    def trading_on(self, days: Ints) -> Bools:
+    def trading_on(self, days: Days) -> Bools:
         """Which assets have a return of their own on all of these rows of the history's returns."""
         first = int(days[0])
         if self.history.last_gap <= first:
             return self.listings <= first
-        return self.present(first, int(days[-1]) + 1)[days - first].min(axis=0)
+        return self.present(first, int(days[-1]) + 1)[np.subtract(days, first)].min(axis=0)
 
-    def complete_days(self, assets: Bools, first: int, last: int, length: int | None = None) -> Ints:
+    def complete_days(self, assets: Bools, first: int, last: int, length: int | None = None) -> Days:
         """The latest `length` rows of the history's returns on which these assets were trading."""
-        listing = int(self.listings[assets].max())
+        listing = max(self.listings[assets].tolist())
         first, lead = max(first, listing), max(first - LEAD_IN, listing)
         latest = first if length is None else max(first, last - length)
         if self.history.last_gap <= latest:
-            return np.arange(latest, last)
+            return range(latest, last)
         present = self.present(lead, last)[:, assets]
         days = first + np.flatnonzero(trading_days(present, np.ones_like(present))[first - lead :])
         return days if length is None else days[-length:]
 
-    def complete_returns(self, assets: Bools, days: Ints) -> Floats:
+    def complete_returns(self, assets: Bools, days: Days) -> Floats:
         """Of these assets on some of their `complete_days`."""
         if not len(days):
             return np.empty((0, int(assets.sum())))
         first, last = int(days[0]), int(days[-1]) + 1
         returns = self.returns(first, last)
         if self.history.last_gap <= first:
-            return returns if assets.all() else returns[:, assets]
-        returns = returns[np.ix_(days - first, assets)]
+            return returns if np.count_nonzero(assets) == len(assets) else returns[:, assets]
+        returns = returns[np.ix_(np.subtract(days, first), assets)]
         if np.isnan(returns).any():
             lead = max(first - LEAD_IN, 0) if len(days) < LEAD_IN else first
             returns = np.vstack([self.returns(lead, first)[:, assets], returns])
@@ -100,6 +104,7 @@ class Window:
     ) -> None:
         self._universe, self._first, self._last = universe, first, universe.history.day
         self.length, self.same_assets, self.threads = length, same_assets, threads
+        self._remarks = Remarks()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -109,7 +114,7 @@ class Window:
     @cached_property
     def returns(self) -> Floats:
         """The complete days by assets: days on which an asset was shut or not yet listed are left out."""
-        assets = np.ones(len(self.names), dtype=bool)
+        assets = self._universe.everything
         return self._universe.complete_returns(assets, self._days_of(assets))
 
     @cached_property
@@ -164,10 +169,6 @@ class Window:
         self._remarks.failures.append(str(message))
 
     @cached_property
-    def _remarks(self) -> Remarks:
-        return Remarks()
-
-    @cached_property
     def _factor_returns(self) -> Floats:
         """On every bar of the window, with NaN where a factor has no return of its own."""
         history, rows = self._universe.history, slice(self._first, self._last)
@@ -175,7 +176,7 @@ class Window:
         returns = np.where(history.priced[1:][rows, columns], history.all_returns[rows, columns], np.nan)
         return np.log1p(returns) if self._universe.log_returns else returns
 
-    def _days_of(self, assets: Bools) -> Ints:
+    def _days_of(self, assets: Bools) -> Days:
         days = self._universe.complete_days(assets, self._first, self._last, self.length)
         if self._first == 0 and len(days) < 2:
             raise FitError("The assets have too few days on which all of them trade. Check their dates.")

@@ -50,6 +50,10 @@ class Law(ABC):
     def cdf(self, index: int, z: float) -> float:
         """The chance that one series' standardised return is at most z."""
 
+    def only(self, index: int) -> Self | None:
+        """One series' distribution in plain numbers, if that is quicker than taking it from the arrays."""
+        return None
+
     def params(self, index: int) -> dict[str, float]:
         return {}
 

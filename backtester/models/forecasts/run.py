@@ -63,7 +63,7 @@ class RunForecast(Forecast):
         weights = self._narrowed(weights, 1)
         held = self._own.of(weights)
         if self.log_returns or self._correction is not None:
-            held._portfolios = self._adjusted(held._portfolios, weights[np.newaxis])
+            return PortfolioForecast(self._adjusted(held._portfolios, weights[np.newaxis]), 0, held._doubt)
         return held
 
     def over(self, weights: Floats, horizon: int, paths: int = 10_000) -> PortfolioForecast:
@@ -156,7 +156,7 @@ class RunForecast(Forecast):
                 f"The weights have the shape {weights.shape}. A portfolio needs {len(self.usable)}, one for "
                 "each asset: `of` takes one portfolio, and `evaluate` one in each row."
             )
-        if not math.isfinite(np.vdot(weights, weights)):
+        if not math.isfinite(weights.dot(weights) if dimensions == 1 else weights.sum()):
             raise WeightsError("A portfolio needs finite weights. Use 0 to hold none of an asset.")
         if universe.whole:
             return weights

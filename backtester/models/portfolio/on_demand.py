@@ -11,7 +11,7 @@ import numpy as np
 
 from backtester.models.context import Context, Reporter
 from backtester.models.forecast import PortfolioForecast, Portfolios
-from backtester.models.portfolio.fitted import FittedPortfolios
+from backtester.models.portfolio.fitted import FittedPortfolios, HeldForecast
 from backtester.models.portfolio.sample import RefitPeriod, ReturnSample
 from backtester.models.stand_ins import fewest_days
 from backtester.models.univariate import search
@@ -45,6 +45,7 @@ class CachedFit:
 class OnDemand:
     def __init__(self, model: FilteredModel, context: Context, reporter: Reporter) -> None:
         self._context, self._reporter, self._log_returns = context, reporter, model.log_returns
+        self._refit_every = model.refit_every
         self.estimator = estimator_of(model.specification)
         self._grids: list[CachedFit] = []
         self._warm_starts: dict[bool, CachedFit] = {}
@@ -53,6 +54,7 @@ class OnDemand:
         There is one for the samples of all the usable assets, and one for those of fewer.
         """
 
+        self._held: tuple[tuple[RefitPeriod, bytes], HeldForecast] | None = None
         self._compared: RefitPeriod | None = None
         self._singular: str | None = None
         self._shortened = math.inf
@@ -117,9 +119,20 @@ class OnDemand:
         return portfolios
 
     def of(self, period: RefitPeriod, day: int, weights: Floats) -> PortfolioForecast:
+        key = period, weights.tobytes()
+        if self._held is not None and self._held[0] == key and not self._singular:
+            held = self._held[1]
+            if (
+                today := held if held.day == day else held.next_day() if held.day == day - 1 else None
+            ) is not None:
+                self._held = key, today
+                return today
         portfolios = self._fit(period.sample(weights != 0.0), day, weights[np.newaxis], self.estimator.starts)
         self._report(portfolios)
-        return PortfolioForecast(portfolios, 0, self.doubt(period, weights))
+        if doubt := self.doubt(period, weights):
+            return PortfolioForecast(portfolios, 0, doubt)
+        self._held = key, HeldForecast(portfolios)
+        return self._held[1]
 
     def revised(self, day: int, portfolios: FittedPortfolios, index: int) -> Portfolios | None:
         estimates, sample = portfolios.bank.estimates, portfolios.sample
@@ -141,8 +154,9 @@ class OnDemand:
         warm = old = self._warm_starts.get(sample.everything)
         if warm is None or warm.portfolios.day != day or warm.portfolios.sample is not sample:
             first = candidates[:1]
+            start = None if old is None else (old.portfolios.bank.estimates, old.turn)
             warm = self._warm_starts[sample.everything] = self._context.share(
-                (old, sample, first.tobytes()), lambda: self._next_warm_start(old, sample, day, first)
+                (start, sample, first.tobytes()), lambda: self._next_warm_start(old, sample, day, first)
             )
         if len(candidates) == 1 and candidates.tobytes() == warm.weights:
             return warm.portfolios
@@ -168,10 +182,15 @@ class OnDemand:
         found = estimator.unsolved(1) if old is None else estimator.starting_at(old.solutions)
         starts, searched, turn, near = estimator.starts, portfolio[0].copy(), 0, False
         if old is not None and old.portfolios.std[0]:
-            turn, near = old.turn + 1, not _apart(portfolio, old.searched)[0]
+            turn, near = (
+                old.turn + 1,
+                weights == old.searched.tobytes() or not _apart(portfolio, old.searched)[0],
+            )
             if near and same_sample:
                 starts, searched, turn = starts[:0], old.searched, old.turn
-        estimator.search(panel.series(slice(None)), panel.weights, found, starts, turn=turn if near else -1)
+        every = max(1, int(search.RENEWED * len(weights_of_days := panel.weights) / self._refit_every))
+        series = panel.series(slice(None))
+        estimator.search(series, weights_of_days, found, starts, turn=turn if near else -1, every=every)
         return CachedFit(weights, self._solved(sample, panel, found, day), searched, turn)
 
     def _solved(self, sample: ReturnSample, panel: Panel, found: Floats, day: int) -> FittedPortfolios:

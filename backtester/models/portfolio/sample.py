@@ -2,14 +2,15 @@
 
 import contextlib
 import functools
+from collections.abc import Hashable
 
 import numpy as np
 
 from backtester.models.univariate.decay import resolve_decay
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.settings import FilteredModel
-from backtester.models.window import Window
-from data_feeds.arrays import Bools, Floats, Ints
+from backtester.models.window import Days, Window
+from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import FitError
 
 # The covariance that starts a search under a changing volatility is half that of the latest days.
@@ -23,9 +24,9 @@ class RefitPeriod:
 
     def __init__(self, model: FilteredModel, window: Window) -> None:
         self.model, self.window = model, window
-        self.everything = np.ones(len(window.names), dtype=bool)
+        self.everything = window._universe.everything
         self._by_assets: dict[bytes, ReturnSample] = {}
-        self._by_days: dict[bytes, ReturnSample] = {}
+        self._by_days: dict[Hashable, ReturnSample] = {}
 
     def sample(self, held: Bools) -> "ReturnSample":
         """The days on which these assets were trading, whatever the history of the others."""
@@ -35,7 +36,11 @@ class RefitPeriod:
             if len(days) < self.model.fewest_returns:
                 raise FitError(f"The assets all trade on only {len(days)} days, which is too few for a fit.")
             columns = held | self.window._universe.trading_on(days)
-            if (sample := self._by_days.get(same := columns.tobytes() + days.tobytes())) is None:
+            if (
+                sample := self._by_days.get(
+                    same := (columns.tobytes(), days if isinstance(days, range) else days.tobytes())
+                )
+            ) is None:
                 sample = self._by_days[same] = ReturnSample(self.model, self.window, days, columns)
             self._by_assets[key] = sample
         return sample
@@ -53,11 +58,11 @@ class RefitPeriod:
 class ReturnSample:
     """Some days up to bar `day`, of the usable assets in `columns`."""
 
-    def __init__(self, model: FilteredModel, window: Window, days: Ints, columns: Bools) -> None:
+    def __init__(self, model: FilteredModel, window: Window, days: Days, columns: Bools) -> None:
         self.day, self.days, self.columns = window._last, len(days), columns
-        self._model, self._universe, self._length = model, window._universe, window.length
-        self.everything = bool(columns.all())
-        self.returns = np.array(self._universe.complete_returns(columns, days).T, order="C")
+        self._model, self._universe, self.length = model, window._universe, window.length
+        self.history, self.everything = self._universe.history, np.count_nonzero(columns) == len(columns)
+        self.returns = np.ascontiguousarray(self._universe.complete_returns(columns, days).T)
         """Assets by days."""
 
         self.decay = (
@@ -65,6 +70,12 @@ class ReturnSample:
             if model.decay != "auto"
             else resolve_decay("auto", self.returns.T, model.specification)
         )
+
+    def on_bar(self, day: int) -> Floats:
+        """One later bar's returns, when no market is shut."""
+        if self.everything and self._universe.whole and not self._universe.log_returns:
+            return self.history.returns[day - 1]
+        return self.later(day - 1, day)[0]
 
     def later(self, first: int, last: int, portfolios: Floats | None = None) -> Floats:
         """Days by `columns`: the bars after `first` up to `last` on which these portfolios were trading."""
@@ -82,9 +93,8 @@ class ReturnSample:
 
     def panel(self, portfolios: Floats) -> Panel:
         """The portfolios have a weight for every usable asset."""
-        return Panel(
-            self.returns, self.decay, self._length, np.ascontiguousarray(portfolios[:, self.columns])
-        )
+        held = portfolios if self.everything else portfolios[:, self.columns]
+        return Panel(self.returns, self.decay, self.length, np.array(held, order="C"))
 
     @functools.cached_property
     def centre(self) -> Floats:
@@ -96,7 +106,7 @@ class ReturnSample:
             return self.centre
         later = self.later(self.day, today, portfolios)
         grown = self.days + len(later)
-        count = min(grown, self._length or grown)
+        count = min(grown, self.length or grown)
         if count <= len(later):
             return later[-count:].mean(axis=0)
         change = later.sum(axis=0) - self.returns[:, : grown - count].sum(axis=1)

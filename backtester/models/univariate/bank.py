@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from backtester.models.compiled import call, kernel
+from backtester.models.compiled import call, inner, kernel
 from backtester.models.forecast import FitRecord
 from backtester.models.univariate import search
 from backtester.models.univariate.descent import CENTRE, FIGURES, POINT, SCALE, VARIANCE
@@ -147,25 +147,40 @@ def _advance(
     step: int, plan: Ints, solutions: Floats, before: Floats, count: int, returns: Floats, dropped: Floats
 ) -> Floats:
     """The sample mean is over `count` days. As the last days of `returns` enter it, those `dropped` leave."""
-    terms, growing = plan[MEAN_TERMS], len(returns) - len(dropped)
+    growing = len(returns) - len(dropped)
     state = np.empty((LATEST + len(returns), len(solutions)))
     for row in range(len(solutions)):
-        centre, scale = solutions[row, FIGURES, CENTRE], solutions[row, FIGURES, SCALE]
-        x = solutions[row, POINT][terms : terms + plan[VOLATILITY_TERMS]]
         mean, std = before[MEAN, row], before[STD, row]
         for day in range(len(returns)):
             value = returns[day, row]
-            if math.isnan(value):
-                state[LATEST + day, row] = value
-                continue
-            state[LATEST + day, row] = (value - mean) / std if scale else 0.0
-            if scale:
-                std = scale * math.sqrt(call(step, (x, (std / scale) ** 2, (value - mean) / scale)))
-            if terms > 1 and scale:
-                mean = centre + scale * solutions[row, POINT, 0] + solutions[row, POINT, 1] * (value - centre)
-            elif plan[CENTRED] and not terms and day < growing:
-                mean += (value - mean) / (count + day + 1)
-            elif plan[CENTRED] and not terms and not math.isnan(dropped[day - growing, row]):
-                mean += (value - dropped[day - growing, row]) / (count + growing)
+            state[LATEST + day, row] = (value - mean) / std if solutions[row, FIGURES, SCALE] else 0.0 * value
+            if not math.isnan(value):
+                leaving = mean if day < growing else dropped[day - growing, row]
+                days = count + min(day + 1, growing)
+                mean, std = _one_day(step, plan, solutions[row], mean, std, value, leaving, days)
         state[MEAN, row], state[STD, row] = mean, std
     return state
+
+
+@inner()
+def _one_day(
+    step: int, plan: Ints, solution: Floats, mean: float, std: float, value: float, leaving: float, days: int
+) -> tuple[float, float]:
+    """The next mean and deviation. A sample mean is over `days`, in which `value` replaces `leaving`."""
+    centre, scale, terms = solution[FIGURES, CENTRE], solution[FIGURES, SCALE], plan[MEAN_TERMS]
+    if scale:
+        x = solution[POINT][terms : terms + plan[VOLATILITY_TERMS]]
+        std = scale * math.sqrt(call(step, (x, (std / scale) ** 2, (value - mean) / scale)))
+    if terms > 1 and scale:
+        mean = centre + scale * solution[POINT, 0] + solution[POINT, 1] * (value - centre)
+    elif plan[CENTRED] and not terms and not math.isnan(leaving):
+        mean += (value - leaving) / days
+    return mean, std
+
+
+@kernel()
+def advance_one(
+    step: int, plan: Ints, solution: Floats, mean: float, std: float, value: float, leaving: float, days: int
+) -> tuple[float, float]:
+    """One series and one day in plain numbers, which is several times as quick as a new bank."""
+    return _one_day(step, plan, solution, mean, std, value, leaving, days)

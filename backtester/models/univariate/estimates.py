@@ -68,11 +68,13 @@ class Estimates:
         self.turn = turn
         """How many refits went before."""
         self.figures = solutions[:, FIGURES]
+        self.points = estimator.points(solutions)
         self.residuals = Residuals(estimator, panel, solutions)
         self._records: dict[int, tuple[FitRecord]] = {}
         self._higher: dict[int, Floats | None] = {}
         self._quantiles: dict[float, Floats] = {}
         self._tail_means: dict[float, Floats] = {}
+        self._tails: dict[tuple[int, tuple[float, ...]], list[float]] = {}
         self._ordinary = np.count_nonzero(self.figures[:, CONVERGED]) == len(solutions)
         if not self._ordinary:
             lost = (self.figures[:, VALUE] == math.inf) & (self.figures[:, SCALE] != 0.0)
@@ -86,8 +88,7 @@ class Estimates:
     @functools.cached_property
     def law(self) -> Law:
         estimator = self.estimator
-        shape = estimator.points(self.solutions)[:, estimator.of_law]
-        return estimator.law.fit(shape, self.sample, estimator.specification.tail)
+        return estimator.law.fit(self.points[:, estimator.of_law], self.sample, estimator.specification.tail)
 
     @functools.cached_property
     def zero_inflated(self) -> Bools | None:
@@ -101,6 +102,11 @@ class Estimates:
     @functools.cached_property
     def notes(self) -> tuple[str, ...]:
         figures = self.figures
+        remarkable = (
+            np.count_nonzero(figures[:, STALE_DAYS] + figures[:, LOPSIDED]) or self.zero_inflated is not None
+        )
+        if not remarkable and np.count_nonzero(figures[:, SCALE]) == len(figures):
+            return self.law.notes
         cases: dict[str, Any] = {
             "are constant, so no risk is forecast": figures[:, SCALE] == 0.0,
             f"are zero for {STALE_RUN} or more days in a row, which were taken for stale prices and given no "
@@ -149,9 +155,20 @@ class Estimates:
             self._tail_means[probability] = self.law.tail_mean(probability)
         return self._tail_means[probability]
 
+    def tails(self, index: int, levels: tuple[float, ...]) -> list[float]:
+        """One series' standardised quantile and tail mean at each confidence in turn."""
+        if (found := self._tails.get((index, levels))) is None:
+            one = self.law.only(index)
+            figures = (self.quantile, self.tail_mean) if one is None else (one.quantile, one.tail_mean)
+            values = [figure(1.0 - level) for level in levels for figure in figures]
+            found = [float(value[index] if one is None else value) for value in values]
+            self._tails[index, levels] = found
+        return found
+
     def params(self, index: int, point: Floats) -> dict[str, float]:
         """The mean's and the volatility's parameters at a point of the search, in the series' units."""
-        estimator, (centre, scale) = self.estimator, self.figures[index, [CENTRE, SCALE]].tolist()
+        estimator = self.estimator
+        centre, scale = self.figures.item(index, CENTRE), self.figures.item(index, SCALE)
         params = {} if estimator.specification.mean == "zero" else {"mu": centre}
         if estimator.mean_terms:
             params["mu"] += scale * point[0]
@@ -162,12 +179,12 @@ class Estimates:
         )
 
     def loglik(self, index: int) -> float:
-        value, scale, total = self.figures[index, [VALUE, SCALE, TOTAL_WEIGHT]].tolist()
+        value, scale, total = (self.figures.item(index, figure) for figure in (VALUE, SCALE, TOTAL_WEIGHT))
         return -value - total * math.log(scale) if scale else math.nan
 
     def records(self, index: int) -> tuple[FitRecord]:
         if index not in self._records:
-            point = self.estimator.points(self.solutions[index : index + 1])[0]
+            point = self.points[index]
             params = self.params(index, point) | self.law.params(index) | {"decay": self.panel.decay}
             figures = self.figures[index]
             self._records[index] = (

@@ -52,7 +52,7 @@ class Panel:
         return weights_of(self.decay, days)
 
     def series(self, rows: slice | Ints) -> Floats:
-        return self.returns[rows] if self.portfolios is None else self.portfolios[rows] @ self.returns
+        return self.returns[rows] if self.portfolios is None else np.dot(self.portfolios[rows], self.returns)
 
     def combine(self, returns: Floats) -> Floats:
         """From days by assets to days by series."""

@@ -21,6 +21,8 @@ SCOUTING_WEIGHT, SCOUTING_TOLERANCE = 0.005, 1e-4
 NEAR = 0.5
 # Anchors that are so near, or whose fits are settled, share the starts between this many, in rotation.
 SHARING = 3
+# A settled fit of one long series tries another start each time that this share of its days is new.
+RENEWED = 0.03
 # Handing work to other threads pays from about this many days times series.
 WORTH_THREADS = 40_000
 

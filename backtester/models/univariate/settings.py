@@ -1,5 +1,6 @@
 """The keys that choose a univariate model. Nothing here loads a compiler."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -57,6 +58,11 @@ class Specification:
         return 2 if nothing_to_search and self.innovations in ("normal", "historical") else FEWEST_TO_SEARCH
 
 
+@functools.lru_cache(maxsize=256)
+def _specification(volatility: str, innovations: str, mean: MeanName, tail: float) -> Specification:
+    return Specification(volatility=volatility, innovations=innovations, mean=mean, tail=tail)
+
+
 @settings()
 class FilteredModel(BuiltInModel):
     """A model that is built on univariate fits."""
@@ -72,9 +78,7 @@ class FilteredModel(BuiltInModel):
 
     @property
     def specification(self) -> Specification:
-        return Specification(
-            volatility=self.volatility, innovations=self.innovations, mean=self.mean, tail=self.tail
-        )
+        return _specification(self.volatility, self.innovations, self.mean, self.tail)
 
     @property
     def fewest_returns(self) -> int:
