@@ -259,7 +259,7 @@ class Account:
             if forecast is not None:
                 self._risk.open(row, forecast, write)
                 short = float(np.minimum(weights, 0.0).sum()) if self.view.short_fee_per_bar else 0.0
-                self._at_risk = value, value * float(weights.sum()), value * short
+                self._at_risk = value, value * sum(weights.tolist()), value * short
                 self._write_account(row)
         except FitError as error:
             self.log.fail(f"{error} No risk was forecast for the next bar.")

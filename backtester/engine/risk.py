@@ -35,6 +35,8 @@ class RiskBook:
             cdf = getattr(forecast, "cdf", None)
             self._records.outcome[row] = realised, (math.nan if cdf is None else cdf(realised))
             if self._calibration is not None and isinstance(forecast, PortfolioForecast):
+                raw = forecast._portfolios._uncalibrated()
+                self._records.raw[row] = raw._figures(forecast._index, self._records.levels)[1:]
                 self._calibration.learn(forecast, self._records.forecast[row - 1, 1:].tolist(), realised)
 
     def _trading(self, row: int) -> bool:

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtester.evaluation.calibration import Corrections
 from backtester.evaluation.limits import LIMIT_COLUMNS, count_breaches, var_limit
 from backtester.evaluation.per_strategy import per_strategy
 from backtester.evaluation.performance import simple_returns
-from backtester.evaluation.tables import RunTables, StrategyInfo
+from backtester.evaluation.tables import StrategyInfo
 
 COVERAGE_COLUMNS = ["strategy", "confidence", "days", "violations", "rate"]
 COVERAGE_COLUMNS += ["kupiec_p", "independence_p", "conditional_p"]
 
 
-class AccountRisk(RunTables):
+class AccountRisk(Corrections):
     @cached_property
     def account_coverage(self) -> pd.DataFrame:
         """As `coverage`, of each account's own VaR and ES."""
@@ -34,8 +35,12 @@ class AccountRisk(RunTables):
         return {strategy.name: strategy for strategy in self.info.strategies}
 
     def _account_digest(self, name: str) -> dict[str, Any]:
-        """What a strategy's entry in `--json` says of its account."""
-        return {"account": self._account_tests(name), "limit": self._limit(name)}
+        """What a strategy's entry in `--json` says of its account and its calibration."""
+        return {
+            "account": self._account_tests(name),
+            "limit": self._limit(name),
+            "calibration": self._corrections(name),
+        }
 
     def _account_tests(self, name: str) -> list[dict[str, Any]]:
         return self._tests(self.table("account_risk", name))

@@ -10,7 +10,16 @@ import numpy as np
 import pandas as pd
 
 TableName = Literal[
-    "ledger", "weights", "risk", "account_risk", "impact", "fits", "events", "deposits", "binding"
+    "ledger",
+    "weights",
+    "risk",
+    "account_risk",
+    "calibration",
+    "impact",
+    "fits",
+    "events",
+    "deposits",
+    "binding",
 ]
 
 

@@ -25,6 +25,7 @@ DERIVED = (
     "coverage",
     "account_coverage",
     "limits",
+    "corrections",
     "luck",
     "forecast_ranking",
 )

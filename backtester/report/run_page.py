@@ -14,7 +14,18 @@ from backtester.report.page import Block, Chart, Choice, Notice, Section, write_
 from backtester.report.run_charts import drawdown_figure, drawdown_line, path_of, wealth_figure, wealth_line
 from backtester.report.run_record import event_blocks, scenario_blocks
 from backtester.report.run_tables import Tables
-from backtester.report.standings import CLUSTERED, HELD, TOO_EVEN, TOO_FEW, TOO_MANY, UNTESTED, Standings
+from backtester.report.standings import (
+    CLUSTERED,
+    ES_LOW,
+    HELD,
+    MODEL_OFF,
+    TOO_EVEN,
+    TOO_FEW,
+    TOO_MANY,
+    UNTESTED,
+    WORSENED,
+    Standings,
+)
 from backtester.report.strategy_panel import panel
 from backtester.report.sweep_charts import sweep_blocks
 from backtester.report.verdict import answers, cautions
@@ -31,6 +42,9 @@ _MARKS = {
     CLUSTERED: ("clustered violations", COLOURS[4], "diamond"),
     TOO_EVEN: ("violations too even", COLOURS[3], "triangle-up"),
     TOO_FEW: ("too few violations", COLOURS[0], "triangle-down"),
+    ES_LOW: ("calibrated, but ES too low", COLOURS[4], "hexagon"),
+    MODEL_OFF: ("calibrated, but the model is far off", COLOURS[4], "star"),
+    WORSENED: ("made worse by calibration", COLOURS[3], "pentagon"),
     UNTESTED: ("VaR not tested", GREY, "square"),
 }
 

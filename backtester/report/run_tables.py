@@ -3,15 +3,19 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from backtester.report import calibration_text
 from backtester.report.limit_text import limit_verdict
 from backtester.report.page import Block, Cell, Table
 from backtester.report.phrases import amount, count, interval, level, money_form, p_value, quoted
 from backtester.report.standings import (
     CLUSTERED,
+    ES_LOW,
     HELD,
+    MODEL_OFF,
     TOO_EVEN,
     TOO_FEW,
     TOO_MANY,
+    WORSENED,
     Record,
     Standings,
     deciding_p,
@@ -22,7 +26,9 @@ from backtester.report.verdict import luck_verdict
 MOST_ROWS = 1000
 MOST_PAIRS = 8
 TONES = {HELD: "good", "green": "good", "better": "good", TOO_MANY: "bad", "red": "bad", "worse": "bad"}
-TONES |= dict.fromkeys([TOO_FEW, CLUSTERED, TOO_EVEN, "yellow", "borderline"], "warn")
+TONES |= dict.fromkeys(
+    [TOO_FEW, CLUSTERED, TOO_EVEN, ES_LOW, MODEL_OFF, WORSENED, "yellow", "borderline"], "warn"
+)
 _LOSSES = {"quantile": "Quantile", "fissler_ziegel": "Fissler-Ziegel"}
 
 
@@ -130,9 +136,30 @@ class Tables:
             "violations."
         )
         yield Table([*header, "Expected", "Rate", *tests], rows, title="Coverage by level", note=note)
+        if calibrated := [record for record in records if "multiplier" in record]:
+            yield self._corrections(calibrated)
         if self._standings.limits:
             yield self._limits()
         yield from self._ranking()
+
+    def _corrections(self, records: list[Record]) -> Table:
+        columns = {
+            "Raw rate": ("raw_rate", ".2%"),
+            "Corrected rate": ("rate", ".2%"),
+            "Multiplier": ("multiplier", ".2f"),
+            "From": ("multiplier_low", ".2f"),
+            "To": ("multiplier_high", ".2f"),
+            "Relative loss": ("relative_loss", ".3f"),
+        }
+        rows = [
+            [
+                self.name(row["strategy"]),
+                Cell(level(row["confidence"]), row["confidence"]),
+                *_cells(row, columns),
+            ]
+            for row in records
+        ]
+        return Table(["Strategy", "VaR", *columns], rows, title="Calibration", note=calibration_text.NOTE)
 
     def _limits(self) -> Table:
         limits = self._standings.limits

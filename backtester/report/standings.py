@@ -15,6 +15,9 @@ from data_feeds.spacing import name_of_bars
 Record = dict[str, Any]
 HELD, TOO_MANY, TOO_FEW, UNTESTED = "held", "too many", "too few", "too short"
 CLUSTERED, TOO_EVEN = "clustered", "too even"
+# Calibration steers the number of violations, so a calibrated VaR can fail in three more ways.
+ES_LOW, WORSENED, MODEL_OFF = "ES too low", "made worse", "model off"
+MOST_RELATIVE_LOSS, MOST_MULTIPLIER = 1.05, 1.5
 # A sample that should hold fewer violations than this can condemn a VaR, but cannot clear it.
 FEWEST_EXPECTED = 2
 
@@ -37,7 +40,9 @@ class Standings:
         """Richest first, and those that crashed last."""
         self.finished = [name for name in self.ranked if self.summary[name]["status"] == "finished"]
         self.coverage: dict[str, list[Record]] = {}
+        corrections = run.corrections.set_index(["strategy", "confidence"]).to_dict("index")
         for row in run.coverage.to_dict("records"):
+            row |= corrections.get((row["strategy"], row["confidence"]), {})
             record = {key: math.nan if value is None else value for key, value in row.items()}
             self.coverage.setdefault(row["strategy"], []).append(
                 record | {"verdict": var_verdict(run, record)}
@@ -82,7 +87,16 @@ def var_verdict(run: Evaluated, record: Mapping[str, Any]) -> str:
         return TOO_MANY if record["rate"] > tail else TOO_FEW
     if deciding_p(record, "independence") <= LEVEL:
         return CLUSTERED if record["confidence"] in run._clustered_levels(record["strategy"]) else TOO_EVEN
-    return HELD if round(record["days"] * tail, 9) >= FEWEST_EXPECTED else UNTESTED
+    if round(record["days"] * tail, 9) < FEWEST_EXPECTED:
+        return UNTESTED
+    if "multiplier" in record:
+        if deciding_p(record, "mcneil_frey") <= LEVEL:
+            return ES_LOW
+        if record["multiplier"] > MOST_MULTIPLIER or record["multiplier"] < 1 / MOST_MULTIPLIER:
+            return MODEL_OFF
+        if record["relative_loss"] > MOST_RELATIVE_LOSS:
+            return WORSENED
+    return HELD
 
 
 def deciding_p(record: Mapping[str, Any], test: str) -> float:

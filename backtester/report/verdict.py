@@ -4,16 +4,20 @@ import math
 from collections.abc import Iterator
 
 from backtester.evaluation.bootstrap import FEWEST_DAYS, LEVEL
+from backtester.report.calibration_text import calibration_details
 from backtester.report.limit_text import limit_answer
 from backtester.report.page import Answer
 from backtester.report.phrases import amount, count, interval, level, listed, p_clause, quoted
 from backtester.report.standings import (
     CLUSTERED,
+    ES_LOW,
     HELD,
+    MODEL_OFF,
     TOO_EVEN,
     TOO_FEW,
     TOO_MANY,
     UNTESTED,
+    WORSENED,
     Record,
     Standings,
     deciding_p,
@@ -24,6 +28,9 @@ _FAULTS = {
     CLUSTERED: "Violated in clusters, so one bad day made another likelier",
     TOO_EVEN: "Violated at the right rate, but too seldom on consecutive days for chance",
     TOO_FEW: "Violated too seldom, so the risk was overstated",
+    ES_LOW: "Calibrated to the right rate, but the violations were deeper than the ES",
+    MODEL_OFF: "Calibrated to the right rate, but only by a large correction, so the model is far off",
+    WORSENED: "Calibrated to the right rate, but the model's own VaR forecast better",
     UNTESTED: "Too few days to tell",
 }
 
@@ -147,6 +154,7 @@ def _forecasts(standings: Standings) -> Iterator[str]:
     for verdict, words in _FAULTS.items():
         if names := standings.with_verdict(verdict):
             yield f"{words}: {_cases(standings, names) if len(names) <= 3 else f'{len(names):,} strategies'}."
+    yield from calibration_details(standings)
     yield from _best_forecast(standings)
 
 

@@ -57,25 +57,30 @@ rebalance_every = {every}
 _TOO_SHORT = f"""
 # A risk model is left out, as the data has fewer than {2 * FEWEST_FOR_A_MODEL} returns.
 """
-_LIMITED = """
-[[strategy]]
-name = "VaR limit"
+_LIMITED = """\
 type = "var_constrained" # the best return per unit of VaR, borrowing or lending to meet the limit
 confidence = 0.99
 var_limit = 0.02         # lose more than 2% of wealth on only one bar in a hundred
-{search}
-"""
-_MODEL = """
+{search}"""
+_TWO_MODELS = """
+[[strategy]]
+name = "static normal"   # a naive model, to compare with
+{rule}
+model = {{ volatility = "constant", innovations = "normal", refit_every = {refit} }}
+
+[[strategy]]
+name = "calibrated GJR"
+{rule}
+
 [strategy.model]
 {model}
+volatility = "gjr"       # a GARCH in which a fall raises the variance more than a rise
+calibrate = true         # correct VaR and ES from this strategy's own record
 refit_every = {refit:<11}# bars between fits; the variance is updated on each
-
-[strategy.sweep]         # one strategy for each value
-"model.volatility" = ["constant", "garch"]
 """
 _PORTFOLIO = """\
 type = "portfolio"       # a univariate model of each portfolio's own returns
-innovations = "skewed_t\""""
+innovations = "historical\""""
 _JOINT = """\
 type = "joint"           # a volatility filter for each asset, then one multivariate distribution
 distribution = "t\""""
@@ -102,12 +107,15 @@ def starter(sources: Sequence[Source], market: Market, folder: Path, kind: str =
     if not with_model:
         return text + _REBALANCED.format(every=monthly) + _TOO_SHORT
     if count > MOST_TO_OPTIMISE:
-        return text + _REBALANCED.format(every=monthly) + _MODEL.format(model=_PORTFOLIO, refit=10)
+        rule = f'type = "fixed"\nrebalance_every = {monthly}'
+        return text + _TWO_MODELS.format(rule=rule, model=_PORTFOLIO, refit=10)
     if count > MOST_ON_A_GRID:
-        search = "bounds = [0, 1]          # the least and the most weight of each asset"
-        return text + _LIMITED.format(search=search) + _MODEL.format(model=_JOINT, refit=monthly)
-    search = "grid = 0.1               # try every portfolio in steps of 10%"
-    return text + _LIMITED.format(search=search) + _MODEL.format(model=_PORTFOLIO, refit=10)
+        rule = _LIMITED.format(
+            search="bounds = [0, 1]          # the least and the most weight of each asset"
+        )
+        return text + _TWO_MODELS.format(rule=rule, model=_JOINT, refit=monthly)
+    rule = _LIMITED.format(search="grid = 0.1               # try every portfolio in steps of 10%")
+    return text + _TWO_MODELS.format(rule=rule, model=_PORTFOLIO, refit=10)
 
 
 def with_options(sources: Sequence[str], options: ReadOptions) -> list[Source]:

@@ -71,6 +71,13 @@ def _account_risk(records: Records, assets: Sequence[str]) -> Rows:
     return days, [confidence, var, es, realised, realised < -var]
 
 
+def _calibration(records: Records, assets: Sequence[str]) -> Rows:
+    days, (confidence, var, es, realised, *_) = _risk(records, assets)
+    raw = records.raw[np.unique(days)].reshape(-1, 2)
+    known = ~np.isnan(raw[:, 0])
+    return days[known], [column[known] for column in (confidence, var, es, *raw.T, realised)]
+
+
 def _impact(records: Records, assets: Sequence[str]) -> Rows:
     days = np.flatnonzero(records.impact[: records.rows, 0] > 0.0)
     return days, [records.impact[days, 0]]
@@ -109,6 +116,9 @@ TABLES: dict[TableName, Stored] = {
     "weights": Stored(_schema("asset", "weight", "exposure", "trade"), _weights),
     "risk": Stored(_schema(*_JUDGED, "pit", "std"), _risk),
     "account_risk": Stored(_schema(*_JUDGED), _account_risk, since=2),
+    "calibration": Stored(
+        _schema("confidence", "var", "es", "raw_var", "raw_es", "realised"), _calibration, since=2
+    ),
     "impact": Stored(_schema("impact"), _impact, since=2),
     "fits": Stored(_schema("component", "parameter", "value", "loglik", "converged"), _fits),
     "events": Stored(_schema("kind", "message"), _events),

@@ -8,6 +8,7 @@ from scipy import stats
 from backtester import backtest
 from backtester.models import JointModel, NormalForecast, PortfolioModel, RiskModel
 from backtester.models.forecast import NormRisk
+from backtester.report.terminal import print_comparison
 from strategies import Fixed, MaxReturn, VarConstrained
 from tests.backtester.models.every_model import every_model, market, model_of
 from tests.examples import simulated
@@ -115,3 +116,24 @@ def test_every_view_of_a_corrected_forecast_agrees(kind):
     assert forecast.evaluate([weights]).var(0.99) == pytest.approx([var[3]], rel=1e-3)
     if isinstance(form := forecast.risk_form("var", 0.99), NormRisk):
         assert np.linalg.norm(form.matrix @ weights) - form.shift @ weights == pytest.approx(var[3])
+
+
+def test_raw_and_corrected_forecasts_are_both_recorded():
+    returns = 0.01 * np.random.default_rng(0).standard_t(5, 600)
+    result = calibrated(returns, 0.008)
+    table, risk, z = result.calibration, result.risk, stats.norm.ppf(result.calibration["confidence"])
+    assert table[["date", "var", "es", "realised"]].equals(risk[["date", "var", "es", "realised"]])
+    np.testing.assert_allclose(table["raw_var"], 0.008 * z)
+    np.testing.assert_allclose(table["raw_es"], 0.008 * stats.norm.pdf(z) / (1 - table["confidence"]))
+    row, var, raw = result.corrections.iloc[1], risk["var"][1::2].to_numpy(), 0.008 * stats.norm.ppf(0.99)
+    losses = [np.mean((0.01 - (returns[2:] < -each)) * (returns[2:] + each)) for each in (var, raw)]
+    assert row["raw_violations"] == np.sum(returns[2:] < -raw)
+    assert row["multiplier"] == pytest.approx(np.median(var) / raw)
+    assert row["relative_loss"] == pytest.approx(losses[0] / losses[1])
+
+
+@pytest.mark.parametrize(("std", "verdict"), [(0.01, "held"), (0.006, "model off")])
+def test_the_verdict_does_not_rest_on_the_count_of_violations(std, verdict, capsys):
+    print_comparison(calibrated(np.random.default_rng(1).normal(0, 0.01, 3000), std, var_levels=[0.99]))
+    text = " ".join(capsys.readouterr().out.split())
+    assert "by construction" in text and text.endswith(verdict)
