@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from backtester.engine.strategy import Decision, Strategy
     from backtester.engine.view import View
     from backtester.runs.api import backtest, run_scenario
+    from backtester.runs.book.api import portfolio_risk
     from backtester.runs.opening import load_run
     from backtester.runs.storage.result import Result
     from data_feeds.errors import BacktesterError, FeedError, FitError, InputError, StrategyError
@@ -34,6 +35,7 @@ _HOMES = {
     "View": "backtester.engine.view",
     "backtest": "backtester.runs.api",
     "load_run": "backtester.runs.opening",
+    "portfolio_risk": "backtester.runs.book.api",
     "read_prices": "data_feeds.sources",
     "run_scenario": "backtester.runs.api",
 }
@@ -52,6 +54,7 @@ __all__ = [
     "View",
     "backtest",
     "load_run",
+    "portfolio_risk",
     "read_prices",
     "run_scenario",
 ]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -45,11 +45,13 @@ def load_market(
     options: ReadOptions | None = None,
     refresh: bool = False,
     live: bool = False,
+    choose: Callable[[PriceTable], list[str]] | None = None,
 ) -> Market:
     """Read the sources, whose paths start at `base`, and put the series that are used on one calendar.
 
     `factors` are series that models read. With `live`, files may be growing and downloads are renewed.
     `options` apply to each file. Without `periods_per_year`, the bars of a year are counted from the dates.
+    `choose` names the assets once it has seen what the sources hold.
     """
     feeds = open_feeds(settings.source, base, options, live=live)
     rates = [name for name, series in settings.series.items() if series.kind == "rate"]
@@ -63,6 +65,8 @@ def load_market(
     )
     if not table.symbols:
         raise InputError(f"there are no prices in the source ({'; '.join(table.notes)}). Check it.")
+    if choose is not None:
+        settings = dataclasses.replace(settings, assets=choose(table))
     samples = [feed.sample for feed in feeds if isinstance(feed, LocalFeed) and feed.sample]
     untraded = [name for sample in samples for name in sample.untraded]
     assets = _assets(settings, table, factors, {*rates, *exchange, *factors, *untraded})

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import typer
 
 # Each is the function `command` in the module of that name.
-COMMANDS = ["run", "init", "list", "prices", "diagnose", "coverage", "frontier"]
+COMMANDS = ["run", "init", "list", "prices", "diagnose", "coverage", "frontier", "risk"]
 COMMANDS += ["compare", "report", "export", "live", "schema"]
 
 

@@ -1,0 +1,1 @@
+"""From positions, prices and a model to the risk of a book."""
