@@ -10,6 +10,7 @@ from backtester import Decision, Strategy
 TABLES = ("ledger", "weights", "risk", "fits", "events")
 LATER_TABLES = (
     "account_risk",
+    "horizon_risk",
     "impact",
 )
 

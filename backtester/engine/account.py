@@ -9,6 +9,7 @@ import numpy as np
 
 from backtester.engine.by_asset import by_asset
 from backtester.engine.events import EventLog
+from backtester.engine.horizons import HorizonBook
 from backtester.engine.impact import Impact, Liquidity
 from backtester.engine.interest import Clock, Interest
 from backtester.engine.ledger import Ledger
@@ -103,6 +104,7 @@ class Account:
         self.view._periods_per_year = self._interest.periods_per_year
         self.view._spread = self.ledger.cost_rates
         self._impact: Impact | None = None
+        self._horizons = HorizonBook.wanted(terms, strategy.model, self.records, self.view)
 
     def charge_impact(self, liquidity: Liquidity) -> None:
         self._impact = Impact(self.terms.impact, liquidity, self._history, self.ledger, self.log)
@@ -121,6 +123,8 @@ class Account:
         interest = 0.0
         if row and records.status == "finished":
             interest, idle = self._mark(row, day, close, traded, idle)
+        if self._horizons is not None:
+            self._horizons.judge(row, close)
         self._set_rates(day)
         if self.before_deciding is not None:
             self.before_deciding()
@@ -261,6 +265,8 @@ class Account:
                 short = float(np.minimum(weights, 0.0).sum()) if self.view.short_fee_per_bar else 0.0
                 self._at_risk = value, value * sum(weights.tolist()), value * short
                 self._write_account(row)
+                if self._horizons is not None:
+                    self._horizons.open(row, weights, self.ledger, write)
         except FitError as error:
             self.log.fail(f"{error} No risk was forecast for the next bar.")
         except Exception as error:

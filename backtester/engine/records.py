@@ -29,7 +29,18 @@ class Deposit(NamedTuple):
 class Records:
     """Row 0 is the day of the first decision. Only the first `rows` rows of each array are filled."""
 
-    ARRAYS = ("ledger", "weight", "exposure", "trade", "forecast", "outcome", "account", "impact", "raw")
+    ARRAYS = (
+        "ledger",
+        "weight",
+        "exposure",
+        "trade",
+        "forecast",
+        "outcome",
+        "account",
+        "impact",
+        "raw",
+        "horizon",
+    )
 
     def __init__(self, assets: int, levels: Sequence[float], room: int) -> None:
         self.levels = tuple(levels)
@@ -53,6 +64,8 @@ class Records:
         """The part of that day's cost which was market impact. NaN without `impact`."""
         self.raw: Floats = np.full((room, 2 * len(self.levels)), np.nan)
         """Under calibration, the model's own VaR and ES at each level in turn, for that day's return."""
+        self.horizon: Floats = np.empty((room, 0))
+        """Forecasts over several bars and their outcomes, laid out by `engine.horizons` if there are any."""
         self.fits: list[tuple[int, FitRecord]] = []
         self.events: list[Event] = []
         self.deposits: list[Deposit] = []

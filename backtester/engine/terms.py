@@ -12,7 +12,8 @@ from data_feeds.settings import ByLabel, Confidence, Number, Positive, Whole, se
 
 BasisPoints = Annotated[Number, Field(ge=0, lt=10_000)]
 Fee = Annotated[Number, Field(ge=0, le=1)]
-MOST_VAR_LEVELS = 100
+Horizon = Annotated[Whole, Field(ge=1, le=2_520)]
+MOST_VAR_LEVELS, MOST_HORIZONS = 100, 20
 
 
 class _Unstated(float):
@@ -59,6 +60,10 @@ class BacktestSettings(Terms):
     """Calendar days that a holiday may last. With a `stale_limit` of your own, the default is 0."""
     var_levels: list[Confidence] = field(default_factory=lambda: [0.95, 0.99])
     """Confidences at which every forecast is recorded, beside the strategy's own."""
+    var_horizons: Annotated[list[Horizon], Field(max_length=MOST_HORIZONS)] = field(
+        default_factory=lambda: [1]
+    )
+    """Bars over which each account's VaR and ES are forecast and tested. Those above 1 are simulated."""
 
     @model_validator(mode="before")
     @classmethod
@@ -74,6 +79,8 @@ class BacktestSettings(Terms):
             raise InputError(
                 f"var_levels has {len(self.var_levels):,} levels. List {MOST_VAR_LEVELS} at most."
             )
+        if not self.var_levels and max(self.var_horizons, default=1) > 1:
+            raise InputError("var_horizons needs a confidence, and var_levels is empty. List one there.")
 
     @property
     def counts_bars(self) -> bool:

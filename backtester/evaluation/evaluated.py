@@ -9,6 +9,7 @@ import pandas as pd
 
 from backtester.evaluation.account import COVERAGE_COLUMNS
 from backtester.evaluation.factsheet import Factsheet
+from backtester.evaluation.horizons import HorizonRisk
 from backtester.evaluation.luck import LUCK_COLUMNS, Resampled, against, resample
 from backtester.evaluation.own_bars import on_own_bars
 from backtester.evaluation.per_strategy import per_strategy
@@ -26,7 +27,7 @@ SUMMARY_COLUMNS = [
 ]
 
 
-class Evaluated(Factsheet):
+class Evaluated(HorizonRisk, Factsheet):
     _benchmark: str | None = None
 
     @cached_property

@@ -14,6 +14,7 @@ TableName = Literal[
     "weights",
     "risk",
     "account_risk",
+    "horizon_risk",
     "calibration",
     "impact",
     "fits",

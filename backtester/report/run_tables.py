@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from backtester.report import calibration_text
+from backtester.report import calibration_text, horizon_text
 from backtester.report.limit_text import limit_verdict
 from backtester.report.page import Block, Cell, Table
 from backtester.report.phrases import amount, count, interval, level, money_form, p_value, quoted
@@ -140,7 +140,25 @@ class Tables:
             yield self._corrections(calibrated)
         if self._standings.limits:
             yield self._limits()
+        yield from self._horizons()
         yield from self._ranking()
+
+    def _horizons(self) -> Iterator[Table]:
+        rows = [
+            [
+                self.name(record["strategy"]),
+                value(record["horizon"], ",.0f"),
+                Cell(level(record["confidence"]), record["confidence"]),
+                judged(record["verdict"]),
+                *(value(record[key], ",.0f") for key in ("periods", "violations")),
+                value(record["rate"], ".2%"),
+                chance(record["overlap_p"]),
+            ]
+            for record in horizon_text.horizon_records(self._standings, self._names)
+        ]
+        if rows:
+            header = ["Strategy", "Days", "VaR", "Verdict", "Periods", "Violated", "Rate", "p"]
+            yield Table(header, rows, title=horizon_text.TITLE, note=horizon_text.NOTE)
 
     def _corrections(self, records: list[Record]) -> Table:
         columns = {

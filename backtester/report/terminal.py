@@ -6,6 +6,7 @@ from rich.cells import cell_len, chop_cells
 
 from backtester.evaluation.bootstrap import FEWEST_DAYS
 from backtester.evaluation.evaluated import Evaluated
+from backtester.report import horizon_text
 from backtester.report.bar_words import in_bars
 from backtester.report.phrases import amount, interval, level, p_value, quoted
 from backtester.report.standings import Standings, deciding_p
@@ -41,6 +42,7 @@ def print_comparison(run: Evaluated) -> None:
     names = standings.leading(MOST_ROWS if len(standings.ranked) <= MOST_ROWS else FEW_ROWS)
     _print_performance(standings, names)
     _print_coverage(standings, [name for name in names if name in standings.own])
+    _print_horizons(standings, names)
     if 0 < len(run.luck) <= MOST_RIVALS and standings.days >= FEWEST_DAYS:
         _print_luck(standings)
     if hidden := len(standings.ranked) - len(names):
@@ -90,6 +92,22 @@ def _print_coverage(standings: Standings, names: list[str]) -> None:
     }
     spare = ["Traffic\nlight", bars, "Violated", "Indep.\np"]
     _print_fitted(f"{title}, with exact p-values", [record["strategy"] for record in records], columns, spare)
+
+
+def _print_horizons(standings: Standings, names: list[str]) -> None:
+    if not (records := horizon_text.horizon_records(standings, names)):
+        return
+    columns = {
+        in_bars("Days", standings.bar): [f"{record['horizon']:,}" for record in records],
+        "VaR": [level(record["confidence"]) for record in records],
+        "Periods": [f"{record['periods']:,}" for record in records],
+        "Violated": [f"{record['violations']:,}" for record in records],
+        "Rate": [f"{record['rate']:.2%}" for record in records],
+        "p": [p_value(record["overlap_p"]) for record in records],
+        "Verdict": [record["verdict"] for record in records],
+    }
+    title = f"{horizon_text.TITLE}, with p-values that allow for overlap"
+    _print_fitted(title, [record["strategy"] for record in records], columns, ["Periods", "Violated"])
 
 
 def _print_luck(standings: Standings) -> None:

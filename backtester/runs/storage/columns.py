@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from backtester.engine.events import BINDING
+from backtester.engine.horizons import FIGURES, HORIZON, REALISED, START
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.tables import TableName
 from data_feeds.arrays import Dates, Floats
@@ -15,6 +16,7 @@ DATE = pa.timestamp("us")
 # Any other column holds floats.
 _TYPES = dict.fromkeys(["asset", "component", "parameter", "kind", "message", "limit"], pa.string())
 _TYPES |= dict.fromkeys(["violation", "converged"], pa.bool_())
+_TYPES |= {"horizon": pa.int64()}
 
 
 def _schema(*columns: str) -> pa.Schema:
@@ -78,6 +80,25 @@ def _calibration(records: Records, assets: Sequence[str]) -> Rows:
     return days[known], [column[known] for column in (confidence, var, es, *raw.T, realised)]
 
 
+def _horizon_risk(records: Records, assets: Sequence[str]) -> Rows:
+    """Each period's outcome, on its last bar, beside the forecast that was made at its start."""
+    if not records.horizon[: records.rows].size:
+        return _listed([])
+    levels = len(records.levels)
+    cells = records.horizon[: records.rows].reshape(records.rows, -1, FIGURES + 2 * levels)
+    days, which = np.nonzero(~np.isnan(cells[:, :, START]))
+    figures = cells[cells[days, which, START].astype(int), which, FIGURES:]
+    horizon, realised = (np.repeat(cells[days, which, column], levels) for column in (HORIZON, REALISED))
+    var, es, confidence = (
+        figures[:, ::2].ravel(),
+        figures[:, 1::2].ravel(),
+        np.tile(records.levels, len(days)),
+    )
+    made = ~np.isnan(var)
+    columns = [horizon.astype(int), confidence, var, es, realised, realised < -var]
+    return np.repeat(days, levels)[made], [column[made] for column in columns]
+
+
 def _impact(records: Records, assets: Sequence[str]) -> Rows:
     days = np.flatnonzero(records.impact[: records.rows, 0] > 0.0)
     return days, [records.impact[days, 0]]
@@ -119,6 +140,7 @@ TABLES: dict[TableName, Stored] = {
     "calibration": Stored(
         _schema("confidence", "var", "es", "raw_var", "raw_es", "realised"), _calibration, since=2
     ),
+    "horizon_risk": Stored(_schema("horizon", *_JUDGED), _horizon_risk, since=2),
     "impact": Stored(_schema("impact"), _impact, since=2),
     "fits": Stored(_schema("component", "parameter", "value", "loglik", "converged"), _fits),
     "events": Stored(_schema("kind", "message"), _events),

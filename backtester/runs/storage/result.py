@@ -130,6 +130,7 @@ def digest(result: Result) -> dict[str, Any]:
                 "last_decision": result._last_decision(strategy.name),
                 "coverage": coverage.get(strategy.name, []),
                 **result._account_digest(strategy.name),
+                "horizons": result._horizon_tests(strategy.name),
             }
             for strategy in result.info.strategies
         ]

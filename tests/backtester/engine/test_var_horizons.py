@@ -1,0 +1,93 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+from backtester import InputError, backtest, load_run
+from backtester.models import JointModel, PortfolioModel
+from strategies import Fixed
+from tests.examples import simulated
+
+NORMAL = JointModel(volatility="constant", distribution="normal", returns="log", window=100, refit_every=1)
+SCENARIO = """
+[data]
+source = "prices.csv"
+[backtest]
+warmup = 100
+var_horizons = [1, 5]
+[live]
+calendar = "24/7"
+[[strategy]]
+type = "fixed"
+rebalance_every = 7
+model = { volatility = "ewma", innovations = "normal" }
+"""
+
+
+def test_a_period_is_dated_by_its_last_bar_and_makes_what_its_first_holdings_would():
+    prices, rule = simulated(130), Fixed(weights=[0.9, 0.6, -0.5], borrow=0.5, model=NORMAL)
+    result = backtest(prices, rule, var_horizons=[10, 1, 3], var_levels=[0.9], cost_bps=20)
+    for horizon in (3, 10):
+        rows = result.horizon_risk.query(f"horizon == {horizon}")
+        expected = (prices / prices.shift(horizon) - 1)[100 + horizon :] @ [1.35, 0.9, -0.75]
+        assert rows["date"].tolist() == expected.index.tolist()
+        assert rows["realised"].to_numpy() == approx(expected.to_numpy())
+        assert rows["violation"].tolist() == (rows["realised"] < -rows["var"]).tolist()
+    assert set(result.horizon_risk["horizon"]) == {3, 10}
+
+
+def test_a_levered_lognormal_var_is_the_closed_form_as_of_the_periods_start():
+    prices = simulated(140, assets=1)
+    result = backtest(prices, Fixed(borrow=1.0, model=NORMAL), var_horizons=[10], var_levels=[0.95])
+    logs = np.log(prices.iloc[:, 0]).diff().rolling(100)
+    quantile = 10 * logs.mean() + np.sqrt(10) * logs.std(ddof=0) * stats.norm.ppf(0.05)
+    ratios = result.horizon_risk["var"].to_numpy() / (-2 * np.expm1(quantile[100:-10])).to_numpy()
+    assert ratios.mean() == approx(1, abs=0.01) and ratios == approx(1, abs=0.06)
+
+
+def test_horizons_change_no_other_table_and_a_shorter_run_is_the_start_of_a_longer_one():
+    prices, rule = simulated(125), Fixed(rebalance_every=4, model=PortfolioModel(window=100))
+    plain, longer = backtest(prices, rule), backtest(prices, rule, var_horizons=[5])
+    shorter = backtest(prices[:115], rule, var_horizons=[5]).horizon_risk
+    assert plain.horizon_risk.empty and plain.horizon_coverage.empty
+    pd.testing.assert_frame_equal(plain.risk, longer.risk, check_exact=True)
+    pd.testing.assert_frame_equal(shorter, longer.horizon_risk[:20], check_exact=True)
+
+
+def test_an_asset_that_becomes_worthless_loses_all_within_the_period():
+    prices = simulated(112, assets=2)
+    prices.iloc[105, 0], prices.iloc[106:, 0] = 0.0, np.nan
+    with pytest.warns(UserWarning):
+        result = backtest(prices, Fixed(model=NORMAL), var_horizons=[10], var_levels=[0.9])
+    other = prices.iloc[110, 1] / prices.iloc[100, 1] - 1
+    assert result.horizon_risk["realised"][0] == approx(-0.5 + 0.5 * other)
+
+
+def test_the_folder_the_terminal_the_report_and_a_resumed_live_account_agree(cli, tmp_path):
+    prices, scenario, run = simulated(125), tmp_path / "s.toml", tmp_path / "run"
+    scenario.write_text(SCENARIO)
+    for days in (108, 111, 125):
+        prices[:days].to_csv(tmp_path / "prices.csv")
+        if days == 125:
+            for checkpoint in (tmp_path / "live").glob("*checkpoint*"):
+                checkpoint.unlink()
+        assert cli("live", scenario, "--once", "--out", tmp_path / "live").status == 0
+    assert "over longer horizons" in cli("run", scenario, "--out", run).out
+    assert "over longer horizons" in (run / "report.html").read_text(encoding="utf-8")
+    stored = pd.read_parquet(run / "horizon_risk.parquet")
+    assert list(stored) == ["strategy", "date", "horizon", "confidence", "var", "es", "realised", "violation"]
+    pd.testing.assert_frame_equal(load_run(tmp_path / "live").horizon_risk, stored, check_exact=True)
+    tests = json.loads(cli("run", scenario, "--out", run, "--json").out)["strategies"][0]["horizons"]
+    assert [(test["horizon"], test["confidence"], test["periods"]) for test in tests] == [
+        (5, 0.95, 20),
+        (5, 0.99, 20),
+    ]
+
+
+@pytest.mark.parametrize("horizons", [[0], [2.5], [10_000], list(range(1, 30))])
+def test_impossible_horizons_are_refused(horizons):
+    with pytest.raises(InputError, match="var_horizons"):
+        backtest(simulated(120), Fixed(model=NORMAL), var_horizons=horizons)
