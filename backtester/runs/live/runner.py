@@ -8,7 +8,7 @@ import numpy as np
 from backtester.engine.account import Settled
 from backtester.engine.loop import Loop, days_of
 from backtester.engine.orders import Order
-from backtester.engine.records import LEDGER_COLUMNS, Records
+from backtester.engine.records import LEDGER_COLUMNS, Event, Records
 from backtester.runs.execution.batches import Setup, steady_arithmetic
 from backtester.runs.execution.pools import cores
 from backtester.runs.live.checkpoint import Checkpoint
@@ -103,14 +103,16 @@ class Runner:
                     if str(bar.date) <= changed_on:  # it was decided under other settings
                         account.disagreed = None
                 else:
-                    self._record(number, account)
+                    self._record(number, account, pasts[number].events if pasts else [], stand[number])
             if row >= 0:
                 yield
 
-    def _record(self, number: int, account: LiveAccount) -> None:
+    def _record(self, number: int, account: LiveAccount, past: list[Event], standing: int) -> None:
         if account.disagreed is not None:
             message = f"The strategy now decides otherwise than it did on {account.disagreed}."
-            account.records.log("note", f"{message} The recorded decisions stand.")
+            # Every replay finds it anew, and it is said once.
+            if not any(event.message.startswith(message) and event.row < standing for event in past):
+                account.records.log("note", f"{message} The recorded decisions stand.")
             account.disagreed = None
         self._journal.add_day(number, account, account.target())
 

@@ -107,6 +107,9 @@ def test_changed_code_never_rewrites_a_past_decision(cli, tmp_path):
     pd.testing.assert_frame_equal(after.ledger[:5], before.ledger, check_exact=True)
     assert entry["borrow"] == approx(0)
     assert any("recorded decisions stand" in event["message"] for event in entry["events"])
+    (tmp_path / "account" / "checkpoint.bin").unlink()
+    real_prices(9).to_csv(tmp_path / "prices.csv")
+    assert once(cli, file)["strategies"][0]["events"] == []
 
 
 def test_a_crashed_strategy_catches_up_once_it_is_mended(cli, tmp_path):
