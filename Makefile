@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 DATA ?= ../shared/data
 
-.PHONY: run test lint installs verify bench papers panel
+.PHONY: run test lint docs installs verify bench papers panel
 
 run: $(VENV)/has-base
 	$(BIN)/backtester run scenarios/quickstart.toml
@@ -17,6 +17,11 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site. A broken link or a malformed docstring is an error.
+docs: $(VENV)/has-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir site/.doctrees docs site
+	@echo "Open site/index.html"
 
 # The wheel, the source distribution and a git URL, each tried outside the checkout.
 installs: $(VENV)/has-test

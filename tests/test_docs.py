@@ -10,33 +10,40 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {ROOT / "docs" / "index.md"})]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # A block that starts with a file's name is that file. The commands of an `sh` block are run if they are ours;
-# a `text` block is only shown, as is whatever needs a vendor, a cluster or the reader's own file.
+# a `text` block is only shown, as is whatever needs a vendor, a cluster or the reader's own file. An `output` block
+# is an excerpt: each of its lines is part of what the block before it printed.
 FILE = re.compile(r"# ([\w/]+\.(?:py|toml|csv))\n")
 ELSEWHERE = re.compile(r"\b(yahoo|alpaca|tiingo|fred|binance):|--scheduler")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run(page, cli, tmp_path, monkeypatch):
+def test_the_examples_run(page, cli, capsys, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
     script = types.ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", script)
+    printed = ""
     for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if file := FILE.match(text):
             Path(file[1]).parent.mkdir(exist_ok=True)
             Path(file[1]).write_text(text, encoding="utf-8")
         elif language == "python":
             exec(compile(text, page.name, "exec"), vars(script))
+            printed = capsys.readouterr().out
+        elif language == "output":
+            for line in text.splitlines():
+                assert " ".join(line.split()) in " ".join(printed.split()), printed
         elif language == "sh":
             for words in (shlex.split(line, comments=True) for line in text.replace("\\\n", "").splitlines()):
                 if words[:1] == ["backtester"]:
                     assert not ELSEWHERE.search(" ".join(words)), f"{words} belongs in a text block"
                     done = cli(*(words[1 : words.index(">")] if ">" in words else words[1:]))
                     assert done.status == 0, (words, done.err)
+                    printed = done.out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
