@@ -115,7 +115,7 @@ class UserFile:
         except (Exception, SystemExit) as error:
             del sys.modules[self.module]
             name = Path(self.path).name
-            raise InputError(f"{name} could not be loaded: {describe(error)}. Mend the file.") from None
+            raise InputError(f"{name} could not be loaded: {describe(error)}. Correct the file.") from None
         return module
 
 

@@ -1,5 +1,7 @@
 """Sphinx settings for `make docs`. The pages are plain Markdown, and the README is the home page."""
 
+import importlib
+import inspect
 import re
 from importlib import metadata
 from pathlib import Path
@@ -16,7 +18,6 @@ smartquotes = False  # it would turn --flag into a dash
 autosummary_generate = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give each type, with its unit
-autodoc_default_options = {"members": True, "exclude-members": "model_config, model_post_init"}
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
@@ -42,6 +43,43 @@ def offer_markdown_from_outside(app, page, source):
     source[0] = re.sub(r"\]\((\.\./[^)]*\.md)\)", r"](path:\1)", source[0])
 
 
+def list_the_public_names(app, page, source):
+    """A reference page names a package, and gets an entry for everything in its `__all__`."""
+    if not page.startswith("reference/"):
+        return
+    package = importlib.import_module(re.search(r"automodule:: (\S+)", source[0])[1])
+    entries = {name: _directive(name, getattr(package, name)) for name in package.__all__}
+    names = sorted(entries, key=lambda name: (name.endswith("Error"), name[0].isupper(), name))
+    lines = [
+        "",
+        f"Import these from ``{package.__name__}``.",
+        "",
+        ".. autosummary::",
+        "   :nosignatures:",
+        "",
+    ]
+    lines += [f"   {name}" for name in names] + [f"\n{entries[name]}" for name in names]
+    source[0] += "\n".join(lines)
+
+
+def _directive(name, public):
+    if not inspect.isclass(public):
+        return f".. autofunction:: {name}"
+    if issubclass(public, Exception):
+        return f".. autoexception:: {name}"
+    # A settings class lists its fields as parameters, and its methods are for the engine.
+    if hasattr(public, "model_fields"):
+        return f".. autoclass:: {name}"
+    return f".. autoclass:: {name}\n   :members:\n   :inherited-members: object, tuple"
+
+
+def keep_the_first_colon(app, what, name, obj, options, lines):
+    """Napoleon takes whatever comes before an attribute's first colon for its type."""
+    if what in ("attribute", "property") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app):
-    app.connect("source-read", open_with_the_readme)
-    app.connect("source-read", offer_markdown_from_outside)
+    for step in (open_with_the_readme, offer_markdown_from_outside, list_the_public_names):
+        app.connect("source-read", step)
+    app.connect("autodoc-process-docstring", keep_the_first_colon, priority=400)

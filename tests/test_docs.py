@@ -13,8 +13,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {ROOT / "docs" / "index.md"})]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # A block that starts with a file's name is that file. The commands of an `sh` block are run if they are ours;
-# a `text` block is only shown, as is whatever needs a vendor, a cluster or the reader's own file. An `output` block
-# is an excerpt: each of its lines is part of what the block before it printed.
+# a `text` block is only shown, as is whatever needs a vendor, a cluster or the reader's own file.
+# An `output` block is an excerpt: each of its lines is part of what the block before it printed.
 FILE = re.compile(r"# ([\w/]+\.(?:py|toml|csv))\n")
 ELSEWHERE = re.compile(r"\b(yahoo|alpaca|tiingo|fred|binance):|--scheduler")
 

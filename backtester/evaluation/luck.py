@@ -38,15 +38,18 @@ def resample(ledger: pd.DataFrame, seed: int) -> Resampled:
     return Resampled(wealth, terms, errors(np.diff(np.log(wealth))), errors(terms))
 
 
-class Contest:
-    """One measure of many strategies against a benchmark. It keeps no series, so a sweep may be any size."""
+class SpaTest:
+    """Hansen's (2005) test of superior predictive ability, for one measure against a benchmark.
+
+    It keeps no series, so a sweep may be any size.
+    """
 
     def __init__(self, days: int) -> None:
-        self._hopeless = -math.sqrt(2 * math.log(math.log(max(days, FEWEST_DAYS))))
-        self._luckiest = np.zeros(DRAWS)
+        self._recentre_below = -math.sqrt(2 * math.log(math.log(max(days, FEWEST_DAYS))))
+        self._null_maxima = np.zeros(DRAWS)
         self._rows: list[tuple[float, ...]] = []
 
-    def enter(self, lead: Floats, errors: Floats) -> None:
+    def add(self, lead: Floats, errors: Floats) -> None:
         """`lead` is a daily series whose mean is the strategy's measure less the benchmark's, and
         `errors` are the bootstrap's for that mean."""
         mean = float(lead.mean()) if len(lead) else math.nan
@@ -59,9 +62,9 @@ class Contest:
             sizes, spread = np.abs(errors), max(math.sqrt(np.mean(errors**2)), NOISE**2)
             reach = np.sort(sizes)[round((1 - LEVEL) * (DRAWS + 1)) - 1]
             score = mean / spread
-            # Hansen (2005): a strategy that is plainly worse keeps its handicap, so cannot blunt the test.
-            handicap = score if score < self._hopeless else 0.0
-            np.maximum(self._luckiest, errors / spread + handicap, out=self._luckiest)
+            # Hansen (2005): a plainly worse strategy is not recentred on zero, so cannot blunt the test.
+            centre = score if score < self._recentre_below else 0.0
+            np.maximum(self._null_maxima, errors / spread + centre, out=self._null_maxima)
             self._rows.append((mean, mean - reach, mean + reach, float(share_above(sizes, abs(mean))), score))
 
     def results(self) -> Floats:
@@ -69,7 +72,7 @@ class Contest:
         luckiest of all entries would score as well. The least of the last is Hansen's SPA p-value."""
         rows = np.array(self._rows).reshape(-1, len(_PARTS))
         scores = rows[:, -1]
-        rows[:, -1] = np.where(np.isnan(scores), np.nan, share_above(self._luckiest, scores))
+        rows[:, -1] = np.where(np.isnan(scores), np.nan, share_above(self._null_maxima, scores))
         return rows
 
 
@@ -78,12 +81,12 @@ def against(
 ) -> pd.DataFrame:
     """A row for each named account. All cover the same days."""
     base_growth = np.diff(np.log(benchmark.wealth))
-    growth, sharpe = Contest(len(base_growth)), Contest(len(base_growth))
+    growth, sharpe = SpaTest(len(base_growth)), SpaTest(len(base_growth))
     ahead = {}
     for name, own in others:
         ahead[name] = share_ahead(own.wealth, benchmark.wealth)
-        growth.enter(np.diff(np.log(own.wealth)) - base_growth, own.growth_errors - benchmark.growth_errors)
-        sharpe.enter(own.sharpe_terms - benchmark.sharpe_terms, own.sharpe_errors - benchmark.sharpe_errors)
+        growth.add(np.diff(np.log(own.wealth)) - base_growth, own.growth_errors - benchmark.growth_errors)
+        sharpe.add(own.sharpe_terms - benchmark.sharpe_terms, own.sharpe_errors - benchmark.sharpe_errors)
     returns, ratios = growth.results(), sharpe.results()
     # From log growth a bar to the gap between the two effective annual returns.
     base = base_growth.mean() * periods_per_year if len(base_growth) else math.nan

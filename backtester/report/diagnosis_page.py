@@ -69,7 +69,7 @@ def _sections(diagnosis: Diagnosis) -> list[Section]:
 
 
 def _overview(diagnoses: Sequence[Diagnosis]) -> Table:
-    header = ["Series", "Best model", "Returns", "Deviation", "Skewness", "Excess kurtosis", "Hill index"]
+    header = ["Series", "Best model", "Returns", "Volatility", "Skewness", "Excess kurtosis", "Hill index"]
     header += ["ARCH-LM p", "ARCH-LM p, filtered", f"Next {CONFIDENCE:.0%} VaR"]
     rows: list[list[str | Cell]] = [
         [
@@ -112,7 +112,7 @@ def _reference(x: Floats, y: Floats, name: str) -> Trace:
 def _distribution(diagnosis: Diagnosis) -> Iterator[Block]:
     ranking, returns = diagnosis.ranking, diagnosis.returns.values
     stages = [("Returns", (returns - returns.mean()) / returns.std()), ("Filtered", ranking.residuals)]
-    law = f"Fitted {ranking.best.innovations}"
+    distribution = f"Fitted {ranking.best.innovations}"
     grid = np.linspace(-5, 5, 201)
     traces = [
         line(grid, kernel_density(series, grid), name, index) for index, (name, series) in enumerate(stages)
@@ -127,10 +127,10 @@ def _distribution(diagnosis: Diagnosis) -> Iterator[Block]:
         for index, (name, series) in enumerate(stages)
     ]
     if not np.allclose(normal, fitted):
-        traces.append(line(normal, fitted, law, 2, dash="solid"))
+        traces.append(line(normal, fitted, distribution, 2, dash="solid"))
     traces.append(_reference(normal, normal, "Normal"))
     figure = plot(traces, axis("Normal quantile"), axis("Standard deviations"))
-    yield Chart("QQ plot", figure, "A law suits the points that lie on its line.", "half")
+    yield Chart("QQ plot", figure, "A distribution suits the points that lie on its line.", "half")
 
     far = probabilities <= 0.2
     traces = [
@@ -138,9 +138,9 @@ def _distribution(diagnosis: Diagnosis) -> Iterator[Block]:
         for index, (name, series) in enumerate(stages)
     ]
     if not np.allclose(normal, fitted):
-        traces.append(line(-fitted[far], probabilities[far], law, 2, dash="solid"))
+        traces.append(line(-fitted[far], probabilities[far], distribution, 2, dash="solid"))
     traces.append(_reference(-normal[far], probabilities[far], "Normal"))
-    chance = axis("Chance of a larger loss", "~%", type="log", dtick=1, hoverformat=".3%")
+    chance = axis("Probability of a larger loss", "~%", type="log", dtick=1, hoverformat=".3%")
     figure = plot(traces, axis("Loss, in standard deviations"), chance)
     yield Chart(
         "The tail of losses", figure, "Points to the right of a line are losses that it understates.", "half"
@@ -194,7 +194,7 @@ def _models(diagnosis: Diagnosis) -> Iterator[Block]:
     ranking = diagnosis.ranking
     least_aic = min(model.aic for model in ranking.candidates)
     header = ["Model", "Log-likelihood", "BIC − best", "AIC − best", "Persistence"]
-    header += ["Violated", "Deviation", "VaR", "ES"]
+    header += ["Violation rate", "Volatility", "VaR", "ES"]
     rows: list[list[str | Cell]] = [
         [
             model.name if model.converged else Cell(f"{model.name} (not converged)", tone="warn"),
@@ -212,7 +212,7 @@ def _models(diagnosis: Diagnosis) -> Iterator[Block]:
     shocks = SHOCKS * diagnosis.returns.values.std()
     moving = {name: curve for name, curve in ranking.news_impact.items() if np.ptp(curve) > 0}
     traces = [line(shocks, curve, name, index) for index, (name, curve) in enumerate(moving.items())]
-    figure = plot(traces, axis("Latest shock", "~%"), axis("Next deviation", "~%"))
-    note = "Each volatility model with its best law, when the latest variance is the sample's."
+    figure = plot(traces, axis("Latest shock", "~%"), axis("Next volatility", "~%"))
+    note = "Each volatility model with its best distribution, when the latest variance is the sample's."
     yield Chart("News impact curves", figure, note)
     yield Table(*estimates(diagnosis), title=f"Estimates of {ranking.best.name}")

@@ -23,7 +23,7 @@ TESTS = {
     "sign_bias": "Sign and size bias",
 }
 RANKING_NOTE = (
-    f"Lower BIC is better. Violated is the share of these same days beyond the fitted {CONFIDENCE:.0%} VaR; "
+    f"Lower BIC is better. The violation rate is that of the fitted {CONFIDENCE:.0%} VaR on these same days. "
     "VaR and ES are for the next day."
 )
 
@@ -143,7 +143,7 @@ def estimates(diagnosis: Diagnosis) -> tuple[list[str], list[list[str]]]:
         for name, value in best.params.items()
         for error in [best.std_errors.get(name)]
     ]
-    return ["Parameter", "Estimate", "Robust error"], rows
+    return ["Parameter", "Estimate", "Robust standard error"], rows
 
 
 def print_diagnoses(diagnoses: Sequence[Diagnosis]) -> None:
@@ -201,7 +201,7 @@ def _print_in_full(diagnosis: Diagnosis) -> None:
         ]
         for model in ranking.candidates[:MODELS_PRINTED]
     ]
-    header = ["Model", "Log-lik.", "BIC - best", "Persistence", "Violated", "VaR", "ES"]
+    header = ["Model", "Log-lik.", "BIC - best", "Persistence", "Violation\nrate", "VaR", "ES"]
     print_table(f"The best {len(rows)} of {len(ranking.candidates)} models", header, rows)
     print_paragraph(in_bars(RANKING_NOTE, diagnosis.returns.bar))
     for failure in ranking.failures:

@@ -12,8 +12,9 @@ MOST_COLUMNS = 7
 WEIGHTS_WIDTH = 62
 EXTRA_RISK = "Extra risk: how much riskier it is than that model's choice for the same mean."
 LOST_MEAN = "Lost mean: how much more that model's choice expects at the same risk."
-SCALES = 'Scales under different laws cannot be compared. For that, set risk = "var".'
+SCALES = 'Scales under different distributions cannot be compared. For that, set risk = "var".'
 FITS = "Compare fits only within a table: each is of its own days or filtered returns."
+HEADINGS = {"law": "Distribution", "loglik": "Log-lik.", "aic": "AIC", "bic": "BIC"}
 OTHERS = "The smallest holdings are added up as others. --json lists them all."
 
 
@@ -75,18 +76,18 @@ def largest_holdings(frontier: Frontier, assets: tuple[str, ...], most: int) -> 
 
 
 def fit_tables(study: Frontiers) -> list[tuple[str, list[dict[str, object]]]]:
-    """Titles and rows. Models that differ only in their law give the same table, which is shown once."""
+    """Titles and rows. Models that differ only in their distribution share one table."""
     names: dict[str, tuple[list[str], list[dict[str, object]]]] = {}
     for model in study.models:
         if rows := [{key: value for key, value in row.items() if key != "chosen"} for row in model.fit]:
             shown = repr([[fit_cell(key, value) for key, value in row.items()] for row in rows])
             names.setdefault(shown, ([], rows))[0].append(model.name)
-    return [(f"How well each law fits: {', '.join(users)}", rows) for users, rows in names.values()]
+    return [(f"How well each distribution fits: {', '.join(users)}", rows) for users, rows in names.values()]
 
 
 def fit_header(rows: list[dict[str, object]]) -> tuple[list[str], int]:
     """The columns' names, and how many of the first are text."""
-    names = [key.upper() if key in ("aic", "bic") else key.replace("_", " ").capitalize() for key in rows[0]]
+    names = [HEADINGS.get(key, key.replace("_", " ").capitalize()) for key in rows[0]]
     is_text = [isinstance(value, str) for value in rows[0].values()]
     return names, [*is_text, False].index(False)
 

@@ -112,8 +112,8 @@ def _paths(standings: Standings, shown: list[str], most: int) -> Iterator[Block]
     benchmark, note = standings.benchmark if len(wealth) > 1 else None, ""
     if len(coloured) < len(wealth):
         note = (
-            "In colour: the richest, the richest whose VaR held, the best Sharpe ratio and the worst fall. "
-            "Point at a grey line for its name. "
+            "In colour: the richest, the richest whose VaR held, the best Sharpe ratio and the deepest "
+            "drawdown. Point at a grey line for its name. "
         )
     if len(wealth) < len(standings.ranked):
         note += f"Only the richest {len(shown):,} are drawn, here and under One strategy. "

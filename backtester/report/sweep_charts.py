@@ -32,7 +32,7 @@ def sweep_blocks(standings: Standings) -> Iterator[Block]:
     if drawn:
         yield (
             "The best setting here was found with hindsight, and will tend to do worse on new days. "
-            "Trust a broad region of good results more than one peak."
+            "Trust a broad region of good results more than a single best point."
         )
 
 

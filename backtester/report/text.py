@@ -41,10 +41,11 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     for column, name in enumerate(header):
         widest = max(cell_len(part) for part in [*name.split("\n"), *(row[column] for row in cells)])
         if column < labels:
-            table.add_column(Text(printable(name)), overflow="fold")
+            narrowest = max([min(widest, 10), *map(cell_len, name.split())])
+            table.add_column(Text(printable(name)), overflow="fold", min_width=narrowest)
         else:
             table.add_column(Text(printable(name)), justify="right", no_wrap=True, min_width=widest)
-        least_width += 2 + (min(widest, 10) if column < labels else widest)
+        least_width += 2 + (narrowest if column < labels else widest)
     for row in cells:
         table.add_row(*map(Text, row))
     console = Console(highlight=False)

@@ -112,7 +112,7 @@ def _return_and_risk(standings: Standings, name: str) -> str:
     else:
         gain = f"{amount(row['final_wealth'] / standings.opening - 1, '.1%')} in all"
     swing = "" if math.isnan(row["volatility"]) else f"{amount(row['volatility'], '.1%')} volatility and "
-    return f"{gain}, with {swing}a worst fall of {row['max_drawdown']:.1%}"
+    return f"{gain}, with {swing}a max drawdown of {row['max_drawdown']:.1%}"
 
 
 def _forecasts(standings: Standings) -> Iterator[str]:

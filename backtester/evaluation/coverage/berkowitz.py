@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from backtester.evaluation.coverage.outcome import DRAWS, Outcome, chi_squared, few, peak, simulated_p
+from backtester.evaluation.coverage.outcome import DRAWS, Outcome, chi_squared, few, maximum, simulated_p
 from data_feeds.arrays import Floats
 
 FEWEST_DAYS = 20
@@ -40,7 +40,7 @@ def whole_distribution(scores: Floats) -> Outcome:
         variance = (about_sample_mean - saved_by_best_mean) / days
         return (math.log(1 - rho**2) - days * math.log(variance) - days) / 2
 
-    return chi_squared(2 * peak(profile_loglik, -1.0, 1.0) + float(scores @ scores), 3)
+    return chi_squared(2 * maximum(profile_loglik, -1.0, 1.0) + float(scores @ scores), 3)
 
 
 def left_tail(scores: Floats, tail: float, seed: int) -> Outcome:

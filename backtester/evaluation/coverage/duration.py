@@ -6,7 +6,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammainc, ndtr
 
-from backtester.evaluation.coverage.outcome import DRAWS, Outcome, chi_squared, log_choose, peak, simulated_p
+from backtester.evaluation.coverage.outcome import (
+    DRAWS,
+    Outcome,
+    chi_squared,
+    log_choose,
+    maximum,
+    simulated_p,
+)
 from data_feeds.arrays import Bools, Floats, Ints
 
 SIMULATED_UP_TO = 40
@@ -17,8 +24,8 @@ LARGEST_SHAPE = 10.0
 def duration(hits: Bools, seed: int) -> Outcome:
     """Weibull waits against exponential ones; the spells before the first and after the last are censored.
 
-    Waits are whole days and the exponential law is not, so the chi-squared p-value rejects true models when
-    violations are frequent, however long the sample. The other p-value allows for that.
+    Waits are whole days and the exponential distribution is not, so the chi-squared p-value rejects true
+    models when violations are frequent, however long the sample. The other p-value allows for that.
     """
     days, places = len(hits), np.flatnonzero(hits)
     if not 2 <= len(places) < days:
@@ -31,7 +38,7 @@ def duration(hits: Bools, seed: int) -> Outcome:
     def profile_loglik(shape: float) -> float:
         return len(waits) * math.log(shape / np.exp(shape * log_spells).sum()) + (shape - 1) * log_waits
 
-    statistic = 2 * (peak(profile_loglik, 0.001, LARGEST_SHAPE) - profile_loglik(1.0))
+    statistic = 2 * (maximum(profile_loglik, 0.001, LARGEST_SHAPE) - profile_loglik(1.0))
     return chi_squared(statistic, 1, _discrete_p(np.append(waits, days - waits.sum()), days, seed))
 
 
@@ -47,7 +54,9 @@ def _discrete_p(waits: Ints, days: int, seed: int) -> float | None:
     if count <= SIMULATED_UP_TO:
         null = _null_scores(count, days, seed)
         return min(1.0, 2 * simulated_p(score, null), 2 * simulated_p(-score, -null))
-    if days - count < SIMULATED_UP_TO:  # nearly every wait is one day, and the score has no smooth law
+    if (
+        days - count < SIMULATED_UP_TO
+    ):  # nearly every wait is one day, and the score has no smooth distribution
         return None
     below = _chance_below(score, count, days)
     return 2 * min(below, 1 - below)
@@ -62,7 +71,7 @@ def _null_scores(count: int, days: int, seed: int) -> Floats:
 
 
 def _chance_below(score: float, count: int, days: int) -> float:
-    """From a gamma law with the first three moments of the score."""
+    """From a gamma distribution with the first three moments of the score."""
     waits = np.arange(1, min(days - count + 1, 50 * days // count) + 1)
     chances = np.exp(log_choose(days - waits - 1, count - 2) - log_choose(days - 1, count - 1))
     scores, centred = _score(waits, count / days), waits - days / count

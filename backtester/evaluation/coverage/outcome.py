@@ -18,13 +18,13 @@ TIE = 1e-9
 class Outcome(NamedTuple):
     statistic: float | None = None
     p: float | None = None
-    """From the statistic's asymptotic law."""
+    """From the statistic's asymptotic distribution."""
     finite_p: float | None = None
-    """From its law in a sample of this size, exact or simulated."""
+    """From its distribution in a sample of this size, exact or simulated."""
 
 
 def few(days: int, tail: float) -> bool:
-    """Whether a true model gives too few violations, or too few on adjacent days, for a chi-squared law."""
+    """Whether a true model gives too few violations, or too few on adjacent days, for a chi-squared test."""
     return days * tail < 50 or days * tail**2 < 2
 
 
@@ -51,8 +51,8 @@ def likely_counts(days: int, tail: float) -> tuple[Ints, Floats]:
     return counts, np.exp(logs)
 
 
-def peak(function: Callable[[float], float], low: float, high: float) -> float:
-    """The height of a function with one peak, by golden section. scipy.optimize is too slow to import."""
+def maximum(function: Callable[[float], float], low: float, high: float) -> float:
+    """The maximum of a unimodal function, by golden section. scipy.optimize is too slow to import."""
     shrink = (math.sqrt(5) - 1) / 2
     left, right = high - shrink * (high - low), low + shrink * (high - low)
     at_left, at_right = function(left), function(right)

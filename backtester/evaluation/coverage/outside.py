@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from backtester.evaluation.coverage.slips import find_slips
+from backtester.evaluation.coverage.input_checks import find_input_errors
 from backtester.evaluation.diagnostics.statistics import wanders
 from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import InputError
@@ -42,7 +42,7 @@ def interpret(
 ) -> Forecasts:
     """`columns` has `realised` and `var`, and may have `es`, `pit` and `std`. `rows` names each day.
 
-    With `losses`, `realised` is positive when money is lost. With `force`, a clear slip is only a doubt.
+    With `losses`, `realised` is positive when money is lost. With `force`, a clear error is only a warning.
     `es_confidence` is the level of `es`, if the user has stated it.
     """
     returns, var = columns["realised"], columns["var"]
@@ -78,11 +78,11 @@ def interpret(
     if losses:
         series["realised"] = -series["realised"]
     names = {role: column.name for role, column in columns.items()}
-    slips = list(find_slips(series, names, confidence, losses=losses, es_confidence=es_confidence))
-    for slip in slips:
-        if slip.clear and not force:
-            raise InputError(f"{slip.message} To test the columns as they are, add --force.")
-    return Forecasts(series, signs["var"], notes, [slip.message for slip in slips])
+    findings = list(find_input_errors(series, names, confidence, losses=losses, es_confidence=es_confidence))
+    for finding in findings:
+        if finding.clear and not force:
+            raise InputError(f"{finding.message} To test the columns as they are, add --force.")
+    return Forecasts(series, signs["var"], notes, [finding.message for finding in findings])
 
 
 def _refuse(wrong: Bools, column: Column, rows: Sequence[str], fault: str, remedy: str) -> None:

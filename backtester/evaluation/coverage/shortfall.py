@@ -36,8 +36,9 @@ def acerbi_szekely_z2(loss: Floats, var: Floats, es: Floats, tail: float) -> Out
     """Their second test, on all days, of the violations' number and size together.
 
     They simulate from each day's whole forecast, which is not kept. The number of violations decides most of
-    the statistic, so its law hardly depends on the tail's shape: here the excess over VaR is exponential,
-    with the mean that the ES implies. The sum of loss over ES is then a binomial mixture of gamma laws.
+    the statistic, so its distribution hardly depends on the tail's shape: here the excess over VaR is
+    exponential, with the mean that the ES implies. The sum of loss over ES is then a binomial mixture of
+    gamma distributions.
     """
     days, hits = len(loss), loss > var
     if days == 0:

@@ -120,7 +120,7 @@ def _check_usable(name: str, simple: Floats, stale: Bools) -> None:
         raise InputError(f"{name} rises on every day, as cash or a count does, so it has no loss to model.")
     if (zeros := np.mean(kept == 0)) > MOST_ZEROS:
         raise InputError(
-            f"{zeros:.0%} of the returns of {name} are zero, so no continuous law fits them. "
+            f"{zeros:.0%} of the returns of {name} are zero, so no continuous distribution fits them. "
             "Leave out the days on which it did not trade, or choose others with --start and --end."
         )
 

@@ -4,7 +4,7 @@ import pytest
 
 from backtester import InputError, backtest
 from backtester.evaluation.bootstrap import Bootstrap, block_length
-from backtester.evaluation.luck import Contest, against, resample
+from backtester.evaluation.luck import SpaTest, against, resample
 from strategies.fixed import Fixed
 from tests.backtester.report.examples import Stated, random_prices
 
@@ -65,13 +65,13 @@ def test_the_least_corrected_p_is_archs_spa_p():
 
     leads = np.random.default_rng(3).normal(size=(1500, 12))
     leads = (leads - leads.mean(axis=0)) / leads.std(axis=0) + np.array([0.045, 0.02, 0, -0.01, *[-0.3] * 8])
-    contest = Contest(1500)
+    test = SpaTest(1500)
     for lead in leads.T:
-        contest.enter(lead, Bootstrap(1500, 0).errors(lead))
+        test.add(lead, Bootstrap(1500, 0).errors(lead))
     theirs = SPA(np.zeros(1500), -leads, block_length(1500), 3000, "circular", seed=0)
     theirs.compute()
     assert theirs.pvalues["upper"] > theirs.pvalues["consistent"] + 0.1
-    assert contest.results()[:, -1].min() == pytest.approx(theirs.pvalues["consistent"], abs=0.04)
+    assert test.results()[:, -1].min() == pytest.approx(theirs.pvalues["consistent"], abs=0.04)
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def test_the_richest_is_named_with_its_wealth(printed):
         prices_of([0.1, -0.05], [0.0, 0.01]), {"b": Fixed(weights=[0, 1]), "a": Fixed(weights=[1, 0])}
     )
     assert '"a" ended richest, with 1,045.00 from 1,000.00. - That is 4.5% in all' in out
-    assert "a worst fall of 5.0%" in out
+    assert "a max drawdown of 5.0%" in out
     assert "extrapolated from only 2 returns" in out
 
 

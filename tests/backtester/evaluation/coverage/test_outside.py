@@ -85,7 +85,7 @@ def test_what_cannot_be_right_is_refused(changes, message):
         (ALONE | {"realised": -REALISED, "names": {"realised": "Loss"}}, "--losses"),
     ],
 )
-def test_a_clear_slip_is_refused_unless_forced(changes, message):
+def test_a_clear_error_is_refused_unless_forced(changes, message):
     with pytest.raises(InputError, match=f"{message}.*--force"):
         read(**changes)
     assert len(read(force=True, **changes).doubts) == 1
@@ -103,7 +103,7 @@ def test_a_clear_slip_is_refused_unless_forced(changes, message):
         ({"es": ES, "names": {"es": "ES 97.5"}}, "another level"),
     ],
 )
-def test_a_likely_slip_is_a_doubt(changes, message):
+def test_a_likely_error_is_a_warning(changes, message):
     [doubt] = read(**ALONE | changes).doubts
     assert message in doubt
 

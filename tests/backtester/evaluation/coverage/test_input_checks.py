@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from backtester.evaluation.coverage.slips import reaction_lag
+from backtester.evaluation.coverage.input_checks import reaction_lag
 from data_feeds import read_prices
 
 

@@ -17,20 +17,20 @@ FEWEST_DAYS = 10
 LEVELS_IN_NAMES = {"90": 0.9, "95": 0.95, "05": 0.95, "975": 0.975, "025": 0.975, "99": 0.99, "01": 0.99}
 
 
-class Slip(NamedTuple):
+class Finding(NamedTuple):
     message: str
     clear: bool
     """Whether hardly anything else explains it."""
 
 
-def find_slips(
+def find_input_errors(
     series: Mapping[str, Floats],
     names: Mapping[str, str],
     confidence: float,
     *,
     losses: bool,
     es_confidence: float | None = None,
-) -> Iterator[Slip]:
+) -> Iterator[Finding]:
     """`series` holds the arguments of `assess`, and `names` the column that each came from."""
     quoted = {role: f"'{name}'" for role, name in names.items()}
     yield from _meaning(series, quoted, confidence, losses)
@@ -41,7 +41,9 @@ def find_slips(
     yield from _level(series, quoted, confidence, es_confidence)
 
 
-def _other_sign(realised: Floats, var: Floats, name: str, confidence: float, losses: bool) -> Iterator[Slip]:
+def _other_sign(
+    realised: Floats, var: Floats, name: str, confidence: float, losses: bool
+) -> Iterator[Finding]:
     """Gains pass the VaR far more often than losses do, and often enough to change the traffic light."""
     own, other = int(np.sum(realised < -var)), int(np.sum(realised > var))
     zone, other_zone = (traffic_light(count, len(var), confidence) for count in (own, other))
@@ -52,26 +54,28 @@ def _other_sign(realised: Floats, var: Floats, name: str, confidence: float, los
             f"{name} has {own:,} violations ({zone}), but {other:,} ({other_zone}) if a loss is "
             f"{sign} in it. If it is, {remedy} --losses."
         )
-        yield Slip(message, False)
+        yield Finding(message, False)
 
 
 def _meaning(
     series: Mapping[str, Floats], names: Mapping[str, str], confidence: float, losses: bool
-) -> Iterator[Slip]:
+) -> Iterator[Finding]:
     realised, var, returns_name = series["realised"], series["var"], names["realised"].lower()
     if not losses and "loss" in returns_name and not re.search("profit|gain", returns_name):
-        yield Slip(
+        yield Finding(
             f"{names['realised']} is read as returns. If a loss is positive in it, add --losses.", True
         )
     if np.array_equal(np.abs(realised), np.abs(var)) and np.ptp(var) > 0:
-        yield Slip(f"{names['realised']} and {names['var']} hold the same numbers. Check the names.", True)
+        yield Finding(f"{names['realised']} and {names['var']} hold the same numbers. Check the names.", True)
     elif len(np.unique(realised)) >= 2 * FEWEST_DAYS and realised.min() >= 0:
-        yield Slip(f"{names['realised']} has no loss at all. It should hold returns with their signs.", False)
+        yield Finding(
+            f"{names['realised']} has no loss at all. It should hold returns with their signs.", False
+        )
     if zeros := int(np.sum(var == 0)):
         remedy = "Leave the cell empty on a day without a forecast."
-        yield Slip(f"{names['var']} is 0 in {zeros:,} rows, so any loss is a violation. {remedy}", True)
+        yield Finding(f"{names['var']} is 0 in {zeros:,} rows, so any loss is a violation. {remedy}", True)
     if np.mean(var < 0) > 0.5:
-        yield Slip(f"{names['var']} forecasts a gain on most days. Check --var-sign.", True)
+        yield Finding(f"{names['var']} forecasts a gain on most days. Check --var-sign.", True)
     if "pit" in series:
         known = ~np.isnan(series["pit"])
         hits, low = (realised < -var)[known], series["pit"][known] < 1 - confidence
@@ -80,16 +84,18 @@ def _meaning(
                 f"the days on which {names['pit']} is below {1 - confidence:.6g} are not the violations of "
                 f"{names['var']}. Check --confidence, the units, and that it is the chance of a lower return."
             )
-            yield Slip(message, True)
+            yield Finding(message, True)
 
 
-def _units(series: Mapping[str, Floats], names: Mapping[str, str], confidence: float) -> Iterator[Slip]:
+def _units(series: Mapping[str, Floats], names: Mapping[str, str], confidence: float) -> Iterator[Finding]:
     realised, var = series["realised"], series["var"]
     if "es" in series and (exists := np.isfinite(series["es"])).any():
         shortfall = np.median(series["es"][exists])
         # Near 50% a VaR is near zero, and no yardstick for the ES.
         if shortfall > SUSPECT_RATIO * max(np.median(np.abs(var[exists])), np.abs(realised).mean()):
-            yield Slip(f"{names['es']} is far larger than {names['var']}. Put both in the same units.", True)
+            yield Finding(
+                f"{names['es']} is far larger than {names['var']}. Put both in the same units.", True
+            )
     if not (realised.any() and var.any()) or confidence < 0.75:
         return
     # The mean size of a normal return is 0.8 of its deviation.
@@ -101,24 +107,24 @@ def _units(series: Mapping[str, Floats], names: Mapping[str, str], confidence: f
             "Put both in the same units (fractions, percent or money), and for one day."
         )
         # A VaR that never moves may be a limit that someone chose, however far off it is.
-        yield Slip(message, bool(np.ptp(var) > 0 and realised.min() < 0 < realised.max()))
+        yield Finding(message, bool(np.ptp(var) > 0 and realised.min() < 0 < realised.max()))
 
 
-def _alignment(realised: Floats, var: Floats, name: str) -> Iterator[Slip]:
+def _alignment(realised: Floats, var: Floats, name: str) -> Iterator[Finding]:
     remedy = "Each row needs a day's return and the forecast that was made the day before."
     lag = reaction_lag(realised, var)
     if lag is None:
         if reaction_lag(realised[::-1], var[::-1]) == 1:
-            yield Slip(f"{name} moves as if the rows ran newest first. Put the oldest first.", False)
+            yield Finding(f"{name} moves as if the rows ran newest first. Put the oldest first.", False)
     elif lag < 1:
         when = "on the very day of" if lag == 0 else "ahead of"
         message = f"{name} rises {when} a large return, so it has seen that return, which hides violations."
-        yield Slip(f"{message} Move it {_days(1 - lag)} later. {remedy}", True)
+        yield Finding(f"{message} Move it {_days(1 - lag)} later. {remedy}", True)
     elif lag > 1:
         message = (
             f"{name} rises only {lag} days after a large return, so it seems to be {_days(lag - 1)} late."
         )
-        yield Slip(f"{message} {remedy}", False)
+        yield Finding(f"{message} {remedy}", False)
 
 
 def _days(count: int) -> str:
@@ -152,11 +158,11 @@ def reaction_lag(realised: Floats, var: Floats) -> int | None:
 
 def _level(
     series: Mapping[str, Floats], names: Mapping[str, str], confidence: float, es_confidence: float | None
-) -> Iterator[Slip]:
+) -> Iterator[Finding]:
     named, rate = _level_in(names["var"]) or confidence, np.mean(series["realised"] < -series["var"])
     if abs(rate - (1 - named)) < abs(rate - (1 - confidence)):
         message = f"{names['var']} is named and violated like a {100 * named:g}% VaR. Check --confidence."
-        yield Slip(message, False)
+        yield Finding(message, False)
     if "es" not in series or not (exists := np.isfinite(series["es"])).any():
         return
     # Banks report a 97.5% ES beside a 99% VaR, and it is only just the larger. A normal's own is 15% larger.
@@ -164,10 +170,12 @@ def _level(
     es_named = _level_in(names["es"])
     if es_confidence not in (None, confidence):
         if es_named and es_named != es_confidence:
-            yield Slip(f"{names['es']} is named like a {100 * es_named:g}% ES. Check --es-confidence.", False)
+            yield Finding(
+                f"{names['es']} is named like a {100 * es_named:g}% ES. Check --es-confidence.", False
+            )
     elif (close and es_confidence is None) or es_named not in (None, named):
         remedy = f"If so, give it, as in --es-confidence {es_named or 0.975:g}."
-        yield Slip(f"{names['es']} seems to be at another level than {names['var']}. {remedy}", False)
+        yield Finding(f"{names['es']} seems to be at another level than {names['var']}. {remedy}", False)
 
 
 def _level_in(name: str) -> float | None:
