@@ -62,7 +62,7 @@ class Tables:
             "Volatility": ("volatility", ".1%"),
             "Sharpe ratio": ("sharpe", ".2f"),
             "Sortino ratio": ("sortino", ".2f"),
-            "Worst fall": ("max_drawdown", ".1%"),
+            "Max drawdown": ("max_drawdown", ".1%"),
         }
         rows = []
         for name in self._names:
@@ -79,12 +79,14 @@ class Tables:
             rows.append([self.name(name), wealth, *verdict, *_cells(row, columns), length])
         note = (
             "Richest first; click a heading to sort, or a name for its charts. All figures are after costs. "
-            "The worst fall lasts from a peak until wealth is back there; + marks one that had not ended."
+            "The max drawdown lasts from a peak until wealth is back there; + marks one that had not ended."
         )
         if hidden := len(standings.ranked) - len(self._names):
             note += f" {hidden:,} poorer strategies are left out of this page; backtester export gives all."
         verdict_heading = ["VaR violations"] if standings.own else []
-        return Table(["Strategy", "Final wealth", *verdict_heading, *columns, "Its length"], rows, note=note)
+        return Table(
+            ["Strategy", "Final wealth", *verdict_heading, *columns, "Drawdown length"], rows, note=note
+        )
 
     def tails_and_trading(self) -> Table:
         columns = {
@@ -93,19 +95,19 @@ class Tables:
             "99% VaR": ("realised_var_99", ".2%"),
             "99% ES": ("realised_es_99", ".2%"),
             "Mean leverage": ("average_leverage", ".2f"),
-            "Peak leverage": ("peak_leverage", ".2f"),
+            "Max leverage": ("peak_leverage", ".2f"),
             "Turnover": ("turnover", ",.1f"),
             "Costs": ("costs", self._money),
             "Interest": ("interest", self._money),
             "Weight turnover": ("weight_turnover", ",.2f"),
-            "V": ("weight_variability", ",.2f"),
+            "Weight variability": ("weight_variability", ",.2f"),
             "Failures": ("failures", ",.0f"),
         }
         rows = [[self.name(name), *_cells(self._standings.summary[name], columns)] for name in self._names]
         note = (
             "VaR and ES here are what each account really lost on its worst days, not forecasts. Turnover is "
             "money traded over wealth, summed over the days. Interest is earned, or paid if negative. "
-            "Weight turnover and V sum the absolute and the squared changes in the decided weights."
+            "Weight turnover and variability sum the absolute and the squared changes in the decided weights."
         )
         return Table(["Strategy", *columns], rows, title="Realised losses, leverage and trading", note=note)
 
@@ -249,14 +251,14 @@ class Tables:
                 spans += chance(row[f"{measure}_spa_p"]), judged(luck_verdict(row, measure))
             rows.append([*cells, *spans])
         tried = count(len(luck), "strategy", "strategies")
-        parts = ["95% interval", "Corrected p", "Verdict"]
+        parts = ["95% interval", "SPA p", "Verdict"]
         header = ["Strategy", "Days ahead", "Lead in return", *parts, "Lead in Sharpe", *parts]
         note = (
             "A lead is a strategy's yearly return or Sharpe ratio less the benchmark's. Each interval comes "
-            "from a block bootstrap of that strategy alone. The corrected p is the chance of so clear a lead "
+            "from a block bootstrap of that strategy alone. The SPA p is the chance of so clear a lead "
             f"by luck (Hansen's test of superior predictive ability). It allows for the {tried} "
             'tried here, and not for any tried elsewhere. "Better" needs both an interval above zero and '
-            'a corrected p of 0.05 or less, and "borderline" has one of the two. '
+            'an SPA p of 0.05 or less, and "borderline" has one of the two. '
             "The scenario's benchmark key chooses the benchmark."
         )
         yield Table(

@@ -61,14 +61,14 @@ def _print_performance(standings: Standings, names: list[str]) -> None:
     columns = {
         "Final\nwealth": wealth,
         "Return\na year": column("annual_return", ".1%"),
-        "Vola-\ntility": column("volatility", ".1%"),
+        "Volatility": column("volatility", ".1%"),
         "Sharpe\nratio": column("sharpe", ".2f"),
-        "Worst\nfall": column("max_drawdown", ".1%"),
+        "Max\ndrawdown": column("max_drawdown", ".1%"),
         "Mean\nleverage": column("average_leverage", ".2f"),
         "Turnover": column("turnover", ",.1f"),
         "Costs": [standings.money(row["costs"]) for row in rows],
     }
-    spare = ["Turnover", "Mean\nleverage", "Costs", "Vola-\ntility"]
+    spare = ["Turnover", "Mean\nleverage", "Costs", "Volatility"]
     _print_fitted("Performance, richest first", names, columns, spare)
 
 

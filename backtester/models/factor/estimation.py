@@ -167,7 +167,7 @@ class _Profile:
         tolerance = 1e-4 + 10 * TOLERANCE * len(self.likelihoods)
         summit = ascend(self, np.array([start]), box, tolerance, np.array([[ALPHA_INFORMATION * days]]))
         if not summit.converged:
-            raise FitError("The search for the stable law's alpha did not converge.")
+            raise FitError("The search for the stable distribution's alpha did not converge.")
         if summit.point[0] != self._alpha:
             self(summit.point)
         return self._alpha

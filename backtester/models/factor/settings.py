@@ -55,6 +55,7 @@ class FactorSettings(BuiltInModel):
     def refuses(self, measure: Measure) -> str | None:
         if measure == "std" and self.distribution == "stable":
             return (
-                'a stable law has no variance. Use risk = "scale", "var" or "es", or distribution = "normal".'
+                'a stable distribution has no variance. Use risk = "scale", "var" or "es", or '
+                'distribution = "normal".'
             )
         return None

@@ -112,11 +112,11 @@ def _fit_or_fall_back(
         try:
             fit = fit_law(family, sample, start, crowded=crowded)
         except NotConverged as cause:
-            failure = f"EM did not converge for the {family.name} law: {cause}."
+            failure = f"EM did not converge for the {family.name} distribution: {cause}."
             continue
         if any(value < 1.001 * shape.low for shape, value in zip(family.shapes, fit.law.shape, strict=True)):
             remarks.notes.append(
-                f"The {family.name} law's tails are as heavy as it allows, so it may fit badly. Many days "
+                f"The tails are as heavy as {family.name} allows, so it may fit badly. Many days "
                 'without a price move can cause this: try distribution = "historical".'
             )
         return fit, True
@@ -126,7 +126,7 @@ def _fit_or_fall_back(
     if family.skewed:
         with suppress(NotConverged):
             fit = fit_law(FAMILIES["t"], sample, crowded=crowded)
-            remarks.failures.append(f"{failure} The t law is used instead.")
+            remarks.failures.append(f"{failure} The t distribution is used instead.")
             return fit, False
     remarks.failures.append(f"{failure} The historical filtered returns are used instead.")
     return None, False

@@ -39,7 +39,7 @@ class JointSettings(FilteredModel):
     def refuses(self, measure: Measure) -> str | None:
         if measure == "scale" and self.distribution != "normal":
             return (
-                f"only a stable or a normal law has a scale, and distribution is '{self.distribution}'. "
+                f"a scale needs a stable or normal distribution, and distribution is '{self.distribution}'. "
                 "Use the risk 'std', 'var' or 'es', or the distribution 'normal'."
             )
         return None

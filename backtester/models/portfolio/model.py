@@ -35,7 +35,7 @@ class PortfolioModel(FilteredModel):
     def refuses(self, measure: Measure) -> str | None:
         if measure == "scale" and self.innovations != "normal":
             return (
-                f"only a stable or a normal law has a scale, and innovations is '{self.innovations}'. "
+                f"a scale needs a stable or normal distribution, and innovations is '{self.innovations}'. "
                 "Use the risk 'std', 'var' or 'es', or the innovations 'normal'."
             )
         return None

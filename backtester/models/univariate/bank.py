@@ -113,7 +113,7 @@ class Bank:
             return None
         row = int(wild.argmax())
         return (
-            f"The forecast deviation of {estimates.name(wild)} is {self.std[row]:.2g}, against "
+            f"The forecast volatility of {estimates.name(wild)} is {self.std[row]:.2g}, against "
             f"{scale[row]:.2g} over its window, so the fit has broken down. Use a longer window, or 'gjr'."
         )
 

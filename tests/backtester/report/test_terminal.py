@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -22,6 +23,7 @@ def printed(capsys):
         out = capsys.readouterr().out
         assert max(map(cell_len, out.splitlines())) <= 80
         assert "\x1b" not in out
+        assert not re.search(r"[a-z]-\s", out), "a word is broken across two lines"
         assert not {"nan", "nan%", "inf", "None"} & set(out.split())
         return " ".join(out.split())
 
@@ -114,6 +116,11 @@ def test_the_richest_is_named_with_its_wealth(printed):
     assert '"a" ended richest, with 1,045.00 from 1,000.00. - That is 4.5% in all' in out
     assert "a max drawdown of 5.0%" in out
     assert "extrapolated from only 2 returns" in out
+
+
+def test_the_headers_are_whole_words(printed):
+    out = printed(random_prices(130), {"one": Stated(0.5), "two": Stated()}).split()
+    assert {"Volatility", "Max", "drawdown", "leverage"} <= set(out[out.index("Performance,") :])
 
 
 def test_names_stay_text(printed):

@@ -195,7 +195,7 @@ def test_variance_is_refused_under_a_stable_law_only():
         lambda model: MinRisk(risk="std", model=model),
         lambda model: MeanVariance(risk_aversion=2, model=model),
     ):
-        with pytest.raises(InputError, match="a stable law has no variance"):
+        with pytest.raises(InputError, match="a stable distribution has no variance"):
             make(MODEL)
         assert make(KINDS[2]).model == KINDS[2]
 

@@ -268,8 +268,8 @@ def test_with_no_law_to_keep_a_skewed_one_falls_back_to_the_t():
     )
     (forecast,), result = watch(prices, distribution="variance_gamma", volatility="constant")
     assert messages(result, "failure") == [
-        "EM did not converge for the variance_gamma law: the likelihood has no upper bound. "
-        "The t law is used instead."
+        "EM did not converge for the variance_gamma distribution: the likelihood has no upper bound. "
+        "The t distribution is used instead."
     ]
     assert [row["law"] for row in forecast.describe() if row["chosen"]] == ["t"]
 
@@ -286,13 +286,13 @@ def test_an_asset_that_hardly_trades_falls_back_to_the_historical_days():
 def test_a_law_that_ends_on_its_heaviest_tails_is_noted():
     returns = np.random.default_rng(0).standard_t(5, (500, 3)) * (np.arange(500) % 3 > 0)[:, None] / 100
     _, result = watch(prices_of(returns), volatility="constant")
-    assert "tails are as heavy as it allows" in messages(result, "note")[0]
+    assert "tails are as heavy as t allows" in messages(result, "note")[0]
 
 
 @pytest.mark.parametrize("law", LAWS[1:])
 def test_scale_is_refused_unless_the_law_is_normal(law):
     MinRisk(risk="scale", model=JointModel(distribution="normal"))
-    with pytest.raises(InputError, match="only a stable or a normal law has a scale"):
+    with pytest.raises(InputError, match="a scale needs a stable or normal distribution"):
         MinRisk(risk="scale", model=JointModel(distribution=law))
 
 
