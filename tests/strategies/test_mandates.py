@@ -1,5 +1,7 @@
 """Every rule, risk and limit on seeded random problems, against plain cvxpy written from the definitions."""
 
+import contextlib
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -101,8 +103,12 @@ class Problem:
         x = cp.Variable(len(self.held))
         problem = cp.Problem(cp.Maximize(1e3 * objective(x)), [*self.within(x), *(one(x) for one in extra)])
         tolerances = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
-        problem.solve(solver=cp.CLARABEL, max_step_fraction=0.9, **tolerances)
-        return x.value
+        # At this accuracy Clarabel sometimes stalls, and then gets through with shorter steps.
+        for longest in (0.99, 0.8, 0.5):
+            with contextlib.suppress(cp.SolverError):
+                problem.solve(solver=cp.CLARABEL, warm_start=False, max_step_fraction=longest, **tolerances)
+                return x.value
+        pytest.fail("The reference found no optimum.")
 
     def agree(self, weights, objective, *extra):
         ours, theirs = value(objective, weights), value(objective, self.best(objective, *extra))
