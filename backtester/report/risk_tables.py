@@ -114,7 +114,7 @@ class RiskTables:
             days = [str(day or "") for day in (row.start, row.end)]
             rows.append([name, *days, (row.profit, self.form), (self._share(row.profit), ".1%")])
             if row.note:
-                alone = f" If they stayed still, it would make {self._money(row.profit - row.estimated)}."
+                alone = f" If they did not move, the profit is {self._money(row.profit - row.estimated)}."
                 notes.setdefault(row.note + alone * (row.start is None), []).append(row.name)
         note = " ".join(f"{listed(names, 200)}: {text}" for text, names in notes.items())
         return Sheet(

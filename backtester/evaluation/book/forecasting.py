@@ -126,9 +126,9 @@ class BookModel:
                 break
         else:
             raise InputError(
-                f"too little history: the model needs {fewest} returns and a recent price of each holding, "
-                f"which {some(assets[~known].tolist(), 12)} lack, and they are "
-                f"{np.abs(self._held[~known]).sum():.0%} of the book. Give more data, or a later date."
+                f"too little history: the model needs {fewest} returns and a recent price of each holding. "
+                f"These lack that, and are {np.abs(self._held[~known]).sum():.0%} of the book: "
+                f"{some(assets[~known].tolist(), 12)}. Give more of their prices, or another date."
             )
         context = Context(enough, self._seed, note=self.notes.append, fail=self.warnings.append)
         forecaster = Forecaster(self._model, context, history, known, self._levels)

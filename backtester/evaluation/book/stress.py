@@ -51,11 +51,14 @@ class Stresses:
         self._names = np.array(market.assets[: len(values)])
 
     def crises(self) -> Iterator[Stress]:
-        """Those that the data reaches, and that were over by today."""
+        """Those that the data reaches, and that were over by today. Monthly bars miss most of them."""
         dates, gross = self._market.dates, np.abs(self._values)
         for name, days in CRISES.items():
             start, end = map(datetime.date.fromisoformat, days)
             if dates[0].item() <= start and end <= dates[self._today].item():
+                start, end = closes = [dates[self._bar(day)].item() for day in (start, end)]
+                if start == end or (np.array(days, "M8[D]") - np.array(closes, "M8[D]")).max() > OLDEST_PRICE:
+                    continue
                 covered = ~np.isnan(self._observed(start, end))
                 if gross[covered].sum() >= LEAST_COVERED * gross.sum() and covered.any():
                     yield self.period(start, end, name)
@@ -69,15 +72,17 @@ class Stresses:
         returns = self._observed(start, end)
         if (lacking := np.isnan(returns)).all() or self._bar(start) == self._bar(end):
             raise InputError(f"no holding has prices at both ends of {name}. Choose other days.")
+        first, last = (dates[self._bar(day)].item() for day in (start, end))
+        note = "" if (first, last) == (start, end) else f"The closes are those of {first} and {last}. "
         if not lacking.any():
-            return Stress(name, start, end, returns, lacking)
+            return Stress(name, start, end, returns, lacking, note.strip())
         # In logarithms, since a slope of daily returns says little about a simple return over years.
         shares = np.abs(self._values[~lacking]) / np.abs(self._values[~lacking]).sum()
         move = np.log(max(1.0 + float(shares @ returns[~lacking]), 1e-9))
         for asset in np.flatnonzero(lacking).tolist():
             own, others = self._recent(asset, np.flatnonzero(~lacking))
             returns[asset] = np.expm1(_slopes(own, others @ shares[:, np.newaxis])[0] * move)
-        note = (
+        note += (
             f"There are no prices then for {some(self._names[lacking].tolist(), 12)}. Each moves with the "
             "other holdings, by its beta to them."
         )

@@ -6,7 +6,7 @@ are added.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Dcc:
     target: Floats
     q: Floats
     """Tomorrow's."""
+    _whitening: dict[float, Floats] = field(default_factory=dict)
+    """The target's inverse root at each shrinkage. It is handed on from day to day until the next fit."""
 
     def after(self, residuals: Floats) -> "Dcc":
         """Take in more days."""
@@ -47,8 +49,10 @@ class Dcc:
 
     def bend(self, shrinkage: float) -> Floats:
         """The linear map that turns residuals with the target's correlation into ones with tomorrow's."""
-        tomorrow, usual = shrink(correlation_of(self.q), shrinkage), shrink(self.target, shrinkage)
-        return self.deviation[:, np.newaxis] * (_power(tomorrow, 0.5) @ _power(usual, -0.5)) / self.deviation
+        if shrinkage not in self._whitening:
+            self._whitening[shrinkage] = _power(shrink(self.target, shrinkage), -0.5)
+        tomorrow = _power(shrink(correlation_of(self.q), shrinkage), 0.5)
+        return self.deviation[:, np.newaxis] * (tomorrow @ self._whitening[shrinkage]) / self.deviation
 
 
 def fit_dcc(sample: Sample, normal: Law, start: Dcc | None = None) -> Dcc:

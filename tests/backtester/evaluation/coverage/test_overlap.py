@@ -6,7 +6,7 @@ from scipy import stats
 from backtester.evaluation.coverage.counts import kupiec
 from backtester.evaluation.coverage.overlap import assess_overlapping
 
-HORIZON = 10
+HORIZON, SLOW = 10, pytest.mark.slow
 
 
 def true_violations(samples, periods, confidence, alpha, beta, freedom):
@@ -33,8 +33,8 @@ def rejected(samples, confidence):
     return np.mean([assess_overlapping(hits, confidence, HORIZON)["overlap_p"] <= 0.05 for hits in samples])
 
 
-@pytest.mark.parametrize(("alpha", "beta", "freedom"), [(0, 0, 1000), (0.08, 0.9, 6)])
-@pytest.mark.parametrize("confidence", [0.95, 0.99])
+@pytest.mark.parametrize(("alpha", "beta", "freedom"), [pytest.param(0, 0, 1000, marks=SLOW), (0.08, 0.9, 6)])
+@pytest.mark.parametrize("confidence", [pytest.param(0.95, marks=SLOW), 0.99])
 def test_a_true_model_is_rejected_about_one_time_in_twenty(confidence, alpha, beta, freedom):
     samples = true_violations(1500, 2500, confidence, alpha, beta, freedom)
     assert 0.03 < rejected(samples, confidence) < 0.07

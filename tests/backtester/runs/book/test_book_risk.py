@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from backtester import InputError, backtest, portfolio_risk
+from backtester import InputError, backtest, portfolio_risk, read_prices
 from backtester.evaluation.book.contributions import of_scenarios
 from backtester.models import FactorModel, JointModel, NormalForecast, PortfolioModel, RiskModel
 from backtester.report.text import jsonable
@@ -134,7 +134,7 @@ def test_a_period_runs_from_close_to_close_and_a_late_listing_moves_by_its_beta(
     assert found["profit"][0] == approx(700 * (growth["A"] - 1) - 300 * (growth["B"] - 1))
     early = prices.loc["2015-01-20", "A"] / prices.loc["2015-01-06", "A"]
     assert found["profit"][1] == approx(700 * (early - 1) - 300 * (early**2 - 1))
-    assert found["note"][0] == "" and "no prices then for B" in found["note"][1]
+    assert "2015-03-13" in found["note"][0] and "no prices then for B" in found["note"][1]
 
 
 def test_the_assets_that_are_not_shocked_move_by_their_conditional_mean():
@@ -150,6 +150,14 @@ def test_crises_are_those_that_the_data_reaches_by_the_date():
     profits = found.stress.set_index("name")["profit"]
     assert list(profits.index) == ["Dot-com bust", "September 11", "Financial crisis", "Lehman's failure"]
     assert profits["Financial crisis"] == approx(676.53 / 1565.15 - 1, abs=1e-4)
+
+
+def test_monthly_bars_give_only_the_crises_that_they_can_show_with_their_own_dates():
+    prices = read_prices("sample:us_stocks")[["SP500"]].resample("ME").last()[:"2012"]
+    found = portfolio_risk({"value": {"SP500": 1.0}}, prices, model=Sample(), horizon=1)
+    assert found.stress[["name", "start", "end"]].to_numpy().tolist() == [
+        ["Financial crisis", datetime.date(2007, 9, 30), datetime.date(2009, 2, 28)]
+    ]
 
 
 def test_young_and_stale_holdings_are_named_and_still_count():
