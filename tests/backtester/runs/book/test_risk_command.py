@@ -53,7 +53,9 @@ def test_a_run_folder_and_a_live_account_give_the_same_book_under_a_users_model(
         '[data]\nsource = "prices.csv"\n[backtest]\nwarmup = 290\ncost_bps = 50\n[live]\ncalendar = "24/7"\n'
         f'[[strategy]]\ntype = "fixed"\nborrow = 0.5\nmodel = {{ type = "{own}" }}\n'
     )
-    assert cli("run", "s.toml", "--out", "run").status == cli("live", "s.toml", "--once", "--out", "live").status
+    assert (
+        cli("run", "s.toml", "--out", "run").status == cli("live", "s.toml", "--once", "--out", "live").status
+    )
     keys = ("--model", f"type={own}", "--model", "smoothing=0.97", "--paths", 100, "--json")
     run, live = (json.loads(cli("risk", folder, *keys).out) for folder in ("run", "live"))
     last = load_run("run").ledger.iloc[-1]
