@@ -59,7 +59,23 @@ class RiskForecast(Protocol):
 
 
 class Portfolios(ABC):
-    """Tomorrow's returns of several portfolios. Every array has one entry for each portfolio."""
+    """Tomorrow's returns of several portfolios. Every array has one entry for each portfolio.
+
+    `Forecast.evaluate` returns it, and `portfolios[index]` is one portfolio's `PortfolioForecast`.
+
+    Attributes
+    ----------
+    mean, std : ndarray
+        The mean and the standard deviation of each portfolio's return, as fractions.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtester.models import NormalForecast
+    >>> forecast = NormalForecast(np.zeros(2), np.diag([0.01, 0.02]) ** 2)
+    >>> forecast.evaluate(np.eye(2)).var(0.99).round(4).tolist()
+    [0.0233, 0.0465]
+    """
 
     log_returns = False
     """Whether the model works on log returns. Only `var`, `es` and `cdf` are converted to simple ones."""
@@ -73,18 +89,44 @@ class Portfolios(ABC):
 
     @abstractmethod
     def quantile(self, probability: float) -> Floats:
-        """In the model's own returns, so negative in the left tail."""
+        """A quantile of the model's own returns, so negative in the left tail.
+
+        Parameters
+        ----------
+        probability : float
+            The chance of a lower return, such as 0.01.
+        """
 
     @abstractmethod
     def tail_mean(self, probability: float) -> Floats:
-        """The mean of the lowest `probability` of the model's own returns."""
+        """The mean of the lowest `probability` of the model's own returns.
+
+        Parameters
+        ----------
+        probability : float
+            The size of the tail, such as 0.01.
+        """
 
     @abstractmethod
     def probability(self, index: int, value: float) -> float:
-        """The chance that one portfolio's return, in the model's own terms, is at most `value`."""
+        """The chance that one portfolio's return, in the model's own terms, is at most `value`.
+
+        Parameters
+        ----------
+        index : int
+            The portfolio's row among the candidates.
+        value : float
+            A return, as a fraction.
+        """
 
     def fits(self, index: int) -> tuple[FitRecord, ...]:
-        """The fits behind one portfolio's forecast. The same tuple comes back until they change."""
+        """The fits behind one portfolio's forecast. The same tuple comes back until they change.
+
+        Parameters
+        ----------
+        index : int
+            The portfolio's row among the candidates.
+        """
         return ()
 
     def doubt(self, index: int) -> str | None:
@@ -92,15 +134,36 @@ class Portfolios(ABC):
         return None
 
     def var(self, confidence: float) -> Floats:
-        """The positive fraction lost, as a simple return."""
+        """The value at risk: the positive fraction lost, as a simple return.
+
+        Parameters
+        ----------
+        confidence : float
+            The chance of a smaller loss, such as 0.99.
+        """
         return self._loss(self.quantile(1.0 - confidence))
 
     def es(self, confidence: float) -> Floats:
-        """The mean loss beyond `var`. A long book's mean log return is converted whole, which errs high."""
+        """The mean loss beyond `var`. A long book's mean log return is converted whole, which errs high.
+
+        Parameters
+        ----------
+        confidence : float
+            That of the VaR, such as 0.975.
+        """
         tail_mean = self.tail_mean(1.0 - confidence)
         return np.where(tail_mean == -np.inf, np.inf, self._loss(tail_mean))
 
     def risk(self, measure: Measure, confidence: float) -> Floats:
+        """A risk measure chosen by name, as a fraction.
+
+        Parameters
+        ----------
+        measure : {"std", "var", "es", "scale"}
+            Which one.
+        confidence : float
+            That of the VaR or ES, such as 0.99. The other measures ignore it.
+        """
         if measure in ("std", "scale"):
             return self.std if measure == "std" else self.scale
         return self.var(confidence) if measure == "var" else self.es(confidence)
@@ -166,21 +229,35 @@ class WrappedPortfolios(Portfolios):
 
 
 class PortfolioForecast:
-    """Tomorrow's return of one portfolio. It does not change when later bars arrive."""
+    """Tomorrow's return of one portfolio. It does not change when later bars arrive.
+
+    `Forecast.of` and `Forecast.over` return it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtester.models import NormalForecast
+    >>> forecast = NormalForecast(np.zeros(2), np.diag([0.03, 0.04]) ** 2).of([0.5, 0.5])
+    >>> round(forecast.std, 4), round(forecast.var(0.99), 4)
+    (0.025, 0.0582)
+    """
 
     def __init__(self, portfolios: Portfolios, index: int, doubt: str | None = None) -> None:
         self._portfolios, self._index, self._doubt = portfolios, index, doubt
 
     @property
     def mean(self) -> float:
+        """The expected return, as a fraction."""
         return float(self._portfolios.mean[self._index])
 
     @property
     def std(self) -> float:
+        """The return's standard deviation, as a fraction."""
         return float(self._portfolios.std[self._index])
 
     @property
     def fits(self) -> tuple[FitRecord, ...]:
+        """The estimates behind the forecast."""
         return self._portfolios.fits(self._index)
 
     @property
@@ -188,12 +265,33 @@ class PortfolioForecast:
         return self._doubt or self._portfolios.doubt(self._index)
 
     def var(self, confidence: float) -> float:
+        """The value at risk: the positive fraction lost, as a simple return.
+
+        Parameters
+        ----------
+        confidence : float
+            The chance of a smaller loss, such as 0.99.
+        """
         return float(self._portfolios.var(confidence)[self._index])
 
     def es(self, confidence: float) -> float:
+        """The expected shortfall: the mean loss beyond `var`, as a positive fraction.
+
+        Parameters
+        ----------
+        confidence : float
+            That of the VaR, such as 0.975.
+        """
         return float(self._portfolios.es(confidence)[self._index])
 
     def cdf(self, simple_return: float) -> float:
+        """The chance of a return of at most `simple_return`.
+
+        Parameters
+        ----------
+        simple_return : float
+            A fraction, negative for a loss.
+        """
         return self._portfolios._cdf(self._index, simple_return)
 
     def _figures(self, levels: tuple[float, ...]) -> list[float]:
@@ -222,6 +320,16 @@ class Forecast(ABC):
     """One day's forecast for any portfolio. Methods that fit raise `FitError` if they have no fallback.
 
     A rule asks what it can offer: each method from `expected_returns` on gives None if the model lacks it.
+
+    Examples
+    --------
+    A strategy gets one as `view.forecast`.
+
+    >>> import numpy as np
+    >>> from backtester.models import NormalForecast
+    >>> forecast = NormalForecast(np.zeros(2), np.diag([0.01, 0.02]) ** 2)
+    >>> round(forecast.of([1.0, 0.0]).es(0.975), 4)
+    0.0234
     """
 
     usable: Bools
@@ -232,7 +340,13 @@ class Forecast(ABC):
 
     @abstractmethod
     def evaluate(self, candidates: Floats) -> Portfolios:
-        """Portfolios that a search tries once, one in each row."""
+        """Portfolios that a search tries once, one in each row.
+
+        Parameters
+        ----------
+        candidates : ndarray of shape (portfolios, assets)
+            Weights, as fractions of wealth.
+        """
 
     def track(self, candidates: Floats) -> Portfolios:
         """Portfolios that are asked for day after day, such as a grid. Pass the same array each time."""
@@ -243,7 +357,13 @@ class Forecast(ABC):
         return None
 
     def of(self, weights: Floats) -> PortfolioForecast:
-        """The portfolio that the strategy holds or is about to hold."""
+        """The portfolio that the strategy holds or is about to hold.
+
+        Parameters
+        ----------
+        weights : array of shape (assets,)
+            Fractions of wealth, in the order of `view.assets`.
+        """
         return self.evaluate(np.asarray(weights, dtype=float)[np.newaxis])[0]
 
     def expected_returns(self) -> Floats | None:

@@ -92,6 +92,21 @@ class Window:
         The number of returns at which the window starts to roll. None if it expands.
     threads : int
         How many threads a fit may use. Its result must not depend on this.
+
+    Examples
+    --------
+    >>> from backtester import backtest, read_prices
+    >>> from backtester.models import RiskModel, ScenarioForecast
+    >>> from strategies import Fixed
+    >>> class Historical(RiskModel):
+    ...     def fit_window(self, window, previous):
+    ...         print(window.names, window.returns.shape)
+    ...         return window.returns
+    ...     def forecast(self, state):
+    ...         return ScenarioForecast(state)
+    >>> prices = read_prices("sample:us_indices").iloc[:255]
+    >>> result = backtest(prices, Fixed(model=Historical().with_options(window=250)))
+    ('SP500', 'NASDAQ') (250, 2)
     """
 
     def __init__(

@@ -14,7 +14,17 @@ from data_feeds.settings import settings
 
 @settings()
 class FactorModel(FactorSettings):
-    """Assets on factors whose scales follow a GARCH-type recursion (Doganoglu, Hartz and Mittnik, 2006)."""
+    """Assets on factors whose scales follow a GARCH-type recursion (Doganoglu, Hartz and Mittnik, 2006).
+
+    An asset's return is `mean + loadings @ factors + scale * shock`. Every shock is independent, and stable
+    or normal, so a portfolio's return is of the same family and its VaR needs no simulation.
+
+    Examples
+    --------
+    >>> from backtester.models import FactorModel
+    >>> FactorModel(factors=["SP500"], distribution="normal", window=1000).warmup
+    1000
+    """
 
     type: ClassVar[str] = "factor"
 

@@ -14,7 +14,17 @@ from data_feeds.settings import settings
 
 @settings()
 class JointModel(JointSettings):
-    """A volatility filter for each asset, then one multivariate distribution (Hu and Kercheval, 2008)."""
+    """A volatility filter for each asset, then one multivariate distribution (Hu and Kercheval, 2008).
+
+    An asset's return is `mean + volatility * shock`. The shocks of all the assets are fitted together, so one
+    fit gives the VaR and ES of every portfolio.
+
+    Examples
+    --------
+    >>> from backtester.models import JointModel
+    >>> JointModel(volatility="gjr", distribution="t", correlation="dcc", window=750).warmup
+    750
+    """
 
     type: ClassVar[str] = "joint"
 

@@ -13,7 +13,17 @@ from data_feeds.settings import settings
 
 @settings()
 class PortfolioModel(FilteredModel):
-    """One univariate model for each candidate portfolio's own history (Rengifo and Rombouts, 2004)."""
+    """One univariate model for each candidate portfolio's own history (Rengifo and Rombouts, 2004).
+
+    A portfolio's return is `mean + volatility * shock`, as in `fit`, so its VaR is `-(mean + volatility *
+    quantile(1 - confidence))`. Each new portfolio costs a fit of its own.
+
+    Examples
+    --------
+    >>> from backtester.models import PortfolioModel
+    >>> PortfolioModel(volatility="gjr", innovations="skewed_t", window=1000).warmup
+    1000
+    """
 
     type: ClassVar[str] = "portfolio"
 

@@ -49,9 +49,44 @@ def fit(
 ) -> Fit:
     """Fit one series of returns, oldest first and in any units, by weighted maximum likelihood.
 
-    The first five keywords are the `portfolio` model's keys. A "wide" search sets out from several points
-    and is the default. Given an earlier fit of the same model as `start`, the default is "local": a quick
-    climb from there to the nearest local optimum.
+    The model is `return = mean + volatility * innovation`, with independent innovations of variance 1. Under
+    "garch" (Bollerslev, 1986), tomorrow's variance is `omega + alpha * shock**2 + beta * variance`.
+
+    Parameters
+    ----------
+    returns : array or Series
+        One return a bar, oldest first. Estimates and forecasts come back in the same units.
+    volatility : str, default "garch"
+        How the variance follows past returns: "constant", "ewma", "garch", "gjr", "egarch", "aparch" or
+        "ngarch".
+    innovations : str, default "skewed_t"
+        The distribution of the standardised returns: "normal", "t", "t_two_step", "t_moments", "skewed_t",
+        "cornish_fisher", "cornish_fisher_skew", "historical", "hill" or "gpd".
+    mean : {"sample", "zero", "estimated", "ar1"}, default "sample"
+        The plain mean, zero, a constant fitted with the rest, or an autoregression.
+    tail : float, default 0.05
+        The share of the worst days that "hill" and "gpd" are fitted to.
+    decay : float or "auto", default 1.0
+        A day's likelihood weight is `decay ** age`. "auto" chooses it from past days.
+    start : Fit, optional
+        An earlier fit of the same model, as a warm start.
+    search : {"local", "wide"}, optional
+        "wide" sets out from several points. "local" goes to the nearest local optimum, which is quicker. The
+        default is "local" if there is a `start`, and otherwise "wide".
+
+    Returns
+    -------
+    Fit
+        The estimates, their standard errors and the forecasts.
+
+    Examples
+    --------
+    >>> from backtester import read_prices
+    >>> from backtester.models import fit
+    >>> returns = read_prices("sample:us_indices")["SP500"].pct_change().dropna()
+    >>> fitted = fit(returns.iloc[-1000:], volatility="garch", innovations="t")
+    >>> list(fitted.params)
+    ['mu', 'omega', 'alpha', 'beta', 'nu']
     """
     arguments = volatility, innovations, mean, tail, decay, search
     try:

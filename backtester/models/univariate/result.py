@@ -20,22 +20,53 @@ MOST_SIMULATED, MOST_DAYS_AHEAD = 100_000_000, 100_000
 
 
 class Tomorrow:
-    """The next return's distribution, in the units of the returns that were fitted."""
+    """The next return's distribution, in the units of the returns that were fitted.
+
+    Attributes
+    ----------
+    mean, std : float
+        The next return's mean and standard deviation.
+
+    Examples
+    --------
+    >>> from backtester.models import fit
+    >>> forecast = fit([0.01, -0.01] * 50, volatility="constant", innovations="normal").forecast()
+    >>> round(forecast.var(0.99), 3)
+    0.023
+    """
 
     def __init__(self, bank: Bank) -> None:
         self._estimates = bank.estimates
         self.mean, self.std = float(bank.mean[0]), float(bank.std[0])
 
     def var(self, confidence: float) -> float:
-        """The loss, as a positive number, that is exceeded with the chance 1 - confidence."""
+        """The loss, as a positive number, that is exceeded with the chance 1 - confidence.
+
+        Parameters
+        ----------
+        confidence : float
+            From 0.5 to below 1, such as 0.99.
+        """
         return -self.mean - self.std * float(self._estimates.quantile(_tail_of(confidence))[0])
 
     def es(self, confidence: float) -> float:
-        """The mean loss beyond `var`. It is infinite if the tail is too heavy to have a mean."""
+        """The mean loss beyond `var`. It is infinite if the tail is too heavy to have a mean.
+
+        Parameters
+        ----------
+        confidence : float
+            That of the VaR, such as 0.975.
+        """
         return -self.mean - self.std * float(self._estimates.tail_mean(_tail_of(confidence))[0])
 
     def cdf(self, value: float) -> float:
-        """The chance of a return of at most `value`."""
+        """The chance of a return of at most `value`.
+
+        Parameters
+        ----------
+        value : float
+            A return, in the units of those that were fitted.
+        """
         return self._estimates.law.cdf(0, (value - self.mean) / self.std)
 
     def __repr__(self) -> str:
@@ -43,7 +74,17 @@ class Tomorrow:
 
 
 class Fit:
-    """A fitted univariate model. Parameters and forecasts are in the units of its returns."""
+    """A fitted univariate model. Parameters and forecasts are in the units of its returns.
+
+    Examples
+    --------
+    >>> from backtester import read_prices
+    >>> from backtester.models import fit
+    >>> returns = read_prices("sample:us_indices")["SP500"].pct_change().dropna()
+    >>> fitted = fit(returns.iloc[-1000:], innovations="t")
+    >>> fitted.converged, fitted.variance_forecast(10).shape
+    (True, (10,))
+    """
 
     def __init__(self, estimates: Estimates, index: Any = None) -> None:
         self._estimates, self._index = estimates, index
@@ -57,11 +98,12 @@ class Fit:
 
     @property
     def loglik(self) -> float:
-        """The sum of decay ** age times each day's log density, under the distribution was maximised."""
+        """The log-likelihood that was maximised: the sum of decay ** age times each day's log density."""
         return self._estimates.loglik(0)
 
     @property
     def converged(self) -> bool:
+        """Whether the search ended at a local optimum of the likelihood."""
         return self._estimates.records(0)[0].converged
 
     @property
@@ -81,7 +123,14 @@ class Fit:
         return self.std_errors_by("robust")
 
     def std_errors_by(self, method: uncertainty.Kind) -> dict[str, float]:
-        """By "robust" sandwich, by the "hessian" alone, or by the scores' outer products, "opg"."""
+        """Each parameter's standard error, by a method of your choice.
+
+        Parameters
+        ----------
+        method : {"robust", "hessian", "opg"}
+            The sandwich of Bollerslev and Wooldridge (1992), the Hessian alone, or the outer products of the
+            scores.
+        """
         if method not in get_args(uncertainty.Kind):
             raise InputError(f"method '{method}' is not known. {suggest(method, get_args(uncertainty.Kind))}")
         errors = dict.fromkeys(self.params, math.nan) | uncertainty.standard_errors(self._estimates, method)
@@ -159,19 +208,41 @@ class Fit:
         return variances
 
     def simulate(self, days: int, *, paths: int = 1, seed: int = 0) -> Floats:
-        """Future returns, days by paths, tomorrow's first."""
+        """Future returns, days by paths, tomorrow's first.
+
+        Parameters
+        ----------
+        days : int
+            The length of each path.
+        paths : int, default 1
+            How many futures are drawn.
+        seed : int, default 0
+            The same seed gives the same paths.
+        """
         days = _count("days", days, 1, MOST_SIMULATED // 100)
         paths = _count("paths", paths, 1, MOST_SIMULATED // days)
         return simulation.simulate(self._bank, days, paths, _count("seed", seed, 0, 2**128))
 
     def news_impact(self, shocks: Any) -> Floats:
-        """The variance that follows each shock, on a day of average variance."""
+        """The variance that follows each shock, on a day of average variance (Engle and Ng, 1993).
+
+        Parameters
+        ----------
+        shocks : array
+            Returns less their mean, in the units of those that were fitted.
+        """
         values = np.asarray(shocks, dtype=float)
         average = np.full(values.size, self._estimates.figures[0, SCALE] ** 2)
         return simulation.next_variances(self._estimates, average, values.ravel()).reshape(values.shape)
 
     def quantile(self, probabilities: Any) -> Floats:
-        """Of the distribution of the standardised returns."""
+        """Quantiles of the distribution of the standardised returns.
+
+        Parameters
+        ----------
+        probabilities : float or array
+            Strictly between 0 and 1.
+        """
         values = np.asarray(probabilities, dtype=float)
         if not ((values > 0.0) & (values < 1.0)).all():
             raise InputError("probabilities must lie strictly between 0 and 1.")
