@@ -10,6 +10,7 @@ from backtester.engine.loop import Loop
 from tests.backtester.runs.live.accounts import OWN, WARMUP, WITH_STATE, once, real_prices, study
 from tests.examples import assert_same_tables, write
 
+pytestmark = pytest.mark.usefixtures("no_page")
 PRICES = real_prices(6)
 RULE = """
 import random

@@ -16,6 +16,7 @@ from backtester.runs.live.migration import migrate
 from tests.backtester.runs.live.accounts import OWN, once, real_prices, study
 from tests.examples import assert_same_tables
 
+pytestmark = pytest.mark.usefixtures("no_page")
 VERSION_1 = Path(__file__).parents[3] / "promises" / "stored" / "version_1"
 
 

@@ -16,6 +16,7 @@ from data_feeds import clock
 from tests.backtester.runs.live.desk import Desk, table
 from tests.examples import assert_same_tables, simulated
 
+pytestmark = pytest.mark.usefixtures("no_page")
 NO_WAIT = "\n[live]\nwait_minutes = 0"
 EWMA = 'model = { volatility = "ewma", innovations = "normal" }'
 

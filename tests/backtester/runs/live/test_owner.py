@@ -9,6 +9,7 @@ from backtester import run_scenario
 from tests.backtester.runs.live.desk import Desk, table
 from tests.examples import simulated, write
 
+pytestmark = pytest.mark.usefixtures("no_page")
 EWMA = 'model = { volatility = "ewma", innovations = "normal" }'
 NEXT = 'execution = "next_close"'
 
@@ -46,6 +47,7 @@ def test_a_deposit_is_no_gain_in_any_statistic(cli, tmp_path, every):
     final = f"{plain.wealth['fixed'].iloc[-1]:,.2f}"
     assert cli("run", tmp_path / "scenario.toml", "--out", tmp_path / "run").status == 0
     assert cli("compare", desk.account, tmp_path / "run").out.count(final) >= 2
+    assert cli("report", desk.account).status == 0
     page = (desk.account / "report.html").read_text(encoding="utf-8")
     assert final in page and "left out of every" in page
 

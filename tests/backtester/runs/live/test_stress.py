@@ -20,10 +20,9 @@ VERSION_1 = Path(__file__).parents[3] / "promises" / "stored" / "version_1"
 
 
 @pytest.fixture(autouse=True)
-def only_the_journals_work(monkeypatch):
+def only_the_journals_work(monkeypatch, no_page):
     """The page and its statistics would take most of the time, and so draw most of the kills."""
     monkeypatch.setattr(runner, "COMMIT_SECONDS", 0.002)
-    monkeypatch.setattr("backtester.runs.live.folder.write_report", lambda _, path: path.touch())
     monkeypatch.setattr(
         "backtester.runs.live.briefing.digest",
         lambda run: {
