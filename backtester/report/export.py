@@ -24,6 +24,7 @@ DERIVED = (
     "summary",
     "coverage",
     "account_coverage",
+    "horizon_coverage",
     "limits",
     "corrections",
     "luck",

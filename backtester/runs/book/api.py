@@ -121,7 +121,7 @@ def book_risk(
     periods = None if stress is None else list(dict.fromkeys(map(period_of, several(stress))))
     moves = {str(name): shock_of(name, move) for name, move in shock.items()}
     source = open_positions(positions, strategy, question.date)
-    model, settings, cautions = model_of(given_model, source.model)
+    model, settings, cautions = model_of(given_model, source.model, len(source.positions.holdings))
     if question.wealth is not None and not source.positions.in_weights:
         raise InputError("wealth is for a book of weights, and this one is in money. Add a cash row instead.")
     keys = {key: getattr(question, key) for key in ("date", "wealth", "partial")}

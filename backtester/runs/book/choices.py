@@ -25,6 +25,8 @@ DEFAULT_MODEL = {
     "window": 1000,
     "refit_every": 250,
 }
+# A day of DCC costs the cube of the number of assets, and so many correlations need shrinking.
+LARGE_BOOK, FOR_LARGE_BOOKS = 150, {"correlation": "constant", "shrinkage": "auto"}
 CONFIDENCES, HORIZONS = (0.99, 0.95), (1, 10)
 MOST_LISTED = 20
 
@@ -74,7 +76,9 @@ def shock_of(name: str, given: Any) -> float:
     return move
 
 
-def model_of(given: Any, of_run: Mapping[str, Any] | None) -> tuple[RiskModel, dict[str, Any], list[str]]:
+def model_of(
+    given: Any, of_run: Mapping[str, Any] | None, holdings: int
+) -> tuple[RiskModel, dict[str, Any], list[str]]:
     """The model, its settings and any warnings.
 
     Keys are read as a scenario reads them. The driver's options alone adjust the model that would be used
@@ -91,7 +95,8 @@ def model_of(given: Any, of_run: Mapping[str, Any] | None) -> tuple[RiskModel, d
                 "is used. To use it, give --model type=FILE.py:CLASS, and its keys."
             )
             of_run = None
-        keys = {**(of_run or DEFAULT_MODEL), **keys}
+        default = DEFAULT_MODEL | (FOR_LARGE_BOOKS if holdings > LARGE_BOOK else {})
+        keys = {**(of_run or default), **keys}
     only_joint = set(keys_of(JointModel)) - set(keys_of(PortfolioModel))
     kind = str(keys.pop("type", "joint" if only_joint & keys.keys() else "portfolio"))
     reader = EntryReader(Path(), BacktestSettings())
