@@ -9,7 +9,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 INSIDE = """
-import importlib.resources, sys
+import importlib.resources, importlib.util, sys
+assert not importlib.util.find_spec("arch"), "arch came with the package"
 for package in ("backtester", "strategies", "data_feeds"):
     folder = importlib.resources.files(package)
     assert str(folder).startswith(sys.prefix), f"{package} comes from {folder}"

@@ -58,4 +58,5 @@ __all__ = [
     "read_prices",
     "run_scenario",
 ]
-__getattr__ = exports(__name__, _HOMES)
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = exports(__name__, _HOMES)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from data_feeds.sources import read_prices
 
 __all__ = ["Bar", "Feed", "read_prices"]
-__getattr__ = exports(
-    __name__, {"Bar": "data_feeds.feed", "Feed": "data_feeds.feed", "read_prices": "data_feeds.sources"}
-)
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = exports(
+        __name__, {"Bar": "data_feeds.feed", "Feed": "data_feeds.feed", "read_prices": "data_feeds.sources"}
+    )

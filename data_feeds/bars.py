@@ -13,7 +13,21 @@ from data_feeds.arrays import Dates, Floats
 class Bar:
     """One finished day: adjusted closes by symbol, and opens on the same scale if they are known.
 
-    A symbol without a price that day is left out, or NaN.
+    Parameters
+    ----------
+    date : datetime.date
+        The trading day.
+    close : mapping of str to float
+        Each symbol's adjusted close. A symbol without a price that day is left out, or NaN.
+    open : mapping of str to float, optional
+        Each symbol's open, adjusted as its close is. `execution = "next_open"` needs it.
+
+    Examples
+    --------
+    >>> import datetime
+    >>> from backtester import Bar
+    >>> Bar(datetime.date(2024, 1, 2), {"SPY": 472.65}).close["SPY"]
+    472.65
     """
 
     date: datetime.date

@@ -5,19 +5,59 @@ from collections.abc import Iterable
 
 
 class BacktesterError(Exception):
-    """The root of every error that the project raises on purpose. Its text is meant for the user."""
+    """The root of every error that the project raises on purpose. Its text is meant for the user.
+
+    Examples
+    --------
+    >>> from backtester import BacktesterError, read_prices
+    >>> try:
+    ...     read_prices("sample:us_stock")
+    ... except BacktesterError as error:
+    ...     print(error)
+    unknown sample 'us_stock'. Did you mean 'us_stocks'?
+    """
 
 
 class InputError(BacktesterError, ValueError):
-    """A file, a setting or an argument is wrong. The command line exits with status 2."""
+    """A file, a setting or an argument is wrong. The command line exits with status 2.
+
+    Examples
+    --------
+    >>> from strategies import Fixed
+    >>> Fixed(borow=0.5)
+    Traceback (most recent call last):
+    data_feeds.errors.InputError: unknown key 'borow'. Did you mean 'borrow'?
+    """
 
 
 class FeedError(BacktesterError):
-    """A feed could not deliver. The command line exits with status 1."""
+    """A feed could not deliver. The command line exits with status 1.
+
+    Examples
+    --------
+    >>> from backtester import Feed, FeedError, read_prices
+    >>> class Database(Feed):
+    ...     def bars(self):
+    ...         raise FeedError("the database is down. Try again later.")
+    >>> read_prices(Database())
+    Traceback (most recent call last):
+    data_feeds.errors.FeedError: the database is down. Try again later.
+    """
 
 
 class FitError(BacktesterError):
-    """A model cannot forecast today. In a run the holdings are kept and an event is recorded."""
+    """A model cannot forecast today. In a run the holdings are kept and an event is recorded.
+
+    Examples
+    --------
+    >>> from backtester import FitError, Strategy, backtest, read_prices
+    >>> class Unsure(Strategy):
+    ...     def decide(self, view):
+    ...         raise FitError("too few returns")
+    >>> result = backtest(read_prices("sample:us_indices").iloc[:5], Unsure())
+    >>> result.summary.loc["Unsure", "status"]
+    'finished'
+    """
 
 
 class ModelError(BacktesterError):
@@ -25,7 +65,20 @@ class ModelError(BacktesterError):
 
 
 class StrategyError(BacktesterError):
-    """A strategy crashed, or met a failure under `strict`. The command line exits with status 1."""
+    """A strategy crashed, or met a failure under `strict`. The command line exits with status 1.
+
+    Examples
+    --------
+    >>> from backtester import Strategy, StrategyError, backtest, read_prices
+    >>> class Broken(Strategy):
+    ...     def decide(self, view):
+    ...         return 1 / 0
+    >>> try:
+    ...     backtest(read_prices("sample:us_indices").iloc[:5], Broken(), strict=True)
+    ... except StrategyError:
+    ...     print("stopped")
+    stopped
+    """
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

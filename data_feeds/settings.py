@@ -11,6 +11,7 @@ import pydantic
 from pydantic import AllowInfNan, BeforeValidator, Field, Strict
 
 from data_feeds.errors import InputError, suggest
+from data_feeds.introspection import present
 
 T = TypeVar("T")
 
@@ -56,7 +57,8 @@ _CONFIG = pydantic.ConfigDict(extra="forbid", arbitrary_types_allowed=True)
 def settings(*, frozen: bool = True, described: bool = False) -> Callable[[type[T]], type[T]]:
     """Make a keyword-only dataclass whose bad arguments raise a short `InputError`.
 
-    A string under a field documents it in `backtester list` and in the JSON Schema.
+    A string under a field documents it in `backtester list` and in the JSON Schema. A public class has
+    `SettingsMeta` and a docstring with examples, to which these strings are added as its `Parameters`.
     With `described` it is also the field's `description`, at the cost of parsing the source on import.
     Checks across fields go in `__post_init__` and raise `InputError`.
     """
@@ -78,6 +80,7 @@ def settings(*, frozen: bool = True, described: bool = False) -> Callable[[type[
                 raise InputError(_explain(error, values)) from None
 
         cls.__init__ = __init__
+        present(cls)
         return cls
 
     return decorate

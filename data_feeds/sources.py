@@ -172,9 +172,24 @@ def read_source(
 def read_prices(source: Any, **options: Any) -> "pd.DataFrame":
     """Read a source as a scenario would, into a frame of dates by symbols, in the source's own units.
 
-    `source` is a path, folder or glob, "sample:us_stocks", "yahoo:SPY,TLT", a feed or a list of these.
-    `options` are those of a file source, such as `day_first=True`. What was read is in
-    `frame.attrs["notes"]`, and what looked wrong is issued as a warning.
+    Parameters
+    ----------
+    source : str, path, Feed or list
+        A file, folder or glob, "sample:us_stocks", "yahoo:SPY,TLT", a feed, or a list of these.
+    **options
+        The keys of a file source, such as `day_first=True` or `sheet="Prices"`. `backtester prices --help`
+        lists them. What is left out is worked out from the file.
+
+    Returns
+    -------
+    DataFrame
+        What was read is in `frame.attrs["notes"]`. What looked wrong is issued as a warning.
+
+    Examples
+    --------
+    >>> from backtester import read_prices
+    >>> list(read_prices("sample:us_indices").columns)
+    ['SP500', 'NASDAQ']
     """
     import warnings
 

@@ -34,4 +34,5 @@ __all__ = [
     "Schedule",
     "VarConstrained",
 ]
-__getattr__ = exports(__name__, _HOMES)
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = exports(__name__, _HOMES)

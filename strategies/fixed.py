@@ -19,7 +19,18 @@ MOST_GROSS_WEIGHT = 20
 
 @settings(frozen=False)
 class Fixed(Rule):
-    """Hold given weights, equal by default. With `rebalance_every = 0` it buys and holds."""
+    """Hold given weights, equal by default. With `rebalance_every = 0` it buys and holds.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from backtester import backtest
+    >>> from strategies import Fixed
+    >>> days = pd.bdate_range("2024-01-01", periods=3)
+    >>> prices = pd.DataFrame({"A": [10.0, 11, 11], "B": [20.0, 20, 22]}, index=days)
+    >>> backtest(prices, Fixed(weights={"A": 0.6, "B": 0.4})).wealth["Fixed"].round(1).tolist()
+    [1000.0, 1060.0, 1102.4]
+    """
 
     weights: Annotated[dict[str, Number] | list[Number] | None, ByLabel] = None
     """A table by asset, or a list in the assets' order. What they leave over is cash."""

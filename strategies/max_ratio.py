@@ -12,6 +12,17 @@ class MaxRatio(OnRiskMeasure):
     """Hold the portfolio with the best excess return per unit of risk, fully invested.
 
     Tötterman (2010), eqs. 2.18, 2.21 and 2.22.
+
+    Examples
+    --------
+    >>> from backtester import backtest, read_prices
+    >>> from backtester.models import PortfolioModel
+    >>> from strategies import MaxRatio
+    >>> prices = read_prices("sample:us_stocks").loc["2018":"2019", ["KO", "MSFT"]]
+    >>> model = PortfolioModel(volatility="constant", innovations="normal", window=450)
+    >>> rule = MaxRatio(model=model, risk="es", confidence=0.975, rebalance_every=0)
+    >>> backtest(prices, rule).weights["weight"].head(2).round(1).tolist()
+    [0.4, 0.6]
     """
 
     def _decide(self, view: View) -> Decision | None:

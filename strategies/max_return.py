@@ -9,7 +9,20 @@ from strategies.solvers.goals import MostReturn
 
 @settings(frozen=False)
 class MaxReturn(OnRiskMeasure):
-    """Hold the portfolio with the best expected return within a risk limit, fully invested."""
+    """Hold the portfolio with the best expected return within a risk limit, fully invested.
+
+    Examples
+    --------
+    >>> from backtester import backtest, read_prices
+    >>> from backtester.models import PortfolioModel
+    >>> from strategies import MaxReturn
+    >>> prices = read_prices("sample:us_stocks").loc["2018":"2019", ["KO", "MSFT"]]
+    >>> model = PortfolioModel(volatility="constant", innovations="normal", window=450)
+    >>> rule = MaxReturn(model=model, risk="var", risk_limit=0.025, rebalance_every=0)
+    >>> risk = backtest(prices, rule).risk.query("confidence == 0.99")
+    >>> round(float(risk["var"].iloc[0]), 4)
+    0.025
+    """
 
     risk_limit: Loss
     """The most risk for one bar, as a fraction of wealth."""

@@ -10,7 +10,21 @@ from strategies.solvers.goals import BestUtility
 
 @settings(frozen=False)
 class MeanVariance(Optimising):
-    """Hold the portfolio with the best mean less `risk_aversion / 2` times the variance, fully invested."""
+    """Hold the portfolio with the best mean less `risk_aversion / 2` times the variance, fully invested.
+
+    This is the objective of Markowitz (1952).
+
+    Examples
+    --------
+    >>> from backtester import backtest, read_prices
+    >>> from backtester.models import PortfolioModel
+    >>> from strategies import MeanVariance
+    >>> prices = read_prices("sample:us_stocks").loc["2018":"2019", ["KO", "MSFT"]]
+    >>> model = PortfolioModel(volatility="constant", innovations="normal", window=450)
+    >>> rule = MeanVariance(model=model, risk_aversion=10, rebalance_every=0)
+    >>> backtest(prices, rule).weights["weight"].head(2).round(1).tolist()
+    [0.5, 0.5]
+    """
 
     risk_aversion: Positive
     """The price of variance, with returns as fractions. Values from 1 to 10 are usual."""

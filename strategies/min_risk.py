@@ -11,7 +11,19 @@ from strategies.solvers.goals import LeastRisk
 
 @settings(frozen=False)
 class MinRisk(OnRiskMeasure):
-    """Hold the portfolio with the least risk, fully invested."""
+    """Hold the portfolio with the least risk, fully invested.
+
+    Examples
+    --------
+    >>> from backtester import backtest, read_prices
+    >>> from backtester.models import PortfolioModel
+    >>> from strategies import MinRisk
+    >>> prices = read_prices("sample:us_stocks").loc["2018":"2019", ["KO", "AMD"]]
+    >>> model = PortfolioModel(volatility="constant", innovations="normal", window=450)
+    >>> rule = MinRisk(model=model, risk="std", bounds=(0.0, 0.8), rebalance_every=0)
+    >>> backtest(prices, rule).weights["weight"].head(2).round(2).tolist()
+    [0.8, 0.2]
+    """
 
     target_return: Number | None = None
     """A floor on the expected return of one bar."""

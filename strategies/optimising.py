@@ -34,7 +34,7 @@ WIDEST_BOUND = 100
 @settings(frozen=False)
 class Optimising(Rule):
     model: InstanceOf[Model] = field(default_factory=lambda: models.PortfolioModel())
-    """The risk model."""
+    """The risk model. By default, the `portfolio` model with its own defaults."""
     bounds: Annotated[tuple[Number, Number] | dict[str, tuple[Number, Number]], ByLabel] = LONG_ONLY
     """The least and the most weight of every asset, or a table of such pairs by asset."""
     groups: Groups | None = None

@@ -21,21 +21,12 @@ class RiskParity(Optimising):
 
     An asset's share is `weight * (d risk / d weight) / risk`. The rule minimises
     `risk / prod(weights ** budgets)`, whose minimum has those shares unless a limit binds (Roncalli, 2013).
-    It also takes `model`, `bounds` and the other keys of every optimising rule.
-
-    Parameters
-    ----------
-    risk : {"std", "var", "es", "scale"}, default "std"
-        The risk that is shared out.
-    confidence : float, default 0.99
-        The level of VaR and ES.
-    budgets : dict or list of float, default all alike
-        By asset, or in the assets' order. They are scaled to sum to one. An asset without one is not held.
 
     Examples
     --------
     >>> from backtester import backtest, read_prices
     >>> from backtester.models import PortfolioModel
+    >>> from strategies import RiskParity
     >>> prices = read_prices("sample:us_stocks").loc["2018":"2019", ["KO", "AMD"]]
     >>> rule = RiskParity(model=PortfolioModel(volatility="constant", innovations="normal", window=250))
     >>> backtest(prices, rule).weights["weight"].tail(2).round(1).tolist()
@@ -47,7 +38,10 @@ class RiskParity(Optimising):
     confidence: Confidence = 0.99
     """The level of VaR and ES."""
     budgets: Annotated[dict[str, Number] | list[Number] | None, ByLabel] = None
-    """Each asset's share of the risk, as a table by asset or a list. By default all are alike."""
+    """Each asset's share of the risk, by name or in order, scaled to sum to one. By default all are alike.
+
+    An asset without one is not held.
+    """
 
     @property
     def _measure(self) -> Measure:

@@ -12,11 +12,12 @@ from backtester.engine.timing import TIMING_KEYS, Band, Rebalance, timing_from
 from backtester.engine.view import View
 from backtester.models.base import Model
 from data_feeds.arrays import Bools, Floats
+from data_feeds.introspection import SettingsMeta
 from data_feeds.settings import Whole, settings
 
 
 @settings(frozen=False)
-class Rule(Strategy):
+class Rule(Strategy, metaclass=SettingsMeta):
     model: InstanceOf[Model] | None = None
     """The risk model."""
     rebalance_every: Annotated[Whole, Field(ge=0)] = 1

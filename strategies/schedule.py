@@ -44,17 +44,11 @@ class Schedule(Rule):
     Holdings drift until the next row. With `rebalance`, `band` or a `rebalance_every` above 1, the latest row
     is instead the target of every decision.
 
-    Parameters
-    ----------
-    weights : path, table of reader options or DataFrame
-        A row for each date and a column for each asset, as fractions of wealth. A blank is 0.
-    borrow : float, default 0
-        A fraction of wealth, negative for lending.
-
     Examples
     --------
     >>> import pandas as pd
     >>> from backtester import backtest
+    >>> from strategies import Schedule
     >>> days = pd.bdate_range("2024-01-01", periods=4)
     >>> prices = pd.DataFrame({"A": [10.0, 11, 11, 11], "B": [20.0, 20, 20, 22]}, index=days)
     >>> weights = pd.DataFrame({"A": [1.0, 0.0], "B": [0.0, 1.0]}, index=days[[0, 2]])
@@ -63,7 +57,10 @@ class Schedule(Rule):
     """
 
     weights: Annotated[DatedValues, dated_key(functions=False, vet=_vet), AS_PATH_OR_TABLE]
-    """A file with a row for each date and a column for each asset. What a row leaves over is cash."""
+    """A file with a row for each date and a column for each asset. What a row leaves over is cash.
+
+    Weights are fractions of wealth, and a blank is 0. In Python it may be a DataFrame.
+    """
     borrow: Annotated[Number, Field(ge=-1)] = 0.0
     """A fraction of wealth, negative for lending."""
 

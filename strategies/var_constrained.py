@@ -23,6 +23,18 @@ class VarConstrained(Optimising):
 
     With mean m, quantile q and rate r, the portfolio has the largest (m - r) / (r - q), and
     borrow = (var_limit + q) / (r - q): Rengifo and Rombouts (2004), eqs. 10 and 11.
+
+    Examples
+    --------
+    >>> from backtester import backtest, read_prices
+    >>> from backtester.models import PortfolioModel
+    >>> from strategies import VarConstrained
+    >>> prices = read_prices("sample:us_stocks").loc["2018":"2019", ["KO", "MSFT"]]
+    >>> model = PortfolioModel(volatility="constant", innovations="normal", window=490)
+    >>> rule = VarConstrained(model=model, confidence=0.99, var_limit=0.01, grid=0.1)
+    >>> risk = backtest(prices, rule).account_risk.query("confidence == 0.99")
+    >>> round(float(risk["var"].max()), 4)
+    0.01
     """
 
     confidence: Confidence = 0.99

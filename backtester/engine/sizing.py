@@ -8,34 +8,19 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from data_feeds.errors import InputError
+from data_feeds.introspection import SettingsMeta
 from data_feeds.settings import Confidence, Number, Positive, settings
 
 
 @settings()
-class Sizing:
+class Sizing(metaclass=SettingsMeta):
     """Borrow or lend so that the account's forecast risk meets a limit. It is checked on every bar.
 
     The rule still chooses the weights, and its model forecasts their risk. Sizing sets `borrow`.
 
-    Parameters
-    ----------
-    risk : {"var", "es", "std"}, optional
-        What is limited. By default "var" with `limit`, and "std" with `annual_volatility`.
-    limit : float, optional
-        The account's risk for one bar, as a fraction of wealth. Give this or `annual_volatility`.
-    annual_volatility : float, optional
-        A limit on the standard deviation, as a fraction a year.
-    confidence : float, default 0.99
-        The level of VaR and ES.
-    mode : {"target", "cap"}, default "target"
-        "target" borrows or lends to meet the limit. "cap" only ever reduces what the rule asked for.
-    max_leverage : float, default 4
-        The most that 1 + borrow may be.
-    band : float, default 0
-        Between the rule's decisions, trade only when the risk is this far from the limit, as a share of it.
-
     Examples
     --------
+    >>> from backtester import Sizing
     >>> from backtester.models import PortfolioModel
     >>> from strategies import Fixed
     >>> sizing = Sizing(annual_volatility=0.10)
@@ -73,7 +58,13 @@ class Sizing:
             object.__setattr__(self, "risk", "std" if self.limit is None else "var")
 
     def limit_per_bar(self, periods_per_year: float) -> float:
-        """The limit for one bar, as a fraction of wealth."""
+        """The limit for one bar, as a fraction of wealth.
+
+        Parameters
+        ----------
+        periods_per_year : float
+            Bars in a year, by whose square root `annual_volatility` is divided.
+        """
         return self.limit or (self.annual_volatility or 0.0) / math.sqrt(periods_per_year)
 
 

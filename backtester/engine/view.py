@@ -22,7 +22,27 @@ if TYPE_CHECKING:
 
 
 class View:
-    """Everything up to and including today's close. The loop updates one view in place, day by day."""
+    """Everything up to and including today's close. The loop updates one view in place, day by day.
+
+    Attributes
+    ----------
+    wealth : float
+        Marked at today's close, before today's trades.
+    risk_free : float
+        An annual, effective fraction, as known today.
+    lend_per_bar, borrow_per_bar, short_fee_per_bar : float
+        The fraction that cash will earn, a loan will cost and a short will pay over the next bar.
+
+    Examples
+    --------
+    >>> from backtester import Strategy, backtest, read_prices
+    >>> class Look(Strategy):
+    ...     warmup = 2
+    ...     def decide(self, view):
+    ...         print(view.date, view.assets, view.returns.shape, view.wealth)
+    >>> result = backtest(read_prices("sample:us_indices").loc["2018-12-03":"2018-12-06"], Look())
+    2018-12-06 ('SP500', 'NASDAQ') (2, 2) 1000.0
+    """
 
     wealth: float
     """Marked at today's close, before today's trades."""
@@ -65,6 +85,7 @@ class View:
 
     @property
     def date(self) -> datetime.date:
+        """The day of the close."""
         return self._history.date
 
     @property
@@ -74,6 +95,7 @@ class View:
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """The names of what may be traded, in the order of every array's columns."""
         return self._history.assets
 
     @property
@@ -129,7 +151,13 @@ class View:
         return np.random.default_rng(self._context.seed)
 
     def note(self, message: str) -> None:
-        """Write a line to the run's events."""
+        """Write a line to the run's events.
+
+        Parameters
+        ----------
+        message : str
+            The line.
+        """
         self._context.note(message)
 
     def warn(self, message: str) -> None:
@@ -137,9 +165,20 @@ class View:
 
         The message goes to the events, the terminal, Python's `warnings` and the top of the report.
         Repeats are shown as one line.
+
+        Parameters
+        ----------
+        message : str
+            What is amiss, and what the user can do about it.
         """
         self._warn(message)
 
     def fail(self, message: str) -> None:
-        """Write a fallback and its cause to the events. It counts as a failure, and stops a strict run."""
+        """Write a fallback and its cause to the events. It counts as a failure, and stops a strict run.
+
+        Parameters
+        ----------
+        message : str
+            The fallback and its cause.
+        """
         self._context.fail(message)

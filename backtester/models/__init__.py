@@ -37,4 +37,5 @@ __all__ = [
     "Window",
     "fit",
 ]
-__getattr__ = exports(__name__, _HOMES)
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = exports(__name__, _HOMES)

@@ -14,13 +14,14 @@ from backtester.models.forecast import Forecast, Measure
 from backtester.models.forecasts.horizon import by_updating
 from backtester.models.window import Window
 from data_feeds.arrays import Floats
+from data_feeds.introspection import SettingsMeta
 from data_feeds.settings import Number, Whole, keys_of, settings
 
 EXPANDING_WARMUP = 500
 
 
 @settings()
-class DriverOptions:
+class DriverOptions(metaclass=SettingsMeta):
     """The keys that every model takes, a user's too."""
 
     window: Annotated[Whole, Field(ge=2)] | Literal["expanding"] = "expanding"

@@ -32,18 +32,39 @@ class Displayed(Evaluated):
         return self._overview().to_html(max_rows=MOST_ROWS, classes="tex2jax_ignore mathjax_ignore", border=0)
 
     def plot(self, strategies: Sequence[str] | str | None = None) -> "go.Figure":
-        """Wealth on a log scale."""
+        """Wealth on a log scale.
+
+        Parameters
+        ----------
+        strategies : str or list of str, optional
+            Which to draw. By default all, with the leading ones in colour.
+        """
         paths, coloured = self._paths(strategies)
         lines = {name: run_charts.wealth_line(path, None) for name, path in paths.items()}
         return _shown("Wealth", run_charts.wealth_figure(lines, coloured, self._rival(paths)))
 
     def plot_drawdown(self, strategies: Sequence[str] | str | None = None) -> "go.Figure":
+        """How far wealth is below its highest value so far.
+
+        Parameters
+        ----------
+        strategies : str or list of str, optional
+            Which to draw. By default all, with the leading ones in colour.
+        """
         paths, coloured = self._paths(strategies)
         lines = {name: run_charts.drawdown_line(path, None) for name, path in paths.items()}
         return _shown("Drawdowns", run_charts.drawdown_figure(lines, coloured, self._rival(paths)))
 
     def plot_var(self, strategy: str | None = None, confidence: float | None = None) -> "go.Figure":
-        """Returns against VaR with the violations marked, by default at the strategy's own confidence."""
+        """Returns against VaR with the violations marked, by default at the strategy's own confidence.
+
+        Parameters
+        ----------
+        strategy : str, optional
+            Its name, which is needed if the run has several.
+        confidence : float, optional
+            One of the levels that were recorded, such as 0.99.
+        """
         name = self._one(strategy)
         risk = self.table("risk", name)
         if not (levels := sorted(set(risk["confidence"].tolist()))):
@@ -60,12 +81,24 @@ class Displayed(Evaluated):
         )
 
     def plot_weights(self, strategy: str | None = None) -> "go.Figure":
-        """Each holding as a share of the gross holdings, long and short, after trading."""
+        """Each holding as a share of the gross holdings, long and short, after trading.
+
+        Parameters
+        ----------
+        strategy : str, optional
+            Its name, which is needed if the run has several.
+        """
         name = self._one(strategy)
         return _shown(f"{name}: weights", run_charts.weights_figure(self.table("weights", name), None))
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
-        """Write the page that a run folder has as report.html."""
+        """Write the page that a run folder has as report.html.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        """
         write_report(self, path)
 
     def _overview(self) -> "pd.DataFrame":

@@ -16,6 +16,7 @@ from backtester.runs.scenario.plan import prepare
 from backtester.runs.storage.result import Result, troubles
 from data_feeds.data_settings import DataSettings
 from data_feeds.errors import InputError
+from data_feeds.introspection import document_keys
 
 
 def backtest(
@@ -33,9 +34,44 @@ def backtest(
 ) -> Result:
     """Run strategies on a DataFrame of prices, a Feed, or any `source` of a scenario. Nothing is written.
 
-    `keys` are those of the `[backtest]` table, and `assets`, `series` and `volume` those of `[data]`.
-    A crash is a warning and an event, unless `strict`. Your own strategy objects run in this process, so
-    their state can be read afterwards; with `jobs` above 1, copies of them may run elsewhere.
+    Parameters
+    ----------
+    prices : DataFrame, Feed, str, path or list
+        Adjusted closes as dates by assets, or a source of them such as "prices.csv" or "sample:us_stocks".
+    strategies : Strategy, or mapping of str to Strategy
+        What to run. A single one is named after its class.
+    assets : list of str, optional
+        What may be traded. By default every series except rates, factors and exchange rates.
+    series : mapping, optional
+        The keys of `[data.series]` for each series that is not a plain price, such as `{"DTB3": {"kind":
+        "rate"}}`.
+    volume : bool, DataFrame or source, default False
+        For `impact`: True to take the source's volume columns, or the money traded each day.
+    seed : int, default 0
+        The root of all random numbers.
+    benchmark : str, optional
+        The strategy that the others are compared with.
+    strict : bool, default False
+        Whether a crash or a fallback raises `StrategyError`. Otherwise it is a warning and an event.
+    jobs : int, optional
+        How many processes may work. Your own strategy objects run in this one, so their state can be read
+        afterwards, unless `jobs` is above 1. The results do not depend on it.
+    **keys
+        The keys of a scenario's `[backtest]` table, which are listed below.
+
+    Returns
+    -------
+    Result
+        The run's tables, tests and charts.
+
+    Examples
+    --------
+    >>> from backtester import backtest, read_prices
+    >>> from strategies import Fixed
+    >>> prices = read_prices("sample:us_indices").loc["2018"]
+    >>> rules = {"monthly": Fixed(rebalance_every=21), "held": Fixed(rebalance_every=0)}
+    >>> backtest(prices, rules, cost_bps=5, risk_free=0.02).wealth.shape
+    (251, 2)
     """
     terms = BacktestSettings(**keys)
     if isinstance(strategies, Strategy):
@@ -68,6 +104,9 @@ def backtest(
     return _run(scenario, Execution(jobs=jobs, strict=strict))
 
 
+document_keys(backtest, BacktestSettings, "Other Parameters")
+
+
 def run_scenario(
     path: Path | str,
     *,
@@ -78,7 +117,42 @@ def run_scenario(
     strict: bool = False,
     refresh: bool = False,
 ) -> Result:
-    """Run a scenario file as `backtester run` does. A run folder is written only if `out` is given."""
+    """Run a scenario file as `backtester run` does. A run folder is written only if `out` is given.
+
+    Parameters
+    ----------
+    path : str or path
+        The scenario's TOML file.
+    out : str or path, optional
+        The run folder to write.
+    data : DataFrame, Feed, str or path, optional
+        Prices to use in place of the scenario's `source`.
+    jobs : int, optional
+        How many processes may work. By default it suits the machine and the run. The results do not depend on
+        it.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run on a cluster.
+    strict : bool, default False
+        Whether a crash or a fallback raises `StrategyError`. Otherwise it is a warning and an event.
+    refresh : bool, default False
+        Whether to download prices again, even if the cache has them.
+
+    Returns
+    -------
+    Result
+        The run's tables, tests and charts.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from backtester import run_scenario
+    >>> _ = Path("equal.toml").write_text('''
+    ... data = { source = "sample:us_indices", start = 2018-01-01 }
+    ... strategy = [{ name = "equal", type = "fixed" }]
+    ... ''')
+    >>> list(run_scenario("equal.toml").summary.index)
+    ['equal']
+    """
     return _run(
         load_scenario(path, data), Execution(jobs, scheduler, strict, warn=warnings.warn), out, refresh
     )

@@ -12,4 +12,7 @@ if TYPE_CHECKING:
     from data_feeds.vendors.yahoo import YahooFeed
 
 __all__ = ["AlpacaFeed", "BinanceFeed", "FredFeed", "TiingoFeed", "YahooFeed"]
-__getattr__ = exports(__name__, {name: f"{__name__}.{name.removesuffix('Feed').lower()}" for name in __all__})
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = exports(
+        __name__, {name: f"{__name__}.{name.removesuffix('Feed').lower()}" for name in __all__}
+    )

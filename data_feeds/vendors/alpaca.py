@@ -21,7 +21,13 @@ _EMBARGO = datetime.timedelta(minutes=16)
 
 @settings(frozen=False)
 class AlpacaFeed(WebFeed):
-    """US shares and funds from Alpaca. Needs APCA_API_KEY_ID and APCA_API_SECRET_KEY."""
+    """US shares and funds from Alpaca. Needs APCA_API_KEY_ID and APCA_API_SECRET_KEY.
+
+    Examples
+    --------
+    >>> from data_feeds.vendors import AlpacaFeed
+    >>> feed = AlpacaFeed(symbols=["SPY", "TLT"], tape="iex")  # `read_prices(feed)` downloads
+    """
 
     tape: Literal["sip", "iex"] = "sip"
     """Trades of all US exchanges (sip), or of IEX alone, whose close is not the official one."""

@@ -15,6 +15,7 @@ from data_feeds.arrays import Dates
 from data_feeds.bars import PriceTable
 from data_feeds.errors import FeedError, InputError
 from data_feeds.feed import TableFeed
+from data_feeds.introspection import SettingsMeta
 from data_feeds.settings import Positive, keys_of, settings
 from data_feeds.tables import counted, some, span
 from data_feeds.vendors import cache
@@ -32,7 +33,7 @@ class UnknownSymbol(Exception):
 
 
 @settings(frozen=False)
-class VendorFeed(TableFeed):
+class VendorFeed(TableFeed, metaclass=SettingsMeta):
     """A feed that only ever downloads and stores a symbol's whole history.
 
     A dividend or split rescales every earlier price, and vendors sometimes apply one weeks late. New days

@@ -20,7 +20,13 @@ _FIREWALL_WAIT = 20.0
 
 @settings(frozen=False)
 class BinanceFeed(WebFeed):
-    """Crypto pairs from Binance's spot market, seven UTC days a week. Needs no key."""
+    """Crypto pairs from Binance's spot market, seven UTC days a week. Needs no key.
+
+    Examples
+    --------
+    >>> from data_feeds.vendors import BinanceFeed
+    >>> feed = BinanceFeed(symbols=["BTCUSDT", "ETHUSDT"])  # `read_prices(feed)` downloads
+    """
 
     base_url: Address = "https://data-api.binance.vision"
     """Where the service is."""

@@ -17,7 +17,13 @@ _PAUSE = 0.6
 
 @settings(frozen=False)
 class FredFeed(WebFeed):
-    """Yields, rates and other series from FRED, as published. FRED_API_KEY is optional."""
+    """Yields, rates and other series from FRED, as published. FRED_API_KEY is optional.
+
+    Examples
+    --------
+    >>> from data_feeds.vendors import FredFeed
+    >>> feed = FredFeed(symbols=["DGS10", "DTB3"])  # `read_prices(feed)` downloads
+    """
 
     base_url: Address | None = None
     """Where the service is. By default FRED's API if there is a key, and else its CSV export."""

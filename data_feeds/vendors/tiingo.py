@@ -20,7 +20,13 @@ _READY_AFTER = datetime.timedelta(minutes=90)
 
 @settings(frozen=False)
 class TiingoFeed(WebFeed):
-    """US shares and funds from Tiingo. Needs TIINGO_API_KEY."""
+    """US shares and funds from Tiingo. Needs TIINGO_API_KEY.
+
+    Examples
+    --------
+    >>> from data_feeds.vendors import TiingoFeed
+    >>> feed = TiingoFeed(symbols=["SPY", "TLT"])  # `read_prices(feed)` downloads
+    """
 
     base_url: Address = "https://api.tiingo.com"
     """Where the service is."""

@@ -29,7 +29,13 @@ _LONGEST_RANGE = 36_400 * DAY
 
 @settings(frozen=False)
 class YahooFeed(VendorFeed):
-    """Shares, funds, indices and currencies from Yahoo Finance. Needs the yfinance package and no key."""
+    """Shares, funds, indices and currencies from Yahoo Finance. Needs the yfinance package and no key.
+
+    Examples
+    --------
+    >>> from data_feeds.vendors import YahooFeed
+    >>> feed = YahooFeed(symbols=["^GSPC", "SAP.DE"])  # `read_prices(feed)` downloads
+    """
 
     _vendor = "Yahoo"
     _example = "SPY, ^GSPC, SAP.DE or EURUSD=X"

@@ -38,9 +38,42 @@ def assess(
 ) -> dict[str, Any]:
     """Test forecasts, oldest first, each beside the return that it judges.
 
-    `var` and `es` are positive losses, and a violation is `realised < -var`. A day without a return or a VaR
-    is left out. The tests of ES use the `es_days` on which it is finite and positive. The keys are always
-    the same, and a value that does not exist is None.
+    A violation is `realised < -var`. A day without a return or a VaR is left out. The tests are those of
+    Kupiec (1995), Christoffersen (1998), Christoffersen and Pelletier (2004), Engle and Manganelli (2004),
+    Berkowitz (2001), McNeil and Frey (2000), and Acerbi and Székely (2014).
+
+    Parameters
+    ----------
+    realised : ndarray
+        Each day's return, negative for a loss.
+    var : ndarray
+        The VaR that was forecast for that day, as a positive loss in the same units.
+    confidence : float
+        That of the VaR and the ES, such as 0.99.
+    es : ndarray, optional
+        The forecast ES, as a positive loss. Its tests use the `es_days` on which it is finite and positive.
+    pit : ndarray, optional
+        The forecast chance of a return no higher than the realised one, for Berkowitz's tests.
+    std : ndarray, optional
+        The forecast standard deviation, which scales the residuals of McNeil and Frey's test.
+    seed : int, default 0
+        For the simulated p-values.
+
+    Returns
+    -------
+    dict
+        Counts, statistics, p-values and mean losses. The keys are always the same, and a value that does not
+        exist is None.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from backtester.evaluation.coverage import assess
+    >>> realised = np.zeros(250)
+    >>> realised[[40, 200]] = -0.03
+    >>> record = assess(realised, np.full(250, 0.02), 0.99)
+    >>> record["violations"], record["traffic_light"], round(record["kupiec_p"], 2)
+    (2, 'green', 0.74)
     """
     judged = np.isfinite(realised) & np.isfinite(var)
     realised, var, es, pit, std = (
@@ -90,6 +123,21 @@ def assess(
 
 
 def best_p(record: Mapping[str, Any], test: str) -> float | None:
-    """The p-value to judge a test such as "kupiec" by: the exact or simulated one where there is one."""
+    """The p-value to judge a test such as "kupiec" by: the exact or simulated one where there is one.
+
+    Parameters
+    ----------
+    record : mapping
+        What `assess` returned, or a row of `Result.coverage`.
+    test : str
+        "kupiec", "independence", "conditional", "duration", "dq", "berkowitz", "berkowitz_tail",
+        "mcneil_frey", "acerbi_szekely_z1" or "acerbi_szekely_z2".
+
+    Examples
+    --------
+    >>> from backtester.evaluation.coverage import best_p
+    >>> best_p({"kupiec_p": 0.03, "kupiec_exact_p": 0.09}, "kupiec")
+    0.09
+    """
     finite = record.get(FINITE_SAMPLE_KEYS.get(test, ""))
     return record[f"{test}_p"] if finite is None or math.isnan(finite) else finite

@@ -10,7 +10,25 @@ Zone = Literal["green", "yellow", "red"]
 
 
 def traffic_light(violations: int, days: int, confidence: float) -> Zone:
-    """Yellow once a true model has a 95% chance of no more violations than these, and red from 99.99%."""
+    """Yellow once a true model has a 95% chance of no more violations than these, and red from 99.99%.
+
+    These are the zones of the Basel Committee (1996), for any number of days and any confidence.
+
+    Parameters
+    ----------
+    violations : int
+        The days on which the loss exceeded the VaR.
+    days : int
+        The days that were judged.
+    confidence : float
+        That of the VaR, such as 0.99.
+
+    Examples
+    --------
+    >>> from backtester.evaluation.coverage import traffic_light
+    >>> [traffic_light(violations, 250, 0.99) for violations in (4, 5, 10)]
+    ['green', 'yellow', 'red']
+    """
     # In a few days even no violation at all has a chance of over 95%, and that is no fault.
     if violations == 0:
         return "green"

@@ -33,7 +33,15 @@ class PortfolioModel(FilteredModel):
         return RefitPeriod(self, window)
 
     def update_window(self, state: Any, window: Window) -> Any:
-        """A portfolio takes in the days since the refit when it is asked about."""
+        """A portfolio takes in the days since the refit when it is asked about.
+
+        Parameters
+        ----------
+        state : object
+            The last state, which is returned as it is.
+        window : Window
+            The bars since that state.
+        """
         return state
 
     def _on_demand(self, context: Context, reporter: Reporter) -> Callable[[Any, int], Forecast]:

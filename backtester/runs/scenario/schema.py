@@ -1,10 +1,7 @@
 """A scenario's keys with their defaults and meanings, taken from the code, and its JSON Schema."""
 
-import ast
 import dataclasses
 import inspect
-import itertools
-import textwrap
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -19,6 +16,7 @@ from backtester.runs.scenario.entries import BUILT_IN_MODELS, MODELS, RULES
 from backtester.runs.scenario.loading import Heading, LiveSettings
 from data_feeds.data_settings import DataSettings
 from data_feeds.files.options import ReadOptions
+from data_feeds.introspection import meanings
 from data_feeds.sources import FEEDS
 from data_feeds.user_code import constructor_parameters
 
@@ -69,25 +67,10 @@ def table_of(cls: Any) -> Schema:
             made := field.default_factory(), list
         ):
             keys[field.name]["default"] = made
-    for key, meaning in _meanings(cls).items():
+    for key, meaning in meanings(cls).items():
         if key in keys:
             keys[key]["description"] = meaning
     return _table(keys, whole.get("required", []))
-
-
-def _meanings(cls: type) -> dict[str, str]:
-    """The string under each field, inherited ones too, which pydantic does not collect."""
-    found = {}
-    for parent in reversed(cls.__mro__):
-        try:
-            body = ast.parse(textwrap.dedent(inspect.getsource(parent))).body[0].body  # type: ignore[attr-defined]
-        except (OSError, TypeError):
-            continue
-        for field, below in itertools.pairwise(body):
-            match field, below:
-                case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):
-                    found[key] = " ".join(text.split())
-    return found
 
 
 def scenario_schema() -> Schema:

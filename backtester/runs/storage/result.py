@@ -41,7 +41,18 @@ class RecordStore:
 
 
 class Result(Displayed):
-    """A run's tables as pandas objects. Each is built or read when it is first asked for."""
+    """A run's tables as pandas objects. Each is built or read when it is first asked for.
+
+    `backtest`, `run_scenario` and `load_run` return it.
+
+    Examples
+    --------
+    >>> from backtester import backtest, read_prices
+    >>> from strategies import Fixed
+    >>> result = backtest(read_prices("sample:us_indices").loc["2018"], {"equal": Fixed()})
+    >>> result.wealth.shape, result.summary.loc["equal", "status"]
+    ((251, 1), 'finished')
+    """
 
     def __init__(self, info: RunInfo, store: Store) -> None:
         self.info = info
@@ -49,6 +60,15 @@ class Result(Displayed):
         self._names = {strategy.name for strategy in info.strategies}
 
     def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
+        """One stored table: the rows of one strategy, oldest first, or of all strategies one after another.
+
+        Parameters
+        ----------
+        name : str
+            The table, such as "ledger", "weights", "risk", "fits" or "events".
+        strategy : str, optional
+            Whose rows to read. By default, those of all.
+        """
         if name not in SCHEMAS:
             raise InputError(f"there is no stored table '{name}'. Choose from: {', '.join(SCHEMAS)}.")
         if strategy is not None and strategy not in self._names:
@@ -59,18 +79,22 @@ class Result(Displayed):
 
     @cached_property
     def prices(self) -> pd.DataFrame:  # type: ignore[override]
+        """The closes that the run used, as dates by assets, the warm-up included."""
         return self._store.prices().to_pandas().set_index("date")[list(self.info.assets)]
 
     @cached_property
     def ledger(self) -> pd.DataFrame:
+        """A row for each strategy and bar, with the account's wealth, cash, interest and costs."""
         return self.table("ledger")
 
     @cached_property
     def weights(self) -> pd.DataFrame:
+        """A row for each strategy, bar and asset, with the weight that was decided and the exposure held."""
         return self.table("weights")
 
     @cached_property
     def risk(self) -> pd.DataFrame:
+        """Each VaR and ES forecast of a strategy's weights beside the return that it judges, in fractions."""
         return self.table("risk")
 
     @cached_property
@@ -85,10 +109,12 @@ class Result(Displayed):
 
     @cached_property
     def fits(self) -> pd.DataFrame:
+        """The estimates of each strategy's model, whenever they changed."""
         return self.table("fits")
 
     @cached_property
     def events(self) -> pd.DataFrame:
+        """Notes, warnings, fallbacks and crashes, by strategy and date."""
         return self.table("events")
 
     @per_strategy
