@@ -1,10 +1,15 @@
 """Sphinx settings for `make docs`. The pages are plain Markdown, and the README is the home page."""
 
+import contextlib
 import importlib
 import inspect
+import io
 import re
+import textwrap
 from importlib import metadata
 from pathlib import Path
+
+from backtester import cli
 
 project = "tailrisk-backtester"
 release = metadata.version(project)
@@ -45,9 +50,9 @@ def offer_markdown_from_outside(app, page, source):
 
 def list_the_public_names(app, page, source):
     """A reference page names a package, and gets an entry for everything in its `__all__`."""
-    if not page.startswith("reference/"):
+    if not (named := re.search(r"^\.\. automodule:: (\S+)", source[0], re.MULTILINE)):
         return
-    package = importlib.import_module(re.search(r"automodule:: (\S+)", source[0])[1])
+    package = importlib.import_module(named[1])
     entries = {name: _directive(name, getattr(package, name)) for name in package.__all__}
     names = sorted(entries, key=lambda name: (name.endswith("Error"), name[0].isupper(), name))
     lines = [
@@ -73,6 +78,26 @@ def _directive(name, public):
     return f".. autoclass:: {name}\n   :members:\n   :inherited-members: object, tuple"
 
 
+def quote_the_command_line(app, page, source):
+    if page == "reference/commands":
+        texts = {name: _printed(name, "--help") for name in cli.COMMANDS}
+    elif page == "reference/keys":
+        overview = _printed("list")
+        tables = re.findall(r"\w+", overview.rpartition("or of")[2])
+        types = re.findall(r"^  (\w+): ", overview, re.MULTILINE)
+        texts = {name: _printed("list", name) for name in tables + types}
+    else:
+        return
+    for name, text in texts.items():
+        source[0] += f"\n{name}\n{'-' * len(name)}\n\n::\n\n{textwrap.indent(text, '   ')}"
+
+
+def _printed(*arguments):
+    with contextlib.redirect_stdout(io.StringIO()) as text:
+        assert cli.main(arguments) == 0, arguments
+    return text.getvalue()
+
+
 def keep_the_first_colon(app, what, name, obj, options, lines):
     """Napoleon takes whatever comes before an attribute's first colon for its type."""
     if what in ("attribute", "property") and lines and lines[0]:
@@ -82,4 +107,5 @@ def keep_the_first_colon(app, what, name, obj, options, lines):
 def setup(app):
     for step in (open_with_the_readme, offer_markdown_from_outside, list_the_public_names):
         app.connect("source-read", step)
+    app.connect("source-read", quote_the_command_line)
     app.connect("autodoc-process-docstring", keep_the_first_colon, priority=400)

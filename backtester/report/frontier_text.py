@@ -135,7 +135,7 @@ def _print_valuations(frontier: Frontier) -> list[str]:
     ]
     if not rows:
         return []
-    header = ["If this model\nis right", "Mean\nabove", "\nMean", "\nRisk", "Extra\nrisk", "Lost\nmean"]
+    header = ["If this model\nis right", "Target\nmean", "\nMean", "\nRisk", "Extra\nrisk", "Lost\nmean"]
     print_table(f"{frontier.name}: its portfolios under the other models", header, rows)
     return [EXTRA_RISK, LOST_MEAN, *[SCALES] * (frontier.risk == "scale")]
 

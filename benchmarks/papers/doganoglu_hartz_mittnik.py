@@ -103,7 +103,7 @@ def section(data: Path) -> str:
             "days. So the conclusions can be checked, but no figure should agree to the last digit.",
             _estimates(sample, fits),
             "The likelihood ratio grows with the number of returns. The missing stock also has the second "
-            "highest kurtosis in the paper's Table 1, so it would favour the stable law more than most.",
+            "highest kurtosis in the paper's Table 1, so it would favour the stable model more than most.",
             "### VaR of the least-scale portfolio (Table 2)",
             f"The paper's table is **in-sample**: one fit to all days is judged on the last {JUDGED_DAYS:,} "
             "of them. The in-sample columns do the same, outside the backtest. The out-of-sample columns are "
@@ -117,7 +117,8 @@ def section(data: Path) -> str:
             _trading(inside, outside),
             "The stable model trades less, but by a smaller margin than the paper's. The cause is not known: "
             "the stocks differ, and allowing short sales, which are barred here, does not close the gap. "
-            "V sums over the days, so the shorter out-of-sample run is not on the same footing, and its "
+            "Weight variability, the paper's V, sums the squared changes of weight over the days. "
+            "So the shorter out-of-sample run is not on the same footing, and its "
             "weights also move when the parameters are refitted.",
         ]
     )
@@ -139,7 +140,7 @@ def _estimates(sample: Sample, fits: dict[str, FactorFit]) -> str:
 
 def _coverage(inside: dict[str, Outcome], outside: dict[str, Outcome]) -> str:
     lines = [
-        "| Law | VaR | Paper's rate | In-sample | Difference | Out of sample "
+        "| Distribution | VaR | Paper's rate | In-sample | Difference | Out of sample "
         "| Paper's p | In-sample p | Out-of-sample p |",
         "|---" * 9 + "|",
     ]
@@ -156,7 +157,10 @@ def _trading(inside: dict[str, Outcome], outside: dict[str, Outcome]) -> str:
     lines = ["| | Paper | In-sample | Difference | Out of sample |", "|---|---|---|---|---|"]
     for law, paper in PAPER_VARIABILITY.items():
         fitted, forecast = inside[law].variability, outside[law].variability
-        lines.append(f"| V, {law} | {paper:.3f} | {fitted:.3f} | {fitted - paper:+.3f} | {forecast:.3f} |")
+        lines.append(
+            f"| Weight variability, {law} | {paper:.3f} | {fitted:.3f} | {fitted - paper:+.3f} "
+            f"| {forecast:.3f} |"
+        )
     for law in LAWS:
         lines.append(f"| Turnover, {law} | | {inside[law].turnover:.1f} | | {outside[law].turnover:.1f} |")
     fitted, forecast = (run["normal"].turnover / run["stable"].turnover - 1.0 for run in (inside, outside))

@@ -154,7 +154,7 @@ def _allocation() -> str:
     weights = result.weights.pivot(index="date", columns=["strategy", "asset"], values="weight")
     names = [strategy.name for strategy in result.info.strategies]
     lines = [
-        f"| Model | Mean weights of {', '.join(STOCKS)} | Deviation of a weight "
+        f"| Model | Mean weights of {', '.join(STOCKS)} | Standard deviation of a weight "
         "| Mean distance from the first | Sharpe ratio | Failures |",
         "|---" * 6 + "|",
     ]

@@ -96,7 +96,7 @@ def section(data: Path) -> str:
             "## Hu and Kercheval (2008): heavy-tailed frontiers",
             f"Five Dow stocks, the {DAYS} log returns up to {LAST_DAY}, a zero-mean normal GARCH(1,1) "
             "for each, and short sales allowed. The prices are later adjusted closes, not the authors' own.",
-            "### The laws (Exhibit 4)",
+            "### The distributions (Exhibit 4)",
             _laws(laws["t"]),
             "### Volatilities and mean filtered returns (Exhibits 5 and 8)",
             _inputs(laws),
@@ -132,7 +132,9 @@ def _laws(forecast: Forecast) -> str:
         shape = f"{row['shape']} ({PAPER_NU[law]})" if law in PAPER_NU else row["shape"]
         figures = f"{PAPER_LOGLIK[law]:.1f}", f"{loglik:.1f}", f"{loglik - PAPER_LOGLIK[law]:+.1f}"
         rows.append([law, *figures, f"{row['aic']:.1f}", shape])
-    return _table(["Law", "Paper's log-likelihood", "Ours", "Difference", "Our AIC", "Shape (paper's)"], rows)
+    return _table(
+        ["Distribution", "Paper's log-likelihood", "Ours", "Difference", "Our AIC", "Shape (paper's)"], rows
+    )
 
 
 def _inputs(laws: dict[str, Forecast]) -> str:
@@ -175,7 +177,7 @@ def _cost(prices: pd.DataFrame, truth: Forecast) -> str:
         for target, std, mean, best in zip(EXHIBIT_6, chosen.std, chosen.mean, available, strict=True)
     ]
     return _table(
-        ["The normal's target", "True deviation", "True mean", "Best mean at that risk", "Gain"], rows
+        ["The normal's target", "True volatility", "True mean", "Best mean at that risk", "Gain"], rows
     )
 
 

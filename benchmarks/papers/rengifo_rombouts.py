@@ -69,7 +69,7 @@ def largest_gap(ours: Cells, paper: Cells) -> float:
 
 
 def _table(ours: Cells, paper: Cells, form: str) -> str:
-    lines = ["| Volatility | Law | 90% | 95% | 99% |", "|---|---|---|---|---|"]
+    lines = ["| Volatility | Distribution | 90% | 95% | 99% |", "|---|---|---|---|---|"]
     for volatility, law in dict.fromkeys(cell[:2] for cell in paper):
         pairs = [(paper[volatility, law, level], ours[volatility, law, level]) for level in LEVELS]
         cells = [f"{theirs:{form}} / {mine:{form}} ({mine - theirs:+{form}})" for theirs, mine in pairs]
@@ -102,7 +102,7 @@ def _decay_row(pair: str, decay: str, result: Result) -> str:
 
 
 def _decay_table(pairs: dict[str, dict[str, Result]]) -> str:
-    head = "| Pair | `decay` | Median used | Mean miss | Pass Kupiec at 5% | Mean final wealth |"
+    head = "| Pair | `decay` | Median used | Mean error | Pass Kupiec at 5% | Mean final wealth |"
     rows = (_decay_row(pair, decay, run) for pair, runs in pairs.items() for decay, run in runs.items())
     return "\n".join([head, "|---|---|---|---|---|---|", *rows])
 
@@ -178,7 +178,7 @@ decay on the same days that it reports, which looks ahead. `scenarios/decay_swee
 ### A decay chosen from past days
 
 [`decay = "auto"`](models.md#decay) does not look ahead. Each row covers the 18 GARCH and APARCH strategies.
-A miss is the distance of a failure rate from its level.
+The error is the distance of a failure rate from its level.
 
 {_decay_table({"S&P 500 and Russell 2000": index_runs, "Colgate and IBM": stock_runs})}
 """
