@@ -60,6 +60,7 @@ def _digest(run: "Evaluated") -> dict[str, Any]:
     luck = run.luck.to_dict("index")
     entries = {
         name: {"name": name, **row, "luck": luck.get(name), "coverage": [], **run._account_digest(name)}
+        | {"horizons": run._horizon_tests(name)}
         for name, row in run.summary.to_dict("index").items()
     }
     for row in run.coverage.to_dict("records"):

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import stats
 
 from backtester import InputError, backtest, load_run
-from backtester.models import JointModel, PortfolioModel
+from backtester.models import JointModel, NormalForecast, PortfolioModel, RiskModel
 from strategies import Fixed
 from tests.examples import simulated
 
@@ -81,6 +81,7 @@ def test_the_folder_the_terminal_the_report_and_a_resumed_live_account_agree(cli
     assert list(stored) == ["strategy", "date", "horizon", "confidence", "var", "es", "realised", "violation"]
     pd.testing.assert_frame_equal(load_run(tmp_path / "live").horizon_risk, stored, check_exact=True)
     tests = json.loads(cli("run", scenario, "--out", run, "--json").out)["strategies"][0]["horizons"]
+    assert json.loads(cli("compare", run, "--json").out)["strategies"][0]["horizons"] == tests
     assert [(test["horizon"], test["confidence"], test["periods"]) for test in tests] == [
         (5, 0.95, 20),
         (5, 0.99, 20),
@@ -91,3 +92,32 @@ def test_the_folder_the_terminal_the_report_and_a_resumed_live_account_agree(cli
 def test_impossible_horizons_are_refused(horizons):
     with pytest.raises(InputError, match="var_horizons"):
         backtest(simulated(120), Fixed(model=NORMAL), var_horizons=horizons)
+
+
+def test_a_period_counts_only_the_days_on_which_the_books_markets_are_open():
+    shares = simulated(125, assets=1).set_axis(["share"], axis=1)
+    days = pd.date_range(shares.index[0], shares.index[-1], name="date")
+    prices = shares.reindex(days).assign(coin=simulated(len(days), 1, seed=2).to_numpy())
+    result = backtest(
+        prices, Fixed(model=NORMAL), var_horizons=[5], var_levels=[0.9], start=shares.index[110].date()
+    )
+    rows, weekdays = result.horizon_risk, prices.dropna()
+    expected = (weekdays / weekdays.shift(5) - 1).mean(axis=1)[115:]
+    assert rows["date"].tolist() == expected.index.tolist()
+    assert rows["realised"].to_numpy() == approx(expected.to_numpy())
+
+
+def test_a_model_without_simulate_is_said_to_be_slow_once():
+    class Smoothed(RiskModel):
+        def fit(self, returns, previous):
+            return returns.var()
+
+        def update(self, state, today):
+            return 0.9 * state + 0.1 * today[0] ** 2
+
+        def forecast(self, state):
+            return NormalForecast([0.0], [[state]])
+
+    with pytest.warns(UserWarning, match="no simulate method") as caught:
+        result = backtest(simulated(103, 1), Fixed(model=Smoothed()), var_horizons=[2], warmup=100)
+    assert len(caught) == 1 and len(result.horizon_risk) == 2
