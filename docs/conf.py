@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 from backtester import cli
+from backtester.models import fit, forecast
 
 project = "tailrisk-backtester"
 release = metadata.version(project)
@@ -67,6 +68,14 @@ def list_the_public_names(app, page, source):
     source[0] += "\n".join(lines)
 
 
+def list_what_is_handed_out(app, page, source):
+    if page == "reference/forecasts":
+        fitted = inspect.get_annotations(fit)["return"]
+        classes = [fitted, inspect.get_annotations(fitted.forecast)["return"]]
+        for cls in [*classes, forecast.Forecast, forecast.Portfolios, forecast.PortfolioForecast]:
+            source[0] += f"\n{_directive(f'{cls.__module__}.{cls.__name__}()', cls)}\n"
+
+
 def _directive(name, public):
     if not inspect.isclass(public):
         return f".. autofunction:: {name}"
@@ -107,5 +116,6 @@ def keep_the_first_colon(app, what, name, obj, options, lines):
 def setup(app):
     for step in (open_with_the_readme, offer_markdown_from_outside, list_the_public_names):
         app.connect("source-read", step)
-    app.connect("source-read", quote_the_command_line)
+    for step in (list_what_is_handed_out, quote_the_command_line):
+        app.connect("source-read", step)
     app.connect("autodoc-process-docstring", keep_the_first_colon, priority=400)

@@ -27,7 +27,7 @@ def print_briefing(briefing: dict[str, Any]) -> None:
     print()
     for entry in briefing["strategies"]:
         if entry["crash"]:
-            print(printable(f"{entry['name']}: stopped by a crash. Mend it and start again to catch up.\n"))
+            print(printable(f"{entry['name']}: stopped by a crash. Fix it and start again to catch up.\n"))
             continue
         figures = f"wealth {entry['wealth']:,.2f}, cash {entry['cash']:,.2f}, borrow {entry['borrow']:.1%}"
         print(printable(f"{entry['name']}: {figures}"))
@@ -36,7 +36,9 @@ def print_briefing(briefing: dict[str, Any]) -> None:
             if any(position["trade"] for position in held):
                 title = f"Holdings after the trades {FILLS[entry['settings']['backtest']['execution']]}"
             header = ["Asset", "Target\nweight", "Units", "Value", "Trade\nunits", "Trade\nmoney"]
-            print_table(title, header, map(_cells, held))
+            units = [position[key] or 0 for position in held for key in ("units", "trade_units")]
+            decimals = 0 if all(round(each, 4) % 1 == 0 for each in units) else 4
+            print_table(title, header, [_cells(position, decimals) for position in held])
         else:
             print("Nothing is held.\n")
         if lines := [*_risk(entry), *_news(entry)]:
@@ -52,12 +54,12 @@ def _risk(entry: dict[str, Any]) -> list[str]:
     lines = []
     for risk in entry["tomorrow"]:
         es = f"{figure(risk['es_of_wealth'], '.2%')} ({figure(risk['es_money'], ',.2f')})"
-        light = f", light {lights[risk['confidence']]['now']}" if risk["confidence"] in lights else ""
+        light = f", {lights[risk['confidence']]['now']} zone" if risk["confidence"] in lights else ""
         var = f"{risk['var_of_wealth']:.2%} ({risk['var_money']:,.2f})"
         lines.append(f"Tomorrow at {100 * risk['confidence']:g}%: VaR {var}, ES {es}{light}")
     if lines and abs(entry["borrow"]) >= 0.0005:
         lines.append("These are shares of wealth, after borrowing or lending.")
-    if entry["limit"]:
+    if entry["limit"] and entry["limit"]["days"]:
         lines += textwrap.wrap(limit_line(entry["limit"]), 80)
     return lines + [
         f"The {100 * light['confidence']:g}% traffic light changed from {light['was']} to {light['now']}."
@@ -85,12 +87,12 @@ def _news(entry: dict[str, Any]) -> list[str]:
     return violations[-MOST_NEWS:] + events[-MOST_NEWS:] + more
 
 
-def _cells(position: dict[str, Any]) -> list[str]:
+def _cells(position: dict[str, Any], decimals: int) -> list[str]:
     return [
         position["asset"],
         figure(position["weight"], ".1%"),
-        figure(position["units"], ",.4f"),
+        figure(position["units"], f",.{decimals}f"),
         figure(position["value"], ",.2f"),
-        figure(position["trade_units"] or None, "+,.4f"),
+        figure(position["trade_units"] or None, f"+,.{decimals}f"),
         figure(position["trade"] or None, "+,.2f"),
     ]

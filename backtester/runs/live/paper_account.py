@@ -226,7 +226,7 @@ class PaperAccount:
     def _require_done(self, runner: Runner) -> None:
         for account in runner.accounts:
             if account.refused or account.records.status == "crashed":
-                cause = account.refused or "it has crashed. Mend it first."
+                cause = account.refused or "it has crashed. Fix it first."
                 raise InputError(f"nothing was changed, because of strategy '{account.name}': {cause}")
 
     def _open(self, plan: Plan, levels: list[list[float]]) -> None:
