@@ -9,6 +9,8 @@ import textwrap
 from importlib import metadata
 from pathlib import Path
 
+from pydantic import BaseModel
+
 from backtester import cli
 from backtester.models import fit, forecast
 
@@ -19,14 +21,15 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sp
 myst_heading_anchors = 4
 highlight_language = "text"
 default_role = "literal"
-smartquotes = False  # it would turn --flag into a dash
+smartquotes_action = "D"  # dashes only, so that a quoted value can be copied
 
 autosummary_generate = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give each type, with its unit
 napoleon_google_docstring = False
 napoleon_use_ivar = True
-napoleon_use_rtype = False
+napoleon_use_param = napoleon_use_rtype = False
+suppress_warnings = ["ref.python"]  # Sphinx tries to link an attribute's name, and `mean` is in many classes
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 
@@ -82,7 +85,7 @@ def _directive(name, public):
     if issubclass(public, Exception):
         return f".. autoexception:: {name}"
     # A settings class lists its fields as parameters, and its methods are for the engine.
-    if hasattr(public, "model_fields"):
+    if issubclass(public, BaseModel):
         return f".. autoclass:: {name}"
     return f".. autoclass:: {name}\n   :members:\n   :inherited-members: object, tuple"
 
