@@ -17,7 +17,7 @@ backtest = {{ cost_bps = 5, warmup = 250 }}
 
 [[strategy]]
 type = "fixed"
-model = {{ volatility = "garch", innovations = "normal", refit_every = 20 }}
+model = {{ volatility = "garch", innovations = "normal", refit_every = 100 }}
 sweep = {{ "model.decay" = {decays}, borrow = {borrowing} }}
 """
 

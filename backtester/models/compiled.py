@@ -2,33 +2,50 @@
 
 import contextlib
 import functools
-import hashlib
-import inspect
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
-from numba.core import caching, cgutils, dispatcher, event, types
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
+from backtester.models.kernel_cache import attach_cache
+
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS: dict[Any, dict[str, Any]] = {}
 
 SUMS = {"contract", "reassoc", "nsz", "arcp"}
 """`fastmath` flags that let a loop with a sum in it vectorise. NaN and infinity keep their meaning."""
 
+# The releases of numba on which the shortcuts of `quick_compiler` were tested.
+QUICK_RELEASES = ("0.68.",)
 
-def kernel(**options: Any) -> Callable[[F], F]:
-    """`numba.njit` with the project's defaults. A kernel compiles when it is first called."""
+
+def kernel(*, allocates: bool = True, vectorise: bool = True, **options: Any) -> Callable[[F], F]:
+    """`numba.njit` with the project's defaults. A kernel compiles when it is first called.
+
+    It compiles in half the time with `allocates=False`, which promises that neither it nor what it calls
+    makes or returns an array or a list. It may then also do without `vectorise`, if its loops are short.
+    """
+    options = {"nogil": True, "error_model": "numpy", **options}
     cached = options.pop("cache", True)
+    if numba.__version__.startswith(QUICK_RELEASES):
+        from backtester.models import quick_compiler as quick
+
+        lean = (
+            quick.Inlined if options.get("forceinline") else quick.Vectorising if vectorise else quick.Scalar
+        )
+        options |= {"pipeline_class": quick.Allocating if allocates else lean, "_nrt": allocates}
 
     def decorate(function: F) -> F:
-        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
-        # numba tries the package's folder, then the user's. With neither, each process compiles afresh.
-        with contextlib.suppress(RuntimeError, OSError):
-            if cached:
-                compiled._cache = _Cache(function)
+        compiled = numba.njit(**options)(function)
+        if cached and attach_cache(compiled):
+            _OPTIONS[compiled] = options
+        elif cached:
+            # numba tries the package's folder, then the user's. With neither, each process compiles afresh.
+            with contextlib.suppress(RuntimeError, OSError):
+                return numba.njit(cache=True, **options)(function)
         return compiled
 
     return decorate
@@ -46,11 +63,22 @@ def inner(**options: Any) -> Callable[[F], F]:
 
 def address_of(function: Any, arguments: tuple[types.Type, ...]) -> int:
     """Compile a kernel that returns a float, and say where `call` finds it in this process."""
+    function = _without_python_entry(function)
     function.compile(arguments)
     result = function.overloads[arguments]
     if result.signature.return_type != types.float64:
         raise TypeError(f"{function.__name__} must return a float, not {result.signature.return_type}.")
     return types.CompileResultWAP(result).__wrapper_address__()
+
+
+@functools.cache
+def _without_python_entry(function: Any) -> Any:
+    """The code that unpacks Python's arguments can take longer to compile than the kernel itself."""
+    if function not in _OPTIONS:
+        return function
+    options: dict[str, Any] = {**_OPTIONS[function], "no_cpython_wrapper": True}
+    twin = numba.njit(**options)(function.py_func)
+    return twin if attach_cache(twin) else function
 
 
 def builtin(define: Callable[..., Any]) -> Callable[..., Any]:
@@ -71,47 +99,6 @@ def call(_: Any, address: Any, arguments: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], function.as_pointer()), items)
 
     return types.float64(address, arguments), generate
-
-
-class _Cache(caching.FunctionCache):
-    """numba watches only a kernel's own file, though it builds in kernels and constants from others."""
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return (*super()._index_key(sig, codegen), _fingerprint(self._py_func))
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs only the next run's time
-            super().save_overload(sig, data)
-
-
-@functools.cache
-def _fingerprint(function: Any) -> str:
-    """A hash of the source files and the constants that a kernel is built from."""
-    parts, seen, waiting = {_file_hash(__file__)}, set(), [function]
-    while waiting:
-        current = waiting.pop()
-        if current in seen:
-            continue
-        seen.add(current)
-        parts.add(_file_hash(current.__code__.co_filename))
-        names = current.__code__.co_names
-        modules = [value for value in map(current.__globals__.get, names) if inspect.ismodule(value)]
-        for scope in (current.__globals__, *map(vars, modules)):
-            for name in names:
-                value = scope.get(name)
-                if isinstance(value, int | float | tuple):
-                    parts.add(f"{name}={value!r}")
-                elif isinstance(value, dispatcher.Dispatcher):
-                    waiting.append(value.py_func)
-    return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()
-
-
-@functools.cache
-def _file_hash(path: str) -> str:
-    try:
-        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-    except OSError:
-        return path
 
 
 @contextlib.contextmanager

@@ -2,23 +2,26 @@
 
 import math
 
-import numpy as np
-
 from backtester.models.compiled import inner
 from data_feeds.arrays import Floats
 
 
-@inner()
+@inner(allocates=False)
 def bounded_step(
-    curvature: Floats, gradient: Floats, point: Floats, lower: Floats, upper: Floats, step: Floats
+    curvature: Floats,
+    gradient: Floats,
+    point: Floats,
+    lower: Floats,
+    upper: Floats,
+    step: Floats,
+    work: Floats,
 ) -> float:
     """Write the `step` that minimises the quadratic model within the bounds, and return the fall it predicts.
 
     This is the primal active-set method (Nocedal and Wright, 2006, section 16.5). The result is NaN if
-    `curvature` is not positive definite.
+    `curvature` is not positive definite. `work` is scratch space, with three more rows than columns.
     """
     size = len(point)
-    work = np.empty((size + 3, size))
     slope, move, held = work[size], work[size + 1], work[size + 2]
     for i in range(size):
         step[i], slope[i] = 0.0, gradient[i]
@@ -54,7 +57,7 @@ def bounded_step(
     return fall
 
 
-@inner()
+@inner(allocates=False)
 def _newton_move(curvature: Floats, slope: Floats, held: Floats, factor: Floats, move: Floats) -> bool:
     """Solve `curvature @ move = -slope` by Cholesky's method, in the coordinates that are not held."""
     size = len(slope)
@@ -79,7 +82,7 @@ def _newton_move(curvature: Floats, slope: Floats, held: Floats, factor: Floats,
     return True
 
 
-@inner()
+@inner(allocates=False)
 def update_curvature(curvature: Floats, step: Floats, change: Floats, expected: Floats) -> None:
     """The BFGS update for a `step` that changed the gradient by `change`. `expected` is scratch space.
 

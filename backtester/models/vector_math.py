@@ -30,7 +30,7 @@ def _float(_: Any, bits: Any) -> Any:
     return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
 
 
-@inner(forceinline=True, fastmath={"contract"})
+@inner(forceinline=True, fastmath={"contract"}, allocates=False)
 def log(x: float) -> float:
     """For positive, finite, normal numbers only: anything else gives a meaningless finite result."""
     bits = _bits(x)
@@ -45,14 +45,14 @@ def log(x: float) -> float:
     return (_float(exponent + _ROUNDER_BITS) - _ROUNDER) * _LOG_2 + s * (even + s2 * odd)
 
 
-@inner(forceinline=True, fastmath={"contract"})
+@inner(forceinline=True, fastmath={"contract"}, allocates=False)
 def exp(x: float) -> float:
     """The argument is clipped to [-700, 700]."""
     x = -700.0 if x < -700.0 else x
     return exp_in_range(700.0 if x > 700.0 else x)
 
 
-@inner(forceinline=True, fastmath={"contract"})
+@inner(forceinline=True, fastmath={"contract"}, allocates=False)
 def exp_in_range(x: float) -> float:
     """For an argument that is known to lie in [-700, 700]."""
     rounded = x * (1.0 / _LOG_2) + _ROUNDER

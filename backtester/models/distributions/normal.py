@@ -14,7 +14,7 @@ from data_feeds.arrays import Floats
 _LOG_2_PI = math.log(2.0 * math.pi)
 
 
-@kernel(fastmath=SUMS)
+@kernel(fastmath=SUMS, allocates=False)
 def _score(x: Floats, z: Floats, weights: Floats, by_z: Floats, gradient: Floats) -> float:
     total = 0.0
     for t in range(len(z)):

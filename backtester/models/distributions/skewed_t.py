@@ -27,7 +27,7 @@ from backtester.models.vector_math import log
 from data_feeds.arrays import Bools, Floats
 
 
-@kernel(fastmath=SUMS)
+@kernel(fastmath=SUMS, allocates=False)
 def _score(x: Floats, z: Floats, weights: Floats, by_z: Floats, gradient: Floats) -> float:
     nu, skew = 1.0 / x[0], x[1]
     narrowing = 1.0 / (nu - 2.0)

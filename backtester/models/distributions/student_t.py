@@ -19,7 +19,7 @@ FEWEST_DEGREES, MOST_DEGREES = 2.05, 500.0
 INVERSE_DEGREES = Coordinate(1.0 / MOST_DEGREES, 1.0 / FEWEST_DEGREES, 0.08, "nu")
 
 
-@inner()
+@inner(allocates=False)
 def log_peak(nu: float) -> tuple[float, float]:
     """The log density at 0, and its derivative in nu."""
     # log(gamma(a + 1/2) / gamma(a)), by recurrence up to where its asymptotic series is exact to rounding.
@@ -34,7 +34,7 @@ def log_peak(nu: float) -> tuple[float, float]:
     return value + math.log(ratio * math.sqrt(a / (math.pi * (nu - 2.0)))), 0.5 * (slope - 1.0 / (nu - 2.0))
 
 
-@kernel(fastmath=SUMS)
+@kernel(fastmath=SUMS, allocates=False)
 def _score(x: Floats, z: Floats, weights: Floats, by_z: Floats, gradient: Floats) -> float:
     nu = 1.0 / x[0]
     narrowing = 1.0 / (nu - 2.0)

@@ -11,7 +11,15 @@ from numba import float64, int64
 
 from backtester.models.compiled import call, inner, kernel
 from backtester.models.quasi_newton import bounded_step, update_curvature
-from backtester.models.univariate.likelihood import IMPROVE, OBJECTIVE, TOMORROW, WEIGHTS, load, workspace
+from backtester.models.univariate.likelihood import (
+    BEGIN,
+    IMPROVE,
+    OBJECTIVE,
+    TOMORROW,
+    WEIGHTS,
+    load,
+    workspace,
+)
 from backtester.models.univariate.settings import FEWEST_TO_SEARCH
 from data_feeds.arrays import Floats, Ints
 
@@ -32,17 +40,23 @@ ROUGH, REACH = 1e-3, 0.3
 STUCK = 0.01
 
 _TABLE = float64[:, ::1]
-IMPROVE_TYPES = (int64[::1], _TABLE, _TABLE, int64, float64, _TABLE, _TABLE)
+IMPROVE_TYPES = (int64[::1], _TABLE, _TABLE, int64, float64, _TABLE, _TABLE, _TABLE)
+BEGIN_TYPES = (int64[::1], float64[::1], float64[::1], _TABLE, _TABLE)
 
 
-@inner()
+def scratch_space(days: int, size: int, found: Floats) -> tuple[Floats, Floats, Floats]:
+    """The last arguments of a search: its `work`, two `trials` like a row of `found`, and `spare` vectors."""
+    return workspace(days), np.zeros((2, CURVATURE + size, found.shape[2])), np.empty((size + 8, size))
+
+
+@inner(allocates=False)
 def _copy(source: Floats, target: Floats) -> None:
     for i in range(POINT, len(source)):
         for j in range(source.shape[1]):
             target[i, j] = source[i, j]
 
 
-@inner()
+@inner(allocates=False)
 def _distance(solution: Floats, point: Floats, size: int) -> float:
     total = 0.0
     for i in range(size):
@@ -52,16 +66,24 @@ def _distance(solution: Floats, point: Floats, size: int) -> float:
     return total
 
 
-@inner()
+@inner(allocates=False)
 def _forget_curvature(box: Floats, total_weight: float, solution: Floats) -> None:
     for i in range(box.shape[1]):
+        spread = box[SPREAD, i]
         for j in range(box.shape[1]):
-            solution[CURVATURE + i, j] = 0.01 * total_weight / box[SPREAD, i] ** 2 if i == j else 0.0
+            solution[CURVATURE + i, j] = 0.01 * total_weight / (spread * spread) if i == j else 0.0
 
 
-@kernel()
+@kernel(allocates=False, vectorise=False)
 def improve(
-    plan: Ints, box: Floats, work: Floats, days: int, tolerance: float, trial: Floats, best: Floats
+    plan: Ints,
+    box: Floats,
+    work: Floats,
+    days: int,
+    tolerance: float,
+    trial: Floats,
+    best: Floats,
+    spare: Floats,
 ) -> float:
     """Descend from `trial`, put the result in `best` if it is better, and return the value reached.
 
@@ -69,8 +91,7 @@ def improve(
     """
     size = box.shape[1]
     x, curvature, figures = trial[POINT][:size], trial[CURVATURE:], best[FIGURES]
-    vectors = np.empty((5, size))
-    gradient, step, ahead, change, scratch = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    gradient, step, ahead, change, scratch = spare[0], spare[1], spare[2], spare[3], spare[4]
     for i in range(size):
         x[i] = min(max(x[i], box[LOWER, i]), box[UPPER, i])
     value = call(plan[OBJECTIVE], (plan, work, days, x, gradient, True))
@@ -80,7 +101,7 @@ def improve(
     # With hardly a day that is not stale, the start is a better guess than the peak.
     hopeless = figures[STALE_DAYS] > max(0, days - FEWEST_TO_SEARCH)
     for _ in range(0 if hopeless or value == math.inf else MOST_STEPS):
-        fall = bounded_step(curvature, gradient, x, box[LOWER], box[UPPER], step)
+        fall = bounded_step(curvature, gradient, x, box[LOWER], box[UPPER], step, spare[5:])
         if fall < tolerance:
             converged = True
             break
@@ -119,17 +140,17 @@ def improve(
     return value
 
 
-@inner()
-def _begin(plan: Ints, series: Floats, weights: Floats, work: Floats, solution: Floats) -> bool:
-    """Load a series, and say whether it varies."""
+@kernel(allocates=False)
+def begin(plan: Ints, series: Floats, weights: Floats, work: Floats, solution: Floats) -> float:
+    """Load a series, and return its scale, which is 0 unless it varies. It is called by address."""
     loaded, figures = load(plan, series, weights, work), solution[FIGURES]
     figures[CENTRE], figures[SCALE], figures[STALE_DAYS] = loaded.centre, loaded.scale, loaded.stale_days
     figures[ZERO_DAYS], figures[LOPSIDED] = loaded.zero_days, loaded.lopsided
     figures[TOTAL_WEIGHT] = _total(work[WEIGHTS][: len(weights)])
-    return loaded.scale > 0.0
+    return loaded.scale
 
 
-@inner(fastmath={"reassoc"})
+@inner(fastmath={"reassoc"}, allocates=False)
 def _total(values: Floats) -> float:
     total = 0.0
     for t in range(len(values)):
@@ -137,7 +158,7 @@ def _total(values: Floats) -> float:
     return total
 
 
-@kernel()
+@kernel(allocates=False, vectorise=False)
 def search_each(
     plan: Ints,
     box: Floats,
@@ -147,21 +168,24 @@ def search_each(
     starts: Floats,
     probe: int,
     found: Floats,
+    work: Floats,
+    trials: Floats,
+    spare: Floats,
 ) -> None:
     """Fit each row of `series` from the point in its row of `found`, unless NaN, and from every start.
 
     Unless `probe` is negative, a well-determined fit that hardly moves gets only that start, if it exists.
     """
     size, days = box.shape[1], len(weights)
-    work, trial, before = workspace(days), np.zeros(found.shape[1:]), np.empty(found.shape[1:])
+    trial, before = trials[0], trials[1]
     for row in range(len(series)):
         best, settled = found[row], False
-        if not _begin(plan, series[row], weights, work, best):
+        if not call(plan[BEGIN], (plan, series[row], weights, work, best)) > 0.0:
             continue
         if not math.isnan(best[POINT, 0]):
             _copy(best, trial)
             _copy(best, before)
-            call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best))
+            call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best, spare))
             settled = probe >= 0 and best[FIGURES, TOTAL_WEIGHT] >= WELL_DETERMINED
             settled = settled and _distance(before, best[POINT], size) < HARDLY_MOVED
         for start in range(len(starts)):
@@ -169,19 +193,28 @@ def search_each(
                 for i in range(size):
                     trial[POINT, i] = starts[start, i]
                 _forget_curvature(box, best[FIGURES, TOTAL_WEIGHT], trial)
-                call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best))
+                call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best, spare))
 
 
-@kernel()
+@kernel(allocates=False, vectorise=False)
 def search_along(
-    plan: Ints, box: Floats, tolerance: float, series: Floats, weights: Floats, old: Floats, found: Floats
+    plan: Ints,
+    box: Floats,
+    tolerance: float,
+    series: Floats,
+    weights: Floats,
+    old: Floats,
+    found: Floats,
+    work: Floats,
+    trials: Floats,
+    spare: Floats,
 ) -> None:
     """Fit similar series whose first and last are solved, passing each peak on for as long as it wins.
 
     `old` has the last refit's solutions, or NaN. A row that is solved already can only improve.
     """
     size, days, rows = box.shape[1], len(weights), len(series)
-    work, trial = workspace(days), np.zeros(found.shape[1:])
+    trial = trials[0]
     for visit in range(1, 2 * rows - 1):
         row = visit if visit < rows else 2 * rows - 2 - visit
         source = row - 1 if visit < rows else row + 1
@@ -189,7 +222,7 @@ def search_along(
         solved = best[FIGURES, VALUE] < math.inf
         if solved and _distance(neighbour, best[POINT], size) < SAME_PEAK:
             continue
-        if not _begin(plan, series[row], weights, work, best):
+        if not call(plan[BEGIN], (plan, series[row], weights, work, best)) > 0.0:
             continue
         followed = False
         if neighbour[FIGURES, VALUE] < math.inf:
@@ -199,7 +232,7 @@ def search_along(
             if not solved and row > 1 and _distance(neighbour, found[row - 2, POINT], size) < SAME_PEAK:
                 for i in range(size):
                     trial[POINT, i] += neighbour[POINT, i] - found[row - 2, POINT, i]
-            call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best))
+            call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best, spare))
         if not solved and not followed and not math.isnan(old[row, POINT, 0]):
             _copy(old[row], trial)
-            call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best))
+            call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best, spare))

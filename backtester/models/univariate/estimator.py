@@ -56,6 +56,7 @@ class Estimator:
                 address_of(self.volatility.backward, BACKWARD),
                 address_of(shape.score, SCORE),
                 address_of(likelihood.objective, likelihood.OBJECTIVE_TYPES),
+                address_of(descent.begin, descent.BEGIN_TYPES),
                 address_of(descent.improve, descent.IMPROVE_TYPES),
                 len(mean),
                 len(self.volatility.coordinates),
@@ -102,23 +103,24 @@ class Estimator:
         Given a `turn`, a settled fit gets only one of the starts, in rotation and once in `every` turns.
         """
         probe = -1 if turn < 0 else len(starts) if turn % every else turn // every % max(1, len(starts))
-        descent.search_each(self.plan, self.box, tolerance, series, weights, starts, probe, found)
+        scratch = descent.scratch_space(len(weights), self.size, found)
+        descent.search_each(self.plan, self.box, tolerance, series, weights, starts, probe, found, *scratch)
 
     def evaluate(self, series: Floats, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         """Minus the standardised series' log-likelihood at each point, and its gradients."""
-        gradients = np.zeros_like(points)
-        return likelihood.evaluate(
-            self.plan, series, weights, points, gradients, np.empty((0, 0, 0))
-        ), gradients
+        gradients, work = np.zeros_like(points), likelihood.workspace(len(weights))
+        values = likelihood.evaluate(self.plan, series, weights, points, gradients, np.empty((0, 0, 0)), work)
+        return values, gradients
 
     def paths(self, series: Floats, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         """Each day's deviation at each point, and the weight that the likelihood gives the day."""
-        paths = np.empty((len(points), 2, len(weights)))
-        likelihood.evaluate(self.plan, series, weights, points, np.empty_like(points), paths)
+        paths, work = np.empty((len(points), 2, len(weights))), likelihood.workspace(len(weights))
+        likelihood.evaluate(self.plan, series, weights, points, np.empty_like(points), paths, work)
         return paths[:, 0], paths[:, 1]
 
     def score_last(self, standardised: Floats, count: int, solution: Floats) -> float:
-        return likelihood.score_last(self.plan, standardised, count, solution[0, descent.POINT, : self.size])
+        point, work = solution[0, descent.POINT, : self.size], likelihood.workspace(len(standardised))
+        return likelihood.score_last(self.plan, standardised, count, point, work)
 
     def log_densities(self, z: Floats, points: Floats) -> Floats:
         return likelihood.log_densities(self.plan, z, points)

@@ -5,6 +5,7 @@ A point of the search holds the mean's coordinates, then the volatility's, then 
 """
 
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from backtester.models.compiled import SUMS, call, inner, kernel
 from backtester.models.volatility.base import SCRATCH_ROWS, Path
 from data_feeds.arrays import Floats, Ints
 
-# A `plan` describes a model to the kernels: five addresses, two counts and two flags.
-FORWARD, BACKWARD, SCORE, OBJECTIVE, IMPROVE, MEAN_TERMS, VOLATILITY_TERMS, CENTRED, SKIPS_STALE = range(9)
+# A `plan` describes a model to the kernels: six addresses, two counts and two flags.
+FORWARD, BACKWARD, SCORE, OBJECTIVE, BEGIN, IMPROVE = range(6)
+MEAN_TERMS, VOLATILITY_TERMS, CENTRED, SKIPS_STALE = range(6, 10)
 # The rows of a workspace. The volatility's scratch rows follow them.
 RETURNS, WEIGHTS, SHOCKS, LOG_STD, INVERSE_STD, SLOPES, BY_SHOCK, TOMORROW, SCRATCH = range(9)
 # This many zero returns in a row are a halt or a stale price, and say nothing of the variance.
@@ -36,17 +38,24 @@ class Loaded(NamedTuple):
     """Whether one day makes a third of the variance."""
 
 
-@inner()
+_kept = threading.local()
+
+
 def workspace(days: int) -> Floats:
-    """Rows that start on cache lines, which wide loads and stores need for their full speed."""
-    width = 8 * ((days // 8 + 1) | 1)
-    size = (SCRATCH + SCRATCH_ROWS) * width
-    memory = np.empty(size + 8)
-    first = np.int64(memory.ctypes.data // 8 % 8)
-    return memory[8 - first : 8 - first + size].reshape(SCRATCH + SCRATCH_ROWS, width)
+    """Rows that start on cache lines, which wide loads and stores need for their full speed.
+
+    A thread keeps its last one, since making it would add a tenth to a warm refit.
+    """
+    width = 8 * ((days // 64 * 8 + 8) | 1)
+    if getattr(_kept, "width", 0) != width:
+        size = (SCRATCH + SCRATCH_ROWS) * width
+        memory = np.empty(size + 8)
+        first = 8 - memory.ctypes.data // 8 % 8
+        _kept.width, _kept.rows = width, memory[first : first + size].reshape(SCRATCH + SCRATCH_ROWS, width)
+    return _kept.rows
 
 
-@inner(fastmath=SUMS)
+@inner(fastmath=SUMS, allocates=False)
 def load(plan: Ints, series: Floats, weights: Floats, work: Floats) -> Loaded:
     """Standardise the last `len(weights)` days of a series, so that no fit depends on its units."""
     centre = 0.0
@@ -60,20 +69,22 @@ def load(plan: Ints, series: Floats, weights: Floats, work: Floats) -> Loaded:
     for t in range(days):
         work[WEIGHTS, t] = weights[t]
         total += weights[t]
-        squares += weights[t] * (latest[t] - centre) ** 2
+        gap = latest[t] - centre
+        squares += weights[t] * (gap * gap)
     scale = math.sqrt(squares / total)
     # A steady yield differs from its mean only by the rounding of its prices.
     if not scale > 1e-9 * abs(centre):
         return Loaded(centre, 0.0, 0, 0.0, False)
     for t in range(days):
-        work[RETURNS, t] = work[SHOCKS, t] = (latest[t] - centre) / scale
+        gap = latest[t] - centre
+        work[RETURNS, t] = work[SHOCKS, t] = gap / scale
         zeros += 1.0 if latest[t] == 0.0 else 0.0
-        giants += 1.0 if 3.0 * weights[t] * (latest[t] - centre) ** 2 > squares else 0.0
+        giants += 1.0 if 3.0 * weights[t] * (gap * gap) > squares else 0.0
     stale = _skip_stale(latest, work) if plan[SKIPS_STALE] and zeros >= STALE_RUN else 0
     return Loaded(centre, scale if stale < days else 0.0, stale, zeros - stale, giants > 0.0)
 
 
-@inner()
+@inner(allocates=False)
 def _skip_stale(series: Floats, work: Floats) -> int:
     """Take the weight off long runs of zeros, and give the recursion shocks of an ordinary size for them."""
     run = stale = 0
@@ -89,14 +100,14 @@ def _skip_stale(series: Floats, work: Floats) -> int:
     total = squares = 0.0
     for t in range(len(series) if stale else 0):
         total += work[WEIGHTS, t]
-        squares += work[WEIGHTS, t] * work[RETURNS, t] ** 2
+        squares += work[WEIGHTS, t] * (work[RETURNS, t] * work[RETURNS, t])
     for t in range(len(series) if total else 0):
         if work[WEIGHTS, t] == 0.0 and series[t] == 0.0:
             work[RETURNS, t] = work[SHOCKS, t] = math.sqrt(squares / total) * (1 - 2 * (t % 2))
     return stale
 
 
-@kernel(fastmath=SUMS)
+@kernel(fastmath=SUMS, allocates=False)
 def objective(plan: Ints, work: Floats, days: int, x: Floats, gradient: Floats, fresh: bool) -> float:
     """Minus the log-likelihood of the loaded series. It is called by address, so that it is compiled once.
 
@@ -142,14 +153,19 @@ def objective(plan: Ints, work: Floats, days: int, x: Floats, gradient: Floats, 
 
 @kernel()
 def evaluate(
-    plan: Ints, series: Floats, weights: Floats, points: Floats, gradients: Floats, paths: Floats
+    plan: Ints,
+    series: Floats,
+    weights: Floats,
+    points: Floats,
+    gradients: Floats,
+    paths: Floats,
+    work: Floats,
 ) -> Floats:
     """`objective` at each row of `points`, for the matching row of `series` or for its only one.
 
     `paths[row]` gets each day's deviation in the series' units, then its weight in the likelihood.
     """
     days, values = len(weights), np.empty(len(points))
-    work = workspace(days)
     for row in range(len(points)):
         scale = load(plan, series[row % len(series)], weights, work).scale
         values[row] = (
@@ -162,10 +178,9 @@ def evaluate(
 
 
 @kernel()
-def score_last(plan: Ints, standardised: Floats, count: int, x: Floats) -> float:
+def score_last(plan: Ints, standardised: Floats, count: int, x: Floats, work: Floats) -> float:
     """The plain log-likelihood of the last `count` days of a series that is standardised already."""
     days = len(standardised)
-    work = workspace(days)
     for t in range(days):
         work[RETURNS, t] = work[SHOCKS, t] = standardised[t]
         work[WEIGHTS, t] = 1.0 if t >= days - count else 0.0

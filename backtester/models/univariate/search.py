@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from backtester.models.univariate.descent import FIGURES, POINT, SAME_PEAK, VALUE, search_along
+from backtester.models.univariate.descent import FIGURES, POINT, SAME_PEAK, VALUE, scratch_space, search_along
 from backtester.models.univariate.estimator import TOLERANCE, Estimator
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.threads import for_each
@@ -100,7 +100,10 @@ def along_grid(
         def sweep(piece: tuple[slice, Floats]) -> None:
             stretch, solutions = piece
             series = panel.series(stretch)
-            search_along(estimator.plan, estimator.box, TOLERANCE, series, weights, old[stretch], solutions)
+            scratch = scratch_space(len(weights), estimator.size, solutions)
+            search_along(
+                estimator.plan, estimator.box, TOLERANCE, series, weights, old[stretch], solutions, *scratch
+            )
 
         for_each(sweep, copies, threads)
         # Neighbouring stretches share an anchor. A higher peak there is news for the other one.

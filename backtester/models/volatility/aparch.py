@@ -39,13 +39,13 @@ class Aparch(Volatility):
     )
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def step(x: Floats, variance: float, shock: float) -> float:
         news = (x[2] if shock < 0.0 else x[1]) * abs(shock) ** x[4]
         return (x[0] + news + x[3] * variance ** (0.5 * x[4])) ** (2.0 / x[4])
 
     @staticmethod
-    @kernel(fastmath=SUMS)
+    @kernel(fastmath=SUMS, allocates=False)
     def forward(x: Floats, path: Path) -> float:
         omega, rise, fall, beta, delta = x[0], x[1], x[2], x[3], x[4]
         shocks, log_std, inverse_std, days = path.shocks, path.log_std, path.inverse_std, len(path.shocks)
@@ -70,7 +70,7 @@ class Aparch(Volatility):
         return states[days] ** (2.0 / delta)
 
     @staticmethod
-    @kernel(fastmath=SUMS)
+    @kernel(fastmath=SUMS, allocates=False)
     def backward(x: Floats, path: Path, gradient: Floats) -> float:
         rise, fall, beta, delta = x[1], x[2], x[3], x[4]
         shocks, log_std, slopes, by_shock = path.shocks, path.log_std, path.slopes, path.by_shock

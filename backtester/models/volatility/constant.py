@@ -17,12 +17,12 @@ class Constant(Volatility):
     static = True
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def step(x: Floats, variance: float, shock: float) -> float:
         return math.exp(2.0 * x[0])
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def forward(x: Floats, path: Path) -> float:
         log_std, inverse_std = x[0], math.exp(-x[0])
         for t in range(len(path.shocks)):
@@ -30,7 +30,7 @@ class Constant(Volatility):
         return math.exp(2.0 * x[0])
 
     @staticmethod
-    @kernel(fastmath=SUMS)
+    @kernel(fastmath=SUMS, allocates=False)
     def backward(x: Floats, path: Path, gradient: Floats) -> float:
         total = 0.0
         for t in range(len(path.shocks)):

@@ -15,7 +15,7 @@ _MEAN_SIZE = math.sqrt(2.0 / math.pi)
 _REACH = 6.0
 
 
-@inner(forceinline=True, fastmath={"contract"})
+@inner(forceinline=True, fastmath={"contract"}, allocates=False)
 def _next_log_std(x: Floats, log_std: float, inverse_std: float, shock: float) -> float:
     rest = 0.5 * (x[0] - x[1] * _MEAN_SIZE) + x[3] * log_std
     result = 0.5 * (x[1] * abs(shock) + x[2] * shock) * inverse_std + rest
@@ -44,12 +44,12 @@ class Egarch(Volatility):
     )
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def step(x: Floats, variance: float, shock: float) -> float:
         return math.exp(2.0 * _next_log_std(x, 0.5 * math.log(variance), 1.0 / math.sqrt(variance), shock))
 
     @staticmethod
-    @kernel(fastmath={"contract"})
+    @kernel(fastmath={"contract"}, allocates=False)
     def forward(x: Floats, path: Path) -> float:
         log_std = 0.5 * (x[0] + x[3] * math.log(mean_square(path.shocks)))
         for t in range(len(path.shocks)):
@@ -59,7 +59,7 @@ class Egarch(Volatility):
         return math.exp(2.0 * log_std)
 
     @staticmethod
-    @kernel(fastmath={"contract"})
+    @kernel(fastmath={"contract"}, allocates=False)
     def backward(x: Floats, path: Path, gradient: Floats) -> float:
         alpha, gamma, beta = x[1], x[2], x[3]
         shocks, by_shock, days = path.shocks, path.by_shock, len(path.shocks)

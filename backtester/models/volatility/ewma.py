@@ -18,17 +18,17 @@ class Ewma(Volatility):
     starts = ((),)
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def step(x: Floats, variance: float, shock: float) -> float:
         return _FLOOR + (1.0 - SMOOTHING) * shock * shock + SMOOTHING * variance
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def forward(x: Floats, path: Path) -> float:
         return squares_forward(_FLOOR, 1.0 - SMOOTHING, 1.0 - SMOOTHING, SMOOTHING, path)
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def backward(x: Floats, path: Path, gradient: Floats) -> float:
         if len(path.by_shock):
             squares_backward(1.0 - SMOOTHING, 1.0 - SMOOTHING, SMOOTHING, path)

@@ -22,17 +22,17 @@ class Garch(Volatility):
     starts = ((0.05, 0.08, 0.95), (0.004, 0.02, 0.997), (0.7, 0.15, 0.15), (0.001, 0.002, 0.9995))
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def step(x: Floats, variance: float, shock: float) -> float:
         return x[0] + x[1] * shock * shock + x[2] * (1.0 - x[1]) * variance
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def forward(x: Floats, path: Path) -> float:
         return squares_forward(x[0], x[1], x[1], x[2] * (1.0 - x[1]), path)
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def backward(x: Floats, path: Path, gradient: Floats) -> float:
         by_omega, by_rise, by_fall, by_beta = squares_backward(x[1], x[1], x[2] * (1.0 - x[1]), path)
         gradient[0] = by_omega

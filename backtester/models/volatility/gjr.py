@@ -10,7 +10,7 @@ from backtester.models.volatility.linear import squares_backward, squares_forwar
 from data_feeds.arrays import Floats
 
 
-@inner()
+@inner(allocates=False)
 def _weights(x: Floats) -> tuple[float, float, float]:
     """The weights of a rise, of a fall and of the last variance. Each takes a share of what is left of 1."""
     left = 1.0 - x[1]
@@ -37,19 +37,19 @@ class Gjr(Volatility):
     )
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def step(x: Floats, variance: float, shock: float) -> float:
         rise, fall, beta = _weights(x)
         return x[0] + (fall if shock < 0.0 else rise) * shock * shock + beta * variance
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def forward(x: Floats, path: Path) -> float:
         rise, fall, beta = _weights(x)
         return squares_forward(x[0], rise, fall, beta, path)
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def backward(x: Floats, path: Path, gradient: Floats) -> float:
         rise, fall, beta = _weights(x)
         by_omega, by_rise, by_fall, by_beta = squares_backward(rise, fall, beta, path)

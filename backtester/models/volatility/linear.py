@@ -14,7 +14,7 @@ from backtester.models.volatility.base import Path
 from data_feeds.arrays import Floats
 
 
-@inner(fastmath={"contract"})
+@inner(fastmath={"contract"}, allocates=False)
 def accumulate(values: Floats, beta: float) -> None:
     """In place, from the first day on: values[t] += beta * values[t - 1]."""
     beta2 = beta * beta
@@ -34,7 +34,7 @@ def accumulate(values: Floats, beta: float) -> None:
         values[t] = state = values[t] + beta * state
 
 
-@inner(fastmath={"contract"})
+@inner(fastmath={"contract"}, allocates=False)
 def accumulate_back(values: Floats, beta: float) -> None:
     """In place, from the last day back: values[t] += beta * values[t + 1]."""
     beta2 = beta * beta
@@ -54,7 +54,7 @@ def accumulate_back(values: Floats, beta: float) -> None:
         values[day] = state = fourth + beta4 * state
 
 
-@inner(fastmath=SUMS)
+@inner(fastmath=SUMS, allocates=False)
 def mean_square(shocks: Floats) -> float:
     total = 0.0
     for t in range(len(shocks)):
@@ -62,14 +62,14 @@ def mean_square(shocks: Floats) -> float:
     return total / len(shocks)
 
 
-@inner(fastmath=SUMS)
+@inner(fastmath=SUMS, allocates=False)
 def from_variances(variances: Floats, log_std: Floats, inverse_std: Floats) -> None:
     for t in range(len(log_std)):
         log_std[t] = 0.5 * log(variances[t])
         inverse_std[t] = 1.0 / math.sqrt(variances[t])
 
 
-@inner(fastmath=SUMS)
+@inner(fastmath=SUMS, allocates=False)
 def squares_forward(omega: float, rise: float, fall: float, beta: float, path: Path) -> float:
     """variance[t + 1] = omega + (rise or fall, by the shock's sign) * shock[t]**2 + beta * variance[t].
 
@@ -90,7 +90,7 @@ def squares_forward(omega: float, rise: float, fall: float, beta: float, path: P
     return variances[days]
 
 
-@inner(fastmath=SUMS)
+@inner(fastmath=SUMS, allocates=False)
 def squares_backward(rise: float, fall: float, beta: float, path: Path) -> tuple[float, float, float, float]:
     """The derivatives in omega, rise, fall and beta."""
     shocks, variances, days = path.shocks, path.scratch[0], len(path.shocks)

@@ -10,7 +10,7 @@ from backtester.models.volatility.linear import from_variances, mean_square
 from data_feeds.arrays import Floats
 
 
-@inner()
+@inner(allocates=False)
 def _unpack(x: Floats) -> tuple[float, float, float, float]:
     return x[0], x[1] / (1.0 + x[2] * x[2]), x[2], x[3] * (1.0 - x[1])
 
@@ -38,13 +38,13 @@ class Ngarch(Volatility):
     )
 
     @staticmethod
-    @kernel()
+    @kernel(allocates=False)
     def step(x: Floats, variance: float, shock: float) -> float:
         omega, alpha, theta, beta = _unpack(x)
         return omega + alpha * (shock - theta * math.sqrt(variance)) ** 2 + beta * variance
 
     @staticmethod
-    @kernel(fastmath={"contract"})
+    @kernel(fastmath={"contract"}, allocates=False)
     def forward(x: Floats, path: Path) -> float:
         omega, alpha, theta, beta = _unpack(x)
         shocks, variances = path.shocks, path.scratch[0]
@@ -60,7 +60,7 @@ class Ngarch(Volatility):
         return variance
 
     @staticmethod
-    @kernel(fastmath={"contract"})
+    @kernel(fastmath={"contract"}, allocates=False)
     def backward(x: Floats, path: Path, gradient: Floats) -> float:
         _, alpha, theta, beta = _unpack(x)
         shocks, variances, by_shock = path.shocks, path.scratch[0], path.by_shock

@@ -11,11 +11,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from backtester.runs.execution.job import Job, PackedJob, run_packed
-from backtester.runs.execution.scheduler import POLL_SECONDS, Worker, WorkerDied
+from backtester.runs.execution.scheduler import Worker, WorkerDied
 from data_feeds.errors import BacktesterError, InputError
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 60
+LOOK_SECONDS = 1
 # A worker that Dask starts again is back by then, and needs no message.
 QUIET_SECONDS = 3
 
@@ -53,7 +54,7 @@ class Cluster:
         self._had_workers = self._told = False
 
     def arrivals(self, waiting: int, slow: bool) -> list[Worker]:
-        if time.monotonic() - self._looked < POLL_SECONDS:
+        if time.monotonic() - self._looked < LOOK_SECONDS:
             return []
         threads = self._threads()
         if self.job.status == "error":  # Dask blamed it for the deaths of workers

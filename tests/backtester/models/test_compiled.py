@@ -19,16 +19,18 @@ from backtester.models.volatility.garch import Garch
 HELPER = """
 from backtester.models.compiled import inner
 
-@inner()
+@inner(allocates=False)
 def scaled(x):
     return {factor} * x
 """
 MAIN = """
+import os
+exec(os.environ.get("FIRST", ""))
 from backtester.models.compiled import kernel, when_compiling
 from helper import scaled
 from constants import OFFSET
 
-@kernel()
+@kernel(allocates=False)
 def total(x):
     return scaled(x) + OFFSET
 
@@ -53,6 +55,24 @@ def test_the_cache_follows_helpers_and_constants_in_other_files(tmp_path):
     assert run(tmp_path) == ["2.0"]
     assert run(tmp_path, factor=3) == ["compiling", "3.0"]
     assert run(tmp_path, factor=3, offset=1) == ["compiling", "4.0"]
+
+
+RENAMED = """
+import inspect
+from numba.core import caching
+
+source = inspect.getsource(caching.Cache).replace("_index_key", "_renamed_key")
+exec(source + "\\nclass FunctionCache(Cache): _impl_class = CompileResultCacheImpl", vars(caching))
+import numba
+
+numba.core.dispatcher.FunctionCache = caching.FunctionCache
+numba.__version__ = "9.0.0"
+"""
+
+
+def test_a_numba_whose_private_parts_have_changed_still_compiles_and_caches(tmp_path):
+    assert run(tmp_path, FIRST=RENAMED) == ["compiling", "2.0"]
+    assert run(tmp_path, FIRST=RENAMED) == ["2.0"]
 
 
 def test_an_install_that_cannot_be_written_to_caches_in_the_users_folder(tmp_path):
@@ -88,12 +108,8 @@ def test_a_kernel_that_returns_no_float_is_refused_an_address():
 def test_every_pass_over_the_days_is_vectorised(function, arguments, loops):
     if platform.machine().lower() not in ("x86_64", "amd64"):
         pytest.skip("other processors' compilers judge the gain differently")
-    options = {
-        name: function.targetoptions[name]
-        for name in ("fastmath", "error_model")
-        if name in function.targetoptions
-    }
-    fresh = numba.njit(**options)(function.py_func)
+    options = {"fastmath": function.targetoptions.get("fastmath", False)}
+    fresh = compiled.kernel(cache=False, allocates=False, **options)(function.py_func)
     fresh.compile(arguments)
     bodies = re.findall(
         r"^vector\.body[\w.]*:.*?\n\n", fresh.inspect_llvm(arguments), re.MULTILINE | re.DOTALL

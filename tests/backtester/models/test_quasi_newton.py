@@ -8,7 +8,7 @@ from backtester.models import quasi_newton
 
 @numba.njit
 def bounded_step(*arguments):
-    return quasi_newton.bounded_step(*arguments)
+    return quasi_newton.bounded_step(*arguments, np.empty((len(arguments[1]) + 3, len(arguments[1]))))
 
 
 @numba.njit
