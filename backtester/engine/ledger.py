@@ -149,7 +149,7 @@ def long_changes(holdings: Floats, targets: Floats) -> Floats:
     return np.maximum(targets, np.minimum(holdings, 0.0)) - holdings
 
 
-@kernel()
+@kernel(allocates=False, vectorise=False)
 def _mark(units: Floats, holdings: Floats, prices: Floats) -> tuple[float, float]:
     gain = value = 0.0
     for asset in range(len(units)):
@@ -161,7 +161,7 @@ def _mark(units: Floats, holdings: Floats, prices: Floats) -> tuple[float, float
     return gain, value
 
 
-@kernel()
+@kernel(allocates=False, vectorise=False)
 def _fill(
     units: Floats,
     holdings: Floats,

@@ -85,11 +85,17 @@ class SkewedT(Law):
         return (partial / probability - self._shift) / self._spread
 
     def cdf(self, index: int, z: float) -> float:
-        nu, skew = float(self.nu[index]), float(self.skew[index])
-        from_mode = float(self._spread[index] * z + self._shift[index])
+        nu, skew = self.nu.item(index), self.skew.item(index)
+        from_mode = self._spread.item(index) * z + self._shift.item(index)
         if from_mode < 0.0:
             return (1.0 - skew) * t_cdf(nu, from_mode / (1.0 - skew))
         return 1.0 - (1.0 + skew) * t_cdf(nu, -from_mode / (1.0 + skew))
+
+    def only(self, index: int) -> Self:
+        one = object.__new__(type(self))
+        for name in "nu", "skew", "_shift", "_spread":
+            setattr(one, name, getattr(self, name).item(index))
+        return one
 
     def params(self, index: int) -> dict[str, float]:
         return {"nu": self.nu[index], "lambda": self.skew[index]}

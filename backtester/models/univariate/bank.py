@@ -37,7 +37,9 @@ class Bank:
     def of(cls, estimates: Estimates) -> Self:
         estimator, panel = estimates.estimator, estimates.panel
         last = panel.combine(panel.returns[:, -1:].T) if estimator.mean_terms > 1 else _NO_DAYS
-        return cls(estimates, _first_state(estimator.plan, estimates.solutions, last), 0, ())
+        state = np.empty((LATEST, len(estimates.solutions)))
+        _first_state(estimator.plan, estimates.solutions, last, state)
+        return cls(estimates, state, 0, ())
 
     @classmethod
     def fit(
@@ -78,14 +80,9 @@ class Bank:
             dropped = panel.combine(past[first:last])
         count = panel.days + self._days
         count = min(count, panel.window or count)
-        state = _advance(
-            estimator.step,
-            estimator.plan,
-            estimates.solutions,
-            self._state,
-            count,
-            panel.combine(returns),
-            dropped,
+        state, series = np.empty((LATEST + len(returns), len(self.std))), panel.combine(returns)
+        _advance(
+            estimator.step, estimator.plan, estimates.solutions, self._state, count, series, dropped, state
         )
         return type(self)(estimates, state, days, recent)
 
@@ -129,9 +126,8 @@ class Bank:
         return self.estimates.failures
 
 
-@kernel()
-def _first_state(plan: Ints, solutions: Floats, last: Floats) -> Floats:
-    state = np.empty((LATEST, len(solutions)))
+@kernel(allocates=False, vectorise=False)
+def _first_state(plan: Ints, solutions: Floats, last: Floats, state: Floats) -> None:
     for row in range(len(solutions)):
         figures, x = solutions[row, FIGURES], solutions[row, POINT]
         state[MEAN, row], state[STD, row] = figures[CENTRE], figures[SCALE] * math.sqrt(figures[VARIANCE])
@@ -139,16 +135,21 @@ def _first_state(plan: Ints, solutions: Floats, last: Floats) -> Floats:
             state[MEAN, row] += figures[SCALE] * x[0]
             if plan[MEAN_TERMS] > 1:
                 state[MEAN, row] += x[1] * (last[0, row] - figures[CENTRE])
-    return state
 
 
-@kernel()
+@kernel(allocates=False, vectorise=False)
 def _advance(
-    step: int, plan: Ints, solutions: Floats, before: Floats, count: int, returns: Floats, dropped: Floats
-) -> Floats:
+    step: int,
+    plan: Ints,
+    solutions: Floats,
+    before: Floats,
+    count: int,
+    returns: Floats,
+    dropped: Floats,
+    state: Floats,
+) -> None:
     """The sample mean is over `count` days. As the last days of `returns` enter it, those `dropped` leave."""
     growing = len(returns) - len(dropped)
-    state = np.empty((LATEST + len(returns), len(solutions)))
     for row in range(len(solutions)):
         mean, std = before[MEAN, row], before[STD, row]
         for day in range(len(returns)):
@@ -159,7 +160,6 @@ def _advance(
                 days = count + min(day + 1, growing)
                 mean, std = _one_day(step, plan, solutions[row], mean, std, value, leaving, days)
         state[MEAN, row], state[STD, row] = mean, std
-    return state
 
 
 @inner()
@@ -170,7 +170,8 @@ def _one_day(
     centre, scale, terms = solution[FIGURES, CENTRE], solution[FIGURES, SCALE], plan[MEAN_TERMS]
     if scale:
         x = solution[POINT][terms : terms + plan[VOLATILITY_TERMS]]
-        std = scale * math.sqrt(call(step, (x, (std / scale) ** 2, (value - mean) / scale)))
+        relative = std / scale
+        std = scale * math.sqrt(call(step, (x, relative * relative, (value - mean) / scale)))
     if terms > 1 and scale:
         mean = centre + scale * solution[POINT, 0] + solution[POINT, 1] * (value - centre)
     elif plan[CENTRED] and not terms and not math.isnan(leaving):
@@ -178,7 +179,7 @@ def _one_day(
     return mean, std
 
 
-@kernel()
+@kernel(allocates=False, vectorise=False)
 def advance_one(
     step: int, plan: Ints, solution: Floats, mean: float, std: float, value: float, leaving: float, days: int
 ) -> tuple[float, float]:
