@@ -21,13 +21,15 @@ def arch_seconds_a_fit(prices: Path) -> float:
     returns = 100 * np.log(read_prices(prices).loc["1990-01-02":"2000-12-20"].dropna()).diff().to_numpy()[1:]
     volatilities = {"vol": "GARCH"}, {"vol": "APARCH", "o": 1}
     times = []
-    for volatility, law, share, first in itertools.product(
+    for volatility, distribution, share, first in itertools.product(
         volatilities, ("normal", "t", "skewt"), (0.1, 0.5, 0.9), (80, 480, 880)
     ):
         start = None
         for days in range(WARMUP + first, WARMUP + first + 50, 10):
             series, began = returns[:days] @ [share, 1 - share], time.process_time()
-            model = arch_model(series - series.mean(), mean="Zero", dist=law, rescale=False, **volatility)
+            model = arch_model(
+                series - series.mean(), mean="Zero", dist=distribution, rescale=False, **volatility
+            )
             with warnings.catch_warnings(action="ignore"):
                 fitted = model.fit(starting_values=start, disp="off", show_warning=False)
             if start is not None:

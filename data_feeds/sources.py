@@ -18,7 +18,7 @@ from data_feeds.feed import Feed, TableFeed
 from data_feeds.files.options import ReadOptions
 from data_feeds.files.paths import local_path, matching_files
 from data_feeds.files.picks import USUAL, Wanted
-from data_feeds.samples import SAMPLES, Sample, sample_path
+from data_feeds.samples import SAMPLES, BundledData, sample_path
 from data_feeds.tables import adjusted, merge
 from data_feeds.user_code import describe, find_class, split_reference
 
@@ -38,7 +38,7 @@ class LocalFeed(TableFeed):
     place: "Path | pd.DataFrame | pd.Series"
     options: ReadOptions
     live: bool = False
-    sample: Sample | None = None
+    sample: BundledData | None = None
     wanted: Wanted = USUAL
 
     def table(self, start: datetime.date | None = None, end: datetime.date | None = None) -> PriceTable:

@@ -14,8 +14,8 @@ from backtester.engine.dated import DatedOrFunction
 from backtester.engine.sizing import sizing_of
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
-from backtester.models.base import Model
 from backtester.models.forecast import Measure
+from backtester.models.risk_model import RiskModel
 from data_feeds.arrays import Floats
 from data_feeds.errors import InputError
 from data_feeds.settings import ByLabel, Confidence, Number, settings
@@ -33,7 +33,7 @@ WIDEST_BOUND = 100
 
 @settings(frozen=False)
 class Optimising(Rule):
-    model: InstanceOf[Model] = field(default_factory=lambda: models.PortfolioModel())
+    model: InstanceOf[RiskModel] = field(default_factory=lambda: models.PortfolioModel())
     """The risk model. By default, the `portfolio` model with its own defaults."""
     bounds: Annotated[tuple[Number, Number] | dict[str, tuple[Number, Number]], ByLabel] = LONG_ONLY
     """The least and the most weight of every asset, or a table of such pairs by asset."""
@@ -133,7 +133,7 @@ class Optimising(Rule):
 @settings(frozen=False)
 class OnRiskMeasure(Optimising):
     risk: Measure = "es"
-    """The risk measure. "scale" is that of a stable law, and std / sqrt(2) for a normal one."""
+    """The risk measure. "scale" is that of a stable distribution, and std / sqrt(2) for a normal one."""
     confidence: Confidence = 0.99
     """The level of VaR and ES."""
     grid: Step | None = None

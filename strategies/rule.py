@@ -10,7 +10,7 @@ from backtester.engine.sizing import Sizing, as_sizing
 from backtester.engine.strategy import Decision, Strategy
 from backtester.engine.timing import TIMING_KEYS, Band, Rebalance, timing_from
 from backtester.engine.view import View
-from backtester.models.base import Model
+from backtester.models.risk_model import RiskModel
 from data_feeds.arrays import Bools, Floats
 from data_feeds.introspection import SettingsMeta
 from data_feeds.settings import Whole, settings
@@ -18,7 +18,7 @@ from data_feeds.settings import Whole, settings
 
 @settings(frozen=False)
 class Rule(Strategy, metaclass=SettingsMeta):
-    model: InstanceOf[Model] | None = None
+    model: InstanceOf[RiskModel] | None = None
     """The risk model."""
     rebalance_every: Annotated[Whole, Field(ge=0)] = 1
     """Bars between decisions. With 0, the first decision is held for good."""

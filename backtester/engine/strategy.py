@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from backtester.engine.sizing import Sizing, as_sizing
 from backtester.engine.timing import Rebalance, Timing, timing_from
 from backtester.engine.view import View
-from backtester.models.base import Model
 from backtester.models.forecast import RiskForecast
+from backtester.models.risk_model import RiskModel
 from data_feeds.arrays import Bools
 
 
@@ -77,7 +77,7 @@ class Strategy(ABC):
     191
     """
 
-    model: Model | None = None
+    model: RiskModel | None = None
     """Gives `view.forecast`, and forecasts the risk of whatever the strategy holds."""
     rebalance_every: int = 1
     """Bars between calls of `decide`. With 0, the first decision is held for good."""
@@ -95,7 +95,7 @@ class Strategy(ABC):
     def __init__(
         self,
         *,
-        model: Model | None = None,
+        model: RiskModel | None = None,
         rebalance_every: int | None = None,
         rebalance: Rebalance | None = None,
         band: float | None = None,

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from backtester.engine.view import View
-from backtester.models.base import Context, Model
+from backtester.models.context import Context
 from backtester.models.forecast import Measure
 from backtester.models.history import History
+from backtester.models.risk_model import RiskModel
 from data_feeds.arrays import Floats
 from data_feeds.errors import FitError, ModelError
 
@@ -68,10 +69,10 @@ class Frontier:
 @dataclass
 class FittedModel:
     name: str
-    model: Model
+    model: RiskModel
     settings: dict[str, Any]
     fit: list[dict[str, object]] = field(default_factory=list)
-    """How well its law fits beside its rivals."""
+    """How well its distribution fits beside its rivals."""
     events: list[str] = field(default_factory=list)
 
 

@@ -84,7 +84,7 @@ class Portfolios(ABC):
 
     @property
     def scale(self) -> Floats:
-        """The scale of a stable law, which for a normal one is std / sqrt(2)."""
+        """The scale of a stable distribution, which for a normal one is std / sqrt(2)."""
         return self.std / np.sqrt(2.0)
 
     @abstractmethod
@@ -427,5 +427,5 @@ class Forecast(ABC):
         return self.covariance()
 
     def describe(self) -> list[dict[str, object]]:
-        """Rows of a small table on how well the law fits beside its rivals, for `backtester frontier`."""
+        """Rows that say how well the distribution fits beside its rivals, for `backtester frontier`."""
         return []

@@ -121,7 +121,7 @@ def _distribution(diagnosis: Diagnosis) -> Iterator[Block]:
     yield Chart("Kernel density", figure, "A Gaussian kernel with Silverman's bandwidth.", "half")
 
     probabilities = empirical_quantiles(returns)[0]
-    normal, fitted = ndtri(probabilities), ranking.law_quantile(probabilities)
+    normal, fitted = ndtri(probabilities), ranking.standard_quantile(probabilities)
     traces = [
         points(normal, empirical_quantiles(series)[1], name, index, size=4)
         for index, (name, series) in enumerate(stages)

@@ -12,14 +12,14 @@ from backtester.evaluation.coverage import assess
 from backtester.models import FactorModel
 from backtester.models.factor.estimation import FactorFit, estimate
 from backtester.models.factor.forecast import FactorForecast
-from backtester.models.factor.regressions import Sample
+from backtester.models.factor.regressions import FactorSample
 from benchmarks.measure import ROOT, SHARED
 from strategies.solvers.goals import LeastRisk
 from strategies.solvers.optimiser import Optimiser
 
 SCENARIO = ROOT / "scenarios" / "papers" / "doganoglu_hartz_mittnik.toml"
 FACTOR = "^GDAXI"
-LAWS = ("normal", "stable")
+DISTRIBUTIONS = ("normal", "stable")
 LEVELS = (0.99, 0.95, 0.90)
 JUDGED_DAYS = 2000
 
@@ -45,15 +45,15 @@ class Outcome:
     turnover: float
 
 
-def whole_sample(file: Path) -> Sample:
+def whole_sample(file: Path) -> FactorSample:
     prices = pd.read_csv(file, index_col=0).loc[:"2004-12-30"].dropna()
     returns = np.log(prices[[FACTOR, *prices.columns.drop(FACTOR)]]).diff().dropna()
-    return Sample(tuple(returns), 1, returns.to_numpy())
+    return FactorSample(tuple(returns), 1, returns.to_numpy())
 
 
-def fit_once(sample: Sample, law: str, estimation: str = "joint") -> FactorFit:
+def fit_once(sample: FactorSample, distribution: str, estimation: str = "joint") -> FactorFit:
     return estimate(
-        FactorModel(factors=FACTOR, distribution=law, estimation=estimation, returns="log"), sample
+        FactorModel(factors=FACTOR, distribution=distribution, estimation=estimation, returns="log"), sample
     )
 
 
@@ -92,8 +92,11 @@ def out_of_sample(file: Path) -> dict[str, Outcome]:
 def section(data: Path) -> str:
     file = data / "dax_stocks.csv"
     sample = whole_sample(file)
-    fits = {law: fit_once(sample, law) for law in LAWS}
-    inside, outside = {law: in_sample(fit) for law, fit in fits.items()}, out_of_sample(file)
+    fits = {distribution: fit_once(sample, distribution) for distribution in DISTRIBUTIONS}
+    inside, outside = (
+        {distribution: in_sample(fit) for distribution, fit in fits.items()},
+        out_of_sample(file),
+    )
     days, series = sample.returns.shape
     return "\n\n".join(
         [
@@ -124,7 +127,7 @@ def section(data: Path) -> str:
     )
 
 
-def _estimates(sample: Sample, fits: dict[str, FactorFit]) -> str:
+def _estimates(sample: FactorSample, fits: dict[str, FactorFit]) -> str:
     joint, two_step = fits["stable"].alpha, fit_once(sample, "stable", "two_step").alpha
     ratio = 2.0 * (fits["stable"].loglik - fits["normal"].loglik)
     each, paper_each = ratio / sample.returns.size, PAPER_RATIO / (PAPER_DAYS * (PAPER_STOCKS + 1))
@@ -144,10 +147,16 @@ def _coverage(inside: dict[str, Outcome], outside: dict[str, Outcome]) -> str:
         "| Paper's p | In-sample p | Out-of-sample p |",
         "|---" * 9 + "|",
     ]
-    for (law, level), (rate, *paper) in PAPER_COVERAGE.items():
-        fitted, forecast = inside[law].coverage[level], outside[law].coverage[level]
+    for (distribution, level), (rate, *paper) in PAPER_COVERAGE.items():
+        fitted, forecast = inside[distribution].coverage[level], outside[distribution].coverage[level]
         tests = (paper, *([record[key] for key in P_VALUES] for record in (fitted, forecast)))
-        cells = [law, f"{level:.0%}", f"{rate:.2%}", f"{fitted['rate']:.2%}", f"{fitted['rate'] - rate:+.2%}"]
+        cells = [
+            distribution,
+            f"{level:.0%}",
+            f"{rate:.2%}",
+            f"{fitted['rate']:.2%}",
+            f"{fitted['rate'] - rate:+.2%}",
+        ]
         cells += [f"{forecast['rate']:.2%}", *(" / ".join(f"{p:.3f}" for p in three) for three in tests)]
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
@@ -155,14 +164,17 @@ def _coverage(inside: dict[str, Outcome], outside: dict[str, Outcome]) -> str:
 
 def _trading(inside: dict[str, Outcome], outside: dict[str, Outcome]) -> str:
     lines = ["| | Paper | In-sample | Difference | Out of sample |", "|---|---|---|---|---|"]
-    for law, paper in PAPER_VARIABILITY.items():
-        fitted, forecast = inside[law].variability, outside[law].variability
+    for distribution, paper in PAPER_VARIABILITY.items():
+        fitted, forecast = inside[distribution].variability, outside[distribution].variability
         lines.append(
-            f"| Weight variability, {law} | {paper:.3f} | {fitted:.3f} | {fitted - paper:+.3f} "
+            f"| Weight variability, {distribution} | {paper:.3f} | {fitted:.3f} | {fitted - paper:+.3f} "
             f"| {forecast:.3f} |"
         )
-    for law in LAWS:
-        lines.append(f"| Turnover, {law} | | {inside[law].turnover:.1f} | | {outside[law].turnover:.1f} |")
+    for distribution in DISTRIBUTIONS:
+        lines.append(
+            f"| Turnover, {distribution} | | {inside[distribution].turnover:.1f} | "
+            f"| {outside[distribution].turnover:.1f} |"
+        )
     fitted, forecast = (run["normal"].turnover / run["stable"].turnover - 1.0 for run in (inside, outside))
     lines.append(
         f"| The normal's extra turnover | {PAPER_EXTRA_TURNOVER:.0%} | {fitted:.0%} "

@@ -115,22 +115,33 @@ def _estimates(returns: pd.Series) -> str:
     def ngarch(innovations: str, tail: float = 0.04):
         return fit(returns, volatility="ngarch", innovations=innovations, mean="zero", tail=tail)
 
-    laws = {law: ngarch(law) for law in ("normal", "t_two_step", "t", "cornish_fisher", "hill")}
+    distributions = {
+        distribution: ngarch(distribution)
+        for distribution in ("normal", "t_two_step", "t", "cornish_fisher", "hill")
+    }
     gjr, far = fit(returns, volatility="gjr", innovations="normal"), np.array([1e-4])
-    hill = laws["hill"].forecast()
+    hill = distributions["hill"].forecast()
     # The notes print VaRs. Their normal one gives the volatility, and so the standardised losses.
     volatility = 3.342 / stats.norm.isf(1e-4)
     rows = [
         ("GJR persistence", 0.982, gjr.persistence),
-        ("NGARCH persistence", 0.984, laws["normal"].persistence),
-        ("NGARCH theta", 1.128, laws["normal"].params["theta"]),
+        ("NGARCH persistence", 0.984, distributions["normal"].persistence),
+        ("NGARCH theta", 1.128, distributions["normal"].params["theta"]),
         ("Jarque-Bera, returns", 4456.7, stats.jarque_bera(returns).statistic),
-        ("Jarque-Bera, NGARCH residuals", 306.8, stats.jarque_bera(laws["normal"].residuals).statistic),
-        ("Degrees of freedom, two steps", 10.342, laws["t_two_step"].params["nu"]),
-        ("Degrees of freedom, joint likelihood", 10.169, laws["t"].params["nu"]),
+        (
+            "Jarque-Bera, NGARCH residuals",
+            306.8,
+            stats.jarque_bera(distributions["normal"].residuals).statistic,
+        ),
+        ("Degrees of freedom, two steps", 10.342, distributions["t_two_step"].params["nu"]),
+        ("Degrees of freedom, joint likelihood", 10.169, distributions["t"].params["nu"]),
         *(
-            (f"Standardised 0.01% loss, {law}", var / volatility, -laws[law].quantile(far)[0])
-            for law, var in (
+            (
+                f"Standardised 0.01% loss, {distribution}",
+                var / volatility,
+                -distributions[distribution].quantile(far)[0],
+            )
+            for distribution, var in (
                 ("normal", 3.342),
                 ("t_two_step", 4.523),
                 ("cornish_fisher", 5.712),
@@ -144,7 +155,7 @@ def _estimates(returns: pd.Series) -> str:
     )
     lines.append(
         f"| Hill ES over VaR, and 1 / (1 - xi) | equal | {hill.es(0.999) / hill.var(0.999):.4f}, "
-        f"{1 / (1 - laws['hill'].params['xi']):.4f} |"
+        f"{1 / (1 - distributions['hill'].params['xi']):.4f} |"
     )
     return "\n".join(["| | Notes, on their indices | Ours, on the stocks |", "|---|---|---|", *lines])
 

@@ -1,4 +1,4 @@
-"""Hu and Kercheval (2008): efficient portfolios of five stocks under normal and heavy-tailed laws."""
+"""Hu and Kercheval (2008): efficient portfolios of five stocks under normal and heavy tails."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -65,21 +65,25 @@ def window(data: Path) -> pd.DataFrame:
     return read_prices(data / "dis_xom_pfe_mo_intc.csv").loc[:LAST_DAY, STOCKS].tail(DAYS + 1)
 
 
-def model_of(law: str) -> JointModel:
-    return JointModel(distribution=law, mean="zero", window=DAYS, returns="log")
+def model_of(distribution: str) -> JointModel:
+    return JointModel(distribution=distribution, mean="zero", window=DAYS, returns="log")
 
 
-def forecast_of(prices: pd.DataFrame, law: str) -> Forecast:
-    observer = Observer(model_of(law))
+def forecast_of(prices: pd.DataFrame, distribution: str) -> Forecast:
+    observer = Observer(model_of(distribution))
     backtest(prices, observer, strict=True)
     return observer.seen
 
 
 def efficient(
-    prices: pd.DataFrame, law: str, targets: Iterable[float], risk: str = "es", confidence: float = 0.99
+    prices: pd.DataFrame,
+    distribution: str,
+    targets: Iterable[float],
+    risk: str = "es",
+    confidence: float = 0.99,
 ) -> Floats:
     """The weights that `min_risk` chooses on the last day, a row for each target."""
-    keys = {"model": model_of(law), "risk": risk, "confidence": confidence, "bounds": (-3, 3)}
+    keys = {"model": model_of(distribution), "risk": risk, "confidence": confidence, "bounds": (-3, 3)}
     rules = {str(target): MinRisk(target_return=target, **keys) for target in targets}
     weights = backtest(prices, rules, strict=True, jobs=1).weights
     return (
@@ -89,7 +93,9 @@ def efficient(
 
 def section(data: Path) -> str:
     prices = window(data)
-    laws = {law: forecast_of(prices, law) for law in ("normal", "t", "skewed_t")}
+    distributions = {
+        distribution: forecast_of(prices, distribution) for distribution in ("normal", "t", "skewed_t")
+    }
     by_measure = [efficient(prices, "t", EXHIBIT_9, risk) for risk in ("std", "var", "es")]
     return "\n\n".join(
         [
@@ -97,26 +103,26 @@ def section(data: Path) -> str:
             f"Five Dow stocks, the {DAYS} log returns up to {LAST_DAY}, a zero-mean normal GARCH(1,1) "
             "for each, and short sales allowed. The prices are later adjusted closes, not the authors' own.",
             "### The distributions (Exhibit 4)",
-            _laws(laws["t"]),
+            _laws(distributions["t"]),
             "### Volatilities and mean filtered returns (Exhibits 5 and 8)",
-            _inputs(laws),
+            _inputs(distributions),
             "### Least 99% ES under the t (Exhibit 9)",
             "Each cell has ours, with the paper's in brackets. ES is in log returns, as in the paper. "
             "Its three lowest targets are left out: they lie below the mean of the least risky portfolio, "
             "so they are not efficient, and `target_return` is a floor.",
-            _frontier(prices, laws["t"], "t", EXHIBIT_9),
+            _frontier(prices, distributions["t"], "t", EXHIBIT_9),
             "Minimising the standard deviation, the VaR or the ES gives the same weights to within "
             f"{np.ptp(by_measure, axis=0).max():.0e}, as Proposition 6 says.",
             "### Under the normal (Exhibit 6)",
-            _frontier(prices, laws["normal"], "normal", EXHIBIT_6),
+            _frontier(prices, distributions["normal"], "normal", EXHIBIT_6),
             "### Under the skewed t, at 99% and 95% (Exhibits 15 and 16)",
             "The paper minimises over a million draws, and we over the exact integral.",
-            _frontier(prices, laws["skewed_t"], "skewed_t", EXHIBIT_15),
-            _frontier(prices, laws["skewed_t"], "skewed_t", EXHIBIT_16, 0.95),
+            _frontier(prices, distributions["skewed_t"], "skewed_t", EXHIBIT_15),
+            _frontier(prices, distributions["skewed_t"], "skewed_t", EXHIBIT_16, 0.95),
             "### What the normal costs if the t is true (Exhibits 11 to 13)",
             "The paper puts the expected return that is given up at 20% to 30%, at moderate risk. That is "
             "not reproduced, although our portfolios and their risks agree with its tables.",
-            _cost(prices, laws["t"]),
+            _cost(prices, distributions["t"]),
         ]
     )
 
@@ -128,35 +134,41 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def _laws(forecast: Forecast) -> str:
     rows = []
     for row in forecast.describe():
-        law, loglik = row["law"], row["loglik"]
-        shape = f"{row['shape']} ({PAPER_NU[law]})" if law in PAPER_NU else row["shape"]
-        figures = f"{PAPER_LOGLIK[law]:.1f}", f"{loglik:.1f}", f"{loglik - PAPER_LOGLIK[law]:+.1f}"
-        rows.append([law, *figures, f"{row['aic']:.1f}", shape])
+        distribution, loglik = row["law"], row["loglik"]
+        shape = f"{row['shape']} ({PAPER_NU[distribution]})" if distribution in PAPER_NU else row["shape"]
+        figures = (
+            f"{PAPER_LOGLIK[distribution]:.1f}",
+            f"{loglik:.1f}",
+            f"{loglik - PAPER_LOGLIK[distribution]:+.1f}",
+        )
+        rows.append([distribution, *figures, f"{row['aic']:.1f}", shape])
     return _table(
         ["Distribution", "Paper's log-likelihood", "Ours", "Difference", "Our AIC", "Shape (paper's)"], rows
     )
 
 
-def _inputs(laws: dict[str, Forecast]) -> str:
+def _inputs(distributions: dict[str, Forecast]) -> str:
     # The filtered returns' own deviation is within 1% of one.
-    volatility = np.sqrt(np.diagonal(laws["normal"].covariance()))
+    volatility = np.sqrt(np.diagonal(distributions["normal"].covariance()))
     rows = [
         ["Volatility", *(f"{a:.4f} ({b:.4f})" for a, b in zip(volatility, PAPER_VOLATILITY, strict=True))]
     ]
-    for law, paper in PAPER_MEANS.items():
-        means = laws[law].expected_returns() / volatility
-        rows.append([f"Mean, {law}", *(f"{a:.3f} ({b:.3f})" for a, b in zip(means, paper, strict=True))])
+    for distribution, paper in PAPER_MEANS.items():
+        means = distributions[distribution].expected_returns() / volatility
+        rows.append(
+            [f"Mean, {distribution}", *(f"{a:.3f} ({b:.3f})" for a, b in zip(means, paper, strict=True))]
+        )
     return _table(["Ours (paper's)", *STOCKS], rows)
 
 
 def _frontier(
     prices: pd.DataFrame,
     forecast: Forecast,
-    law: str,
+    distribution: str,
     exhibit: dict[float, tuple[float, ...]],
     confidence: float = 0.99,
 ) -> str:
-    weights = efficient(prices, law, exhibit, confidence=confidence)
+    weights = efficient(prices, distribution, exhibit, confidence=confidence)
     shortfalls = -forecast.evaluate(weights).tail_mean(1 - confidence)
     rows = []
     for (target, (paper_es, *paper)), ours, es in zip(exhibit.items(), weights, shortfalls, strict=True):

@@ -14,16 +14,18 @@ from strategies import Fixed
 
 STUDY = ROOT / "scenarios" / "papers" / "rengifo_rombouts.toml"
 STOCKS = STUDY.with_name("rengifo_rombouts_stocks.toml")
-LAWS, LEVELS = ("normal", "t", "skewed_t"), (0.90, 0.95, 0.99)
+DISTRIBUTIONS, LEVELS = ("normal", "t", "skewed_t"), (0.90, 0.95, 0.99)
 Cells = dict[tuple[str, str, float], float]
 
 
 def _cells(**by_volatility: str) -> Cells:
-    """Nine figures for each volatility: the three levels under each law in turn."""
+    """Nine figures for each volatility: the three levels under each distribution in turn."""
     return {
-        (volatility, law, level): float(figure)
+        (volatility, distribution, level): float(figure)
         for volatility, figures in by_volatility.items()
-        for (law, level), figure in zip(itertools.product(LAWS, LEVELS), figures.split(), strict=True)
+        for (distribution, level), figure in zip(
+            itertools.product(DISTRIBUTIONS, LEVELS), figures.split(), strict=True
+        )
     }
 
 
@@ -70,10 +72,13 @@ def largest_gap(ours: Cells, paper: Cells) -> float:
 
 def _table(ours: Cells, paper: Cells, form: str) -> str:
     lines = ["| Volatility | Distribution | 90% | 95% | 99% |", "|---|---|---|---|---|"]
-    for volatility, law in dict.fromkeys(cell[:2] for cell in paper):
-        pairs = [(paper[volatility, law, level], ours[volatility, law, level]) for level in LEVELS]
+    for volatility, distribution in dict.fromkeys(cell[:2] for cell in paper):
+        pairs = [
+            (paper[volatility, distribution, level], ours[volatility, distribution, level])
+            for level in LEVELS
+        ]
         cells = [f"{theirs:{form}} / {mine:{form}} ({mine - theirs:+{form}})" for theirs, mine in pairs]
-        lines.append(f"| {volatility} | {law} | {' | '.join(cells)} |")
+        lines.append(f"| {volatility} | {distribution} | {' | '.join(cells)} |")
     return "\n".join(lines)
 
 
@@ -112,7 +117,9 @@ def _by_decay(study: Path, prices: Path) -> dict[str, Result]:
 
 
 def _aparch_leads(wealth: Cells) -> int:
-    return sum(wealth["aparch", *rest] > wealth["garch", *rest] for rest in itertools.product(LAWS, LEVELS))
+    return sum(
+        wealth["aparch", *rest] > wealth["garch", *rest] for rest in itertools.product(DISTRIBUTIONS, LEVELS)
+    )
 
 
 def _static_with_the_papers_mix(prices: Path) -> list[float]:

@@ -7,7 +7,7 @@ from data_feeds.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
-class Sample:
+class BundledData:
     description: str
     untraded: tuple[str, ...] = ()
     """Series that are not among the default assets."""
@@ -16,10 +16,10 @@ class Sample:
 
 
 SAMPLES = {
-    "us_stocks": Sample(
+    "us_stocks": BundledData(
         "20 US stocks, adjusted, and the index SP500, 1990 to 2022", untraded=("SP500",), odd=("RRC",)
     ),
-    "us_indices": Sample("the indices SP500 and NASDAQ, with opens, 1999 to 2018"),
+    "us_indices": BundledData("the indices SP500 and NASDAQ, with opens, 1999 to 2018"),
 }
 
 

@@ -1,4 +1,4 @@
-"""Yields, rates and other series from FRED, the database of the Federal Reserve Bank of St. Louis."""
+"""Yields, rates and other series from FRED, the database of the Federal Reserve Filters of St. Louis."""
 
 import datetime
 import math

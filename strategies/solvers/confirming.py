@@ -1,6 +1,7 @@
 """Check the fit behind a choice before it is acted on.
 
-A fit that is stuck on a low peak of its likelihood may understate the risk, and is then the likeliest to win.
+A fit that is stuck at a local optimum of its likelihood may understate the risk, and is then the likeliest to
+win.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """A risk that has no formula in the weights, such as historical VaR or a GARCH model of each candidate.
 
 The search tries many starts, descends from the best, and then samples around the best portfolios found, which
-gets it over the small peaks of a rough risk. It promises a good portfolio, not the best one.
+gets it over the small local optima of a rough risk. It promises a good portfolio, not the best one.
 """
 
 import math
@@ -22,19 +22,19 @@ from strategies.solvers.surrogate import Surrogate
 class Effort(NamedTuple):
     steps: int
     """Steps of descent. Each costs one portfolio for each asset."""
-    broods: int
-    brood: int
+    generations: int
+    offspring: int
 
 
-CHEAP = Effort(steps=4, broods=6, brood=64)
-FITTED = Effort(steps=1, broods=4, brood=20)
+CHEAP = Effort(steps=4, generations=6, offspring=64)
+FITTED = Effort(steps=1, generations=4, offspring=20)
 # In many dimensions a few portfolios at random find nothing, so the fits are spent on descent alone.
-FITTED_MANY = Effort(steps=6, broods=0, brood=0)
+FITTED_MANY = Effort(steps=6, generations=0, offspring=0)
 COLD_STEPS = 12
 FEW_ASSETS = 5
 LATTICE_STEPS = (100, 50, 40, 25, 20, 16, 10, 8, 5, 4, 2)
 MOST_ON_LATTICE = 1400
-# How far the first and the last brood fall from their parents, in weight.
+# How far the first and the last generation fall from their parents, in weight.
 WIDE, NARROW = 0.02, 0.004
 # Wide enough to step over the kinks of a sample quantile and the rounding of a fit.
 PROBE = 0.02
@@ -80,8 +80,8 @@ class Search:
         for _ in range(effort.steps if self._warm else COLD_STEPS):
             if not self._step(surrogate):
                 break
-        for reach in np.geomspace(WIDE, NARROW, effort.broods):
-            self._try(self._brood(effort.brood, reach))
+        for reach in np.geomspace(WIDE, NARROW, effort.generations):
+            self._try(self._offspring(effort.offspring, reach))
         best, own = confirmed_best(
             self._forecast, self._mean, self._risk, self._best, self._locate, self._revised
         )
@@ -169,7 +169,7 @@ class Search:
         score = self._goal.score(mean, risk)
         return self._goal.score(self._mean[after], self._risk[after]) > score + ENOUGH * abs(score)
 
-    def _brood(self, count: int, reach: float) -> Floats:
+    def _offspring(self, count: int, reach: float) -> Floats:
         """At random near the best few that lie apart, and near better ones that only just miss a limit."""
         ranking = self._ranking()
         parents = self._apart(ranking, count // 8, reach)

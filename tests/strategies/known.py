@@ -5,13 +5,13 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from backtester.models.base import Model
 from backtester.models.forecast import Forecast, NormRisk, Portfolios, ScenarioRisk
+from backtester.models.risk_model import RiskModel
 from data_feeds.settings import settings
 
 
 @settings()
-class AnyModel(Model):
+class AnyModel(RiskModel):
     def start(self, context):
         raise NotImplementedError
 

@@ -1,4 +1,4 @@
-"""Every volatility model with every law that has a likelihood, fitted to one series and ranked by BIC."""
+"""Each volatility model with each distribution that has a likelihood, fitted and ranked by BIC."""
 
 import itertools
 import math
@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtester.models.distributions import LAWS
+from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.univariate.estimator import estimator_of
 from backtester.models.univariate.fitting import fit
-from backtester.models.univariate.result import Fit, Tomorrow
+from backtester.models.univariate.result import Fit, OneStepForecast
 from backtester.models.univariate.settings import Specification
 from backtester.models.volatility import VOLATILITIES
 from data_feeds.arrays import Floats
@@ -55,7 +55,7 @@ class Ranking:
     """The best model's, standardised."""
     floor: Floats
     """The best model's VaR on each fitted day, as a negative return."""
-    law_quantile: Callable[[Floats], Floats]
+    standard_quantile: Callable[[Floats], Floats]
     news_impact: dict[str, Floats]
     """The next day's standard deviation after each of `SHOCKS`, by each volatility model's best candidate."""
 
@@ -66,12 +66,12 @@ class Ranking:
 
 def rank_models(returns: Floats, *, log: bool) -> Ranking:
     fitted, failures = [], []
-    for volatility, law in itertools.product(VOLATILITIES, _laws_with_likelihoods()):
+    for volatility, distribution in itertools.product(VOLATILITIES, _laws_with_likelihoods()):
         try:
-            model = fit(returns, volatility=volatility, innovations=law)
-            fitted.append((_candidate(volatility, law, model, log), model))
+            model = fit(returns, volatility=volatility, innovations=distribution)
+            fitted.append((_candidate(volatility, distribution, model, log), model))
         except (FitError, InputError) as error:
-            failures.append(f"{volatility} {law}: {error}")
+            failures.append(f"{volatility} {distribution}: {error}")
     if not fitted:
         raise FitError(f"no model could be fitted ({failures[0]})")
     fitted.sort(key=lambda pair: (not pair[0].converged, pair[0].bic))
@@ -84,7 +84,7 @@ def rank_models(returns: Floats, *, log: bool) -> Ranking:
         failures=failures,
         residuals=best.residuals,
         floor=returns + best.volatility * (_cut(best) - best.residuals),
-        law_quantile=best.quantile,
+        standard_quantile=best.quantile,
         news_impact={
             name: np.sqrt(leaders[name].news_impact(SHOCKS * returns.std()))
             for name in VOLATILITIES
@@ -94,10 +94,10 @@ def rank_models(returns: Floats, *, log: bool) -> Ranking:
 
 
 def _laws_with_likelihoods() -> list[str]:
-    """A law that is read off the residuals afterwards borrows the normal's, and would only repeat its row."""
+    """One that is read off the residuals has the normal's likelihood, and would only repeat its row."""
     owners: dict[object, str] = {}
-    for name in LAWS:
-        owners.setdefault(estimator_of(Specification(innovations=name)).law.likelihood.score, name)
+    for name in DISTRIBUTIONS:
+        owners.setdefault(estimator_of(Specification(innovations=name)).distribution.likelihood.score, name)
     return list(owners.values())
 
 
@@ -105,14 +105,14 @@ def _cut(model: Fit) -> float:
     return float(model.quantile(np.array([1 - CONFIDENCE]))[0])
 
 
-def _candidate(volatility: str, law: str, model: Fit, log: bool) -> Candidate:
-    tomorrow = Tomorrow(model._bank)  # a doubt about it is among the notes
+def _candidate(volatility: str, distribution: str, model: Fit, log: bool) -> Candidate:
+    tomorrow = OneStepForecast(model._filters)  # a doubt about it is among the notes
     var, es = tomorrow.var(CONFIDENCE), tomorrow.es(CONFIDENCE)
     if not (math.isfinite(model.bic) and math.isfinite(var)):
         raise FitError("its likelihood or its forecast is not finite.")
     return Candidate(
         volatility=volatility,
-        innovations=law,
+        innovations=distribution,
         loglik=model.loglik,
         aic=model.aic,
         bic=model.bic,

@@ -1,6 +1,9 @@
-"""Laws of the standardised returns. To add one, subclass `Law` in a new file and name the class here."""
+"""Distributions of the standardised returns.
 
-LAWS = {
+To add one, subclass `Distribution` in a new file and name the class here.
+"""
+
+DISTRIBUTIONS = {
     "normal": "backtester.models.distributions.normal:Normal",
     "t": "backtester.models.distributions.student_t:StudentT",
     "t_two_step": "backtester.models.distributions.student_t:TwoStepT",
@@ -12,3 +15,4 @@ LAWS = {
     "hill": "backtester.models.distributions.hill:Hill",
     "gpd": "backtester.models.distributions.pareto:GeneralisedPareto",
 }
+LAWS = DISTRIBUTIONS  # its name in version 0.1

@@ -1,4 +1,4 @@
-"""What a law of the standardised returns provides."""
+"""What a distribution of the standardised returns provides."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from numba import float64
 
-from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.sample import ResidualSample
 from backtester.models.univariate.coordinate import Coordinate
 from data_feeds.arrays import Floats
 
@@ -24,27 +24,27 @@ class Likelihood(NamedTuple):
     start: tuple[float, ...] = ()
 
 
-class Law(ABC):
-    """The fitted laws of several series. Every array has one entry for each series."""
+class Distribution(ABC):
+    """The fitted distributions of several series. Every array has one entry for each series."""
 
     likelihood: ClassVar[Likelihood]
-    """A law that is read off the residuals afterwards has the normal one."""
+    """A distribution that is read off the residuals afterwards has the normal one."""
     notes: tuple[str, ...] = ()
     failures: tuple[str, ...] = ()
     """The fallbacks that `fit` took, each with its cause."""
 
     @classmethod
     @abstractmethod
-    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+    def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         """`shape` has the likelihood's fitted coordinates, a row for each series."""
 
     @abstractmethod
     def quantile(self, probability: float | Floats) -> Floats:
-        """An array of probabilities is passed only to the law of a single series."""
+        """An array of probabilities is passed only to the distribution of a single series."""
 
     @abstractmethod
     def tail_mean(self, probability: float) -> Floats:
-        """The mean of the lowest `probability` of the law: -inf if there is none."""
+        """The mean of the lowest `probability` of the distribution: -inf if there is none."""
 
     @abstractmethod
     def cdf(self, index: int, z: float) -> float:
@@ -58,7 +58,7 @@ class Law(ABC):
         return {}
 
     def draw(self, generator: np.random.Generator, size: int) -> tuple[Floats, float]:
-        """Draws from the first series' law, and the deviation by which a recursion must divide them."""
+        """Draws for the first series, and the deviation by which a recursion must divide them."""
         return self.quantile(np.maximum(generator.random(size), 2.0**-53)), 1.0
 
     def half_moments(self, power: float) -> tuple[float, float]:
@@ -68,3 +68,6 @@ class Law(ABC):
         z = self.quantile(np.minimum(t**3 * (10.0 - 15.0 * t + 6.0 * t**2), 1.0 - 2.0**-53))
         terms = np.abs(z) ** power * 30.0 * (t * (1.0 - t)) ** 2 / len(t)
         return float(terms[z < 0.0].sum()), float(terms[z >= 0.0].sum())
+
+
+Law = Distribution  # its name in version 0.1

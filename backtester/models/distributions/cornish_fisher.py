@@ -1,7 +1,8 @@
 """The Cornish-Fisher expansion: a cubic in a normal quantile, from the residuals' skewness and kurtosis.
 
 The cubic need not rise everywhere. Its quantiles are therefore rearranged (Chernozhukov, Fernandez-Val and
-Galichon, 2010): the law is that of the cubic of a normal variable, which changes nothing where it does rise.
+Galichon, 2010): the distribution is that of the cubic of a normal variable, which changes nothing where it
+does rise.
 """
 
 import math
@@ -11,9 +12,9 @@ import numpy as np
 from scipy import special
 
 from backtester.models.compiled import inner, kernel
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.distributions.normal import NORMAL
-from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.sample import ResidualSample
 from data_feeds.arrays import Floats
 
 # The normal variable is followed this far, beyond which lies a probability of 1e-19.
@@ -22,7 +23,7 @@ _FAR = 9.0
 _NOTABLE = 4.3
 
 
-class CornishFisher(Law):
+class CornishFisher(Distribution):
     likelihood = NORMAL
     uses_kurtosis: ClassVar[bool] = True
 
@@ -47,7 +48,7 @@ class CornishFisher(Law):
             )
 
     @classmethod
-    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+    def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         return cls(*sample.skewness_and_kurtosis())
 
     def quantile(self, probability: float | Floats) -> Floats:

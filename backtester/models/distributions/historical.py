@@ -8,23 +8,23 @@ from typing import Self
 
 import numpy as np
 
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.distributions.normal import NORMAL
-from backtester.models.distributions.sample import ROUNDING, Sample
+from backtester.models.distributions.sample import ROUNDING, ResidualSample
 from data_feeds.arrays import Floats
 
 
-class Historical(Law):
+class Historical(Distribution):
     """A quantile is the lowest value with at least that much weight at or below it, never interpolated."""
 
     likelihood = NORMAL
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: ResidualSample) -> None:
         self._sample = sample
         self._tails: dict[float, Floats] = {}
 
     @classmethod
-    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+    def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         return cls(sample)
 
     def quantile(self, probability: float | Floats) -> Floats:

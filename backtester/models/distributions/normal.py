@@ -1,4 +1,4 @@
-"""The standard normal law."""
+"""The standard normal distribution."""
 
 import math
 from typing import Self
@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from backtester.models.compiled import SUMS, kernel
-from backtester.models.distributions.base import Law, Likelihood
-from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.base import Distribution, Likelihood
+from backtester.models.distributions.sample import ResidualSample
 from data_feeds.arrays import Floats
 
 _LOG_2_PI = math.log(2.0 * math.pi)
@@ -26,14 +26,14 @@ def _score(x: Floats, z: Floats, weights: Floats, by_z: Floats, gradient: Floats
 NORMAL = Likelihood(_score)
 
 
-class Normal(Law):
+class Normal(Distribution):
     likelihood = NORMAL
 
     def __init__(self, series: int) -> None:
         self._ones = np.ones(series)
 
     @classmethod
-    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+    def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         return cls(len(shape))
 
     def quantile(self, probability: float | Floats) -> Floats:

@@ -45,7 +45,7 @@ def _profile(excesses: Floats, weights: Floats, ratio: float) -> tuple[float, fl
 
 @kernel()
 def by_likelihood(excesses: Floats, weights: Floats) -> tuple[float, float]:
-    """xi and the scale at the first maximum uphill from the exponential law, or NaN if there is none."""
+    """xi and the scale at the first maximum uphill from the exponential, or NaN if there is none."""
     near = 1e-6 / excesses[0]
     heavy = _profile(excesses, weights, near)[1] > 0.0
     for attempt in range(1, 120):

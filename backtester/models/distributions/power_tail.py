@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.distributions.historical import Historical
 from backtester.models.distributions.normal import NORMAL
-from backtester.models.distributions.sample import ROUNDING, Sample
+from backtester.models.distributions.sample import ROUNDING, ResidualSample
 from backtester.models.univariate.settings import FEWEST_IN_TAIL
 from data_feeds.arrays import Bools, Floats
 
@@ -19,12 +19,14 @@ FEWEST_EFFECTIVE = 3.0
 NO_SHORTFALL = "A tail index of 1 or more was estimated, so the expected shortfall does not exist."
 
 
-class PowerTail(Law):
+class PowerTail(Distribution):
     """A `share` of the losses exceeds `threshold`, by y with the chance (1 + xi * y / scale) ** (-1 / xi)."""
 
     likelihood = NORMAL
 
-    def __init__(self, sample: Sample, share: Floats, threshold: Floats, xi: Floats, scale: Floats) -> None:
+    def __init__(
+        self, sample: ResidualSample, share: Floats, threshold: Floats, xi: Floats, scale: Floats
+    ) -> None:
         self.share, self.threshold, self.xi, self.scale = share, threshold, xi, scale
         self._sample = sample
         self._body = Historical(sample)
@@ -40,7 +42,7 @@ class PowerTail(Law):
         """
 
     @classmethod
-    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+    def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         found = np.zeros((5, sample.series))
         failures: dict[str, None] = {}
         for rows in sample.blocks:
@@ -50,11 +52,11 @@ class PowerTail(Law):
                     values, weights = sample.ordered_row(index)
                 found[:, index], failure = cls._fit_one(values, weights, tail)
                 failures[failure] = None
-        law = cls(sample, *found[:4])
-        law._replaced = found[4]
-        law.failures = tuple(filter(None, failures))
-        law.notes = (NO_SHORTFALL,) if (law.xi >= 1.0).any() else ()
-        return law
+        distribution = cls(sample, *found[:4])
+        distribution._replaced = found[4]
+        distribution.failures = tuple(filter(None, failures))
+        distribution.notes = (NO_SHORTFALL,) if (distribution.xi >= 1.0).any() else ()
+        return distribution
 
     @classmethod
     def _fit_one(cls, values: Floats, weights: Floats, tail: float) -> tuple[tuple[float, ...], str]:

@@ -1,4 +1,4 @@
-"""The standardised residuals of many series, for the laws that are read off them."""
+"""The standardised residuals of many series, for the distributions that are read off them."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ def blocks(series: int, days: int) -> Iterator[slice]:
     return (slice(first, min(first + size, series)) for first in range(0, series, size))
 
 
-class Sample:
+class ResidualSample:
     """`residuals(rows)` gives some of the series, one in each row. All share the days' `weights`."""
 
     def __init__(self, residuals: Callable[[slice], Floats], series: int, weights: Floats) -> None:
@@ -28,7 +28,7 @@ class Sample:
         self._latest: tuple[slice, tuple[Floats, Floats]] | None = None
 
     @classmethod
-    def of(cls, values: Floats, weights: Floats | None = None) -> "Sample":
+    def of(cls, values: Floats, weights: Floats | None = None) -> "ResidualSample":
         rows = np.atleast_2d(np.asarray(values, dtype=float))
         return cls(rows.__getitem__, len(rows), np.ones(rows.shape[1]) if weights is None else weights)
 

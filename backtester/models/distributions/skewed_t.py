@@ -1,6 +1,6 @@
 """The skewed t of Hansen (1994), with mean 0 and variance 1.
 
-It is also the law of Lambert and Laurent (2001), whose xi gives lambda = (xi**2 - 1) / (xi**2 + 1).
+It is also the distribution of Lambert and Laurent (2001), whose xi gives lambda = (xi**2 - 1) / (xi**2 + 1).
 A unit-variance t is stretched by 1 - lambda left of its mode and by 1 + lambda right of it, which gives it
 the mean `shift` and the deviation `spread`, and is then standardised.
 """
@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from backtester.models.compiled import SUMS, kernel
-from backtester.models.distributions.base import Law, Likelihood
-from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.base import Distribution, Likelihood
+from backtester.models.distributions.sample import ResidualSample
 from backtester.models.distributions.student_t import (
     INVERSE_DEGREES,
     log_peak,
@@ -60,7 +60,7 @@ def _score(x: Floats, z: Floats, weights: Floats, by_z: Floats, gradient: Floats
     return total * (log_height + math.log(spread)) - 0.5 * (nu + 1.0) * logs
 
 
-class SkewedT(Law):
+class SkewedT(Distribution):
     """A negative lambda makes the left tail the longer one."""
 
     likelihood = Likelihood(_score, (INVERSE_DEGREES, Coordinate(-0.99, 0.99, 0.13, "lambda")), (0.14, 0.0))
@@ -71,7 +71,7 @@ class SkewedT(Law):
         self._spread = np.sqrt(1.0 + 3.0 * skew**2 - self._shift**2)
 
     @classmethod
-    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+    def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         return cls(1.0 / shape[:, 0], shape[:, 1])
 
     def quantile(self, probability: float | Floats) -> Floats:

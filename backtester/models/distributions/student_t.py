@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from backtester.models.compiled import SUMS, inner, kernel
-from backtester.models.distributions.base import Law, Likelihood
+from backtester.models.distributions.base import Distribution, Likelihood
 from backtester.models.distributions.normal import NORMAL
-from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.sample import ResidualSample
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.vector_math import log
 from data_feeds.arrays import Floats
@@ -74,7 +74,7 @@ def t_partial_mean(nu: Floats, z: Floats) -> Floats:
     return -peak(nu) * (nu - 2.0) / (nu - 1.0) * (1.0 + z * z / (nu - 2.0)) ** (0.5 * (1.0 - nu))
 
 
-class StudentT(Law):
+class StudentT(Distribution):
     """The degrees of freedom are fitted together with the volatility."""
 
     likelihood = Likelihood(_score, (INVERSE_DEGREES,), (0.14,))
@@ -83,7 +83,7 @@ class StudentT(Law):
         self.nu, self.notes = nu, notes_on(nu)
 
     @classmethod
-    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+    def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         return cls(1.0 / shape[:, 0])
 
     def quantile(self, probability: float | Floats) -> Floats:
@@ -108,7 +108,7 @@ class TwoStepT(StudentT):
     likelihood = NORMAL
 
     @classmethod
-    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+    def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         rows = (row for block in sample.blocks for row in sample.residuals(block))
         return cls(np.array([_likeliest_degrees(row, sample.weights) for row in rows]))
 
@@ -119,16 +119,18 @@ class MomentsT(StudentT):
     likelihood = NORMAL
 
     @classmethod
-    def fit(cls, shape: Floats, sample: Sample, tail: float) -> Self:
+    def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         return cls.from_kurtosis(sample.skewness_and_kurtosis()[1])
 
     @classmethod
     def from_kurtosis(cls, excess: Floats) -> Self:
         least = 6.0 / (MOST_DEGREES - 4.0)
-        law = cls(4.0 + 6.0 / np.maximum(excess, least))
+        distribution = cls(4.0 + 6.0 / np.maximum(excess, least))
         if (excess < least).any():
-            law.notes = (f"The residuals have no excess kurtosis, so nu was set to {MOST_DEGREES:g}.",)
-        return law
+            distribution.notes = (
+                f"The residuals have no excess kurtosis, so nu was set to {MOST_DEGREES:g}.",
+            )
+        return distribution
 
 
 def _likeliest_degrees(z: Floats, weights: Floats) -> float:

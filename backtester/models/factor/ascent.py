@@ -19,7 +19,7 @@ LONGEST_STEP = 0.5
 DIFFERENCE = 1e-5
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     point: Floats
     value: float
     curvature: Floats | None
@@ -32,7 +32,7 @@ def ascend(
     box: tuple[Floats, Floats],
     tolerance: float,
     curvature: Floats | None = None,
-) -> Summit:
+) -> Optimum:
     """Climb until a step promises less than `tolerance`. `curvature` estimates minus the Hessian."""
     lower, upper = box
     point = np.clip(start, lower, upper)
@@ -45,7 +45,7 @@ def ascend(
             break
         step = _best_step(gradient, curvature, lower - point, upper - point)
         if gradient @ step <= tolerance:
-            return Summit(point, value, curvature, True)
+            return Optimum(point, value, curvature, True)
         step *= min(1.0, LONGEST_STEP / np.abs(step).max())
         for _ in range(20 if measured else 2):
             trial = np.clip(point + step, lower, upper)
@@ -59,7 +59,7 @@ def ascend(
             if measured:
                 break
             curvature = None
-    return Summit(point, value, None, False)
+    return Optimum(point, value, None, False)
 
 
 def _measure(objective: Objective, point: Floats, gradient: Floats, upper: Floats) -> Floats:
@@ -81,7 +81,7 @@ def _updated(curvature: Floats, step: Floats, fall: Floats) -> Floats | None:
 
 
 def _best_step(gradient: Floats, curvature: Floats, least: Floats, most: Floats) -> Floats:
-    """Head for the quadratic's peak, and carry on along each wall that is met."""
+    """Head for the quadratic's optimum, and carry on along each wall that is met."""
     step = np.zeros(len(gradient))
     free = np.where(gradient > 0.0, most, -least) > 1e-12
     while free.any():

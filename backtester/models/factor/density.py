@@ -34,7 +34,7 @@ def tabulate(alpha: float, skew: float) -> Floats:
     tangent = math.tan(0.5 * math.pi * alpha)
     powers = FREQUENCIES**alpha
     centre = tangent * skew
-    # The points are measured from the centre, where the law's mass is, and not from its mean.
+    # The points are measured from the centre, where the distribution's mass is, and not from its mean.
     spectrum = FREQUENCY_WEIGHTS * np.exp(1j * centre * (powers - FREQUENCIES) - np.minimum(powers, 100.0))
     tangent_slope = 0.5 * math.pi * (1.0 + tangent**2)
     by_alpha = np.log(FREQUENCIES) * (1j * centre - 1.0) + 1j * tangent_slope * skew

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from backtester.models.factor.ascent import Summit, ascend
+from backtester.models.factor.ascent import Optimum, ascend
 from backtester.models.factor.likelihood import TOLERANCE, Equation, ShockLikelihood, scale_path, start_up
-from backtester.models.factor.regressions import MOST_UNCHANGED, Regression, Sample, regress_all
+from backtester.models.factor.regressions import MOST_UNCHANGED, FactorSample, Regression, regress_all
 from backtester.models.factor.settings import FactorSettings
 from backtester.models.factor.stable import ALPHA_RANGE, NORMAL, mean_absolute
 from backtester.models.forecast import FitRecord
@@ -29,7 +29,7 @@ class FactorFit:
     """The estimates. It never changes, so strategies share it, and its identity is a key."""
 
     model: FactorSettings
-    sample: Sample
+    sample: FactorSample
     alpha: float
     equations: dict[int, Equation]
     """By the sample's column, every one after its parents."""
@@ -93,7 +93,7 @@ class FactorFit:
         return tuple(records)
 
 
-def estimate(model: FactorSettings, sample: Sample, start: FactorFit | None = None) -> FactorFit:
+def estimate(model: FactorSettings, sample: FactorSample, start: FactorFit | None = None) -> FactorFit:
     """Raises `FitError` unless alpha and the factors converge. An asset that does not has a fallback."""
     regressions, notes = regress_all(sample)
     profile = _Profile(model, sample, [r for r in regressions if r.has_likelihood], start)
@@ -103,15 +103,15 @@ def estimate(model: FactorSettings, sample: Sample, start: FactorFit | None = No
     equations, failures = {}, []
     for regression in regressions:
         column, name = regression.column, sample.names[regression.column]
-        summit = profile.summits.get(column)
-        if summit is not None and summit.converged:
-            equations[column] = profile.likelihoods[column].equation(summit)
+        optimum = profile.optima.get(column)
+        if optimum is not None and optimum.converged:
+            equations[column] = profile.likelihoods[column].equation(optimum)
             continue
         if column < sample.factors:
             raise FitError(f"The fit of the factor {name} did not converge.")
         equations[column] = _by_moments(sample, regression, alpha)
         remedy = "Its scale is taken from the mean size of its residuals."
-        if summit is not None:
+        if optimum is not None:
             equations[column] = replace(equations[column], converged=False)
             failures.append(f"The fit of {name} did not converge. {remedy}")
         elif regression.size:
@@ -119,14 +119,14 @@ def estimate(model: FactorSettings, sample: Sample, start: FactorFit | None = No
     return FactorFit(model, sample, alpha, equations, tuple(notes), tuple(failures))
 
 
-def _by_moments(sample: Sample, regression: Regression, alpha: float) -> Equation:
+def _by_moments(sample: FactorSample, regression: Regression, alpha: float) -> Equation:
     scale = regression.size / mean_absolute(alpha)
     if alpha == NORMAL:
         scale = math.sqrt(0.5 * np.average(regression.residuals**2, weights=regression.weights))
     return Equation(_parents(sample, regression), regression.coefficients, scale)
 
 
-def _parents(sample: Sample, regression: Regression) -> tuple[str, ...]:
+def _parents(sample: FactorSample, regression: Regression) -> tuple[str, ...]:
     return tuple(sample.names[parent] for parent in regression.parents)
 
 
@@ -134,7 +134,11 @@ class _Profile:
     """The log-likelihood as a function of alpha alone. Each shock's search starts where its last ended."""
 
     def __init__(
-        self, model: FactorSettings, sample: Sample, regressions: list[Regression], start: FactorFit | None
+        self,
+        model: FactorSettings,
+        sample: FactorSample,
+        regressions: list[Regression],
+        start: FactorFit | None,
     ) -> None:
         self._normal = model.distribution == "normal"
         self.likelihoods = {
@@ -147,7 +151,7 @@ class _Profile:
             )
             for regression in regressions
         }
-        self.summits: dict[int, Summit] = {}
+        self.optima: dict[int, Optimum] = {}
         self._alpha = math.nan
         self._last: dict[int, Equation | None] = {}
         if start is not None:
@@ -158,31 +162,31 @@ class _Profile:
             }
 
     def best_alpha(self, start: float) -> float:
-        """Leaves `summits` at the alpha that it returns."""
+        """Leaves `optima` at the alpha that it returns."""
         if self._normal:
             self(np.array([NORMAL]))
             return NORMAL
         days = sum(likelihood.regression.weights.sum() for likelihood in self.likelihoods.values())
         box = np.array(ALPHA_RANGE[:1]), np.array(ALPHA_RANGE[1:])
         tolerance = 1e-4 + 10 * TOLERANCE * len(self.likelihoods)
-        summit = ascend(self, np.array([start]), box, tolerance, np.array([[ALPHA_INFORMATION * days]]))
-        if not summit.converged:
+        optimum = ascend(self, np.array([start]), box, tolerance, np.array([[ALPHA_INFORMATION * days]]))
+        if not optimum.converged:
             raise FitError("The search for the stable distribution's alpha did not converge.")
-        if summit.point[0] != self._alpha:
-            self(summit.point)
+        if optimum.point[0] != self._alpha:
+            self(optimum.point)
         return self._alpha
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         alpha = self._alpha = float(point[0])
         value = slope = 0.0
         for column, likelihood in self.likelihoods.items():
-            summit = self.summits.get(column)
-            if summit is None:
+            optimum = self.optima.get(column)
+            if optimum is None:
                 starts = likelihood.starts(alpha, self._last.get(column))
                 found = [likelihood.maximise(alpha, start) for start in starts]
             else:
-                found = [likelihood.maximise(alpha, summit.point, summit.curvature)]
-            summit, by_alpha = max(found, key=lambda pair: (pair[0].converged, pair[0].value))
-            self.summits[column] = summit
-            value, slope = value + summit.value, slope + by_alpha
+                found = [likelihood.maximise(alpha, optimum.point, optimum.curvature)]
+            optimum, by_alpha = max(found, key=lambda pair: (pair[0].converged, pair[0].value))
+            self.optima[column] = optimum
+            value, slope = value + optimum.value, slope + by_alpha
         return value, np.array([slope])

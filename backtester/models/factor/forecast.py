@@ -107,25 +107,26 @@ class FactorForecast(Forecast):
         return float(multiple * scale - shift @ weights), by_held @ self._matrix - shift
 
     def describe(self) -> list[dict[str, object]]:
-        """The three laws on the days of the last refit, best first, and likelihood ratios to the normal."""
+        """The three distributions at the last refit, best first, with likelihood ratios to the normal."""
         normal = self._rivals["normal"].loglik
         ranked = sorted(self._rivals.items(), key=lambda rival: -rival[1].loglik)
         return [
-            {"law": law, "chosen": fit is self._fit, "alpha": fit.alpha, "loglik": fit.loglik}
-            | {"likelihood_ratio": None if law == "normal" else 2.0 * (fit.loglik - normal)}
-            for law, fit in ranked
+            {"law": distribution, "chosen": fit is self._fit, "alpha": fit.alpha, "loglik": fit.loglik}
+            | {"likelihood_ratio": None if distribution == "normal" else 2.0 * (fit.loglik - normal)}
+            for distribution, fit in ranked
         ]
 
     @cached_property
     def _rivals(self) -> dict[str, FactorFit]:
         own = self._fit
-        laws = {
+        distributions = {
             "normal": replace(own.model, distribution="normal", skew=False),
             "stable": replace(own.model, distribution="stable", skew=False),
             "skewed stable": replace(own.model, distribution="stable", skew=True),
         }
         return {
-            law: own if model == own.model else estimate(model, own.sample) for law, model in laws.items()
+            distribution: own if model == own.model else estimate(model, own.sample)
+            for distribution, model in distributions.items()
         }
 
     def _multiple(self, measure: Measure, confidence: float, skews: Floats) -> Floats:

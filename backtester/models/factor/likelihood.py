@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from backtester.models.compiled import kernel
-from backtester.models.factor.ascent import Summit, ascend
+from backtester.models.factor.ascent import Optimum, ascend
 from backtester.models.factor.density import log_density_and_slopes, tabulate
 from backtester.models.factor.regressions import Regression
 from backtester.models.factor.stable import NORMAL, SKEW_LIMIT, mean_absolute
@@ -15,7 +15,7 @@ from data_feeds.arrays import Floats
 
 TOLERANCE = 1e-7
 START_UP_DAYS = 50
-# Reaction and memory: a typical daily recursion, a short-lived one, and one that barely reacts.
+# The GARCH alpha and beta of a typical daily recursion, a short-lived one, and one that barely reacts.
 DYNAMIC_STARTS = ((0.07, 0.9), (0.15, 0.4), (0.01, 0.985))
 # While a factor's mean is searched for, the corner of |residual| is rounded over this share of its mean size.
 ROUNDING = 1e-3
@@ -23,7 +23,10 @@ ROUNDING = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """One series' estimates. Its shock's scale is `level + reaction * |last shock| + memory * last scale`."""
+    """One series' estimates. Its shock's scale is `level + reaction * |last shock| + memory * last scale`.
+
+    These are the omega, alpha and beta of an absolute-value GARCH(1,1). Here `alpha` names the tail index.
+    """
 
     parents: tuple[str, ...]
     coefficients: Floats
@@ -59,7 +62,7 @@ class ShockLikelihood:
         self._box = lower, upper
 
     def starts(self, alpha: float, last: Equation | None) -> list[Floats]:
-        """The last refit's estimates, and for a recursion, which can have several peaks, spread guesses."""
+        """The last refit's estimates. A recursion can have several local optima, so it gets more starts."""
         scale = 1.0 / mean_absolute(alpha)
         guesses = [[math.log(scale)]]
         if self._dynamic:
@@ -71,16 +74,16 @@ class ShockLikelihood:
             return points
         return [self._point_of(last), *(points if self._dynamic else [])]
 
-    def maximise(self, alpha: float, start: Floats, curvature: Floats | None = None) -> tuple[Summit, float]:
-        """The nearest peak, and the log-likelihood's slope in alpha there."""
+    def maximise(self, alpha: float, start: Floats, curvature: Floats | None = None) -> tuple[Optimum, float]:
+        """The nearest optimum, and the log-likelihood's slope in alpha there."""
         slopes = {}
 
         def objective(point: Floats) -> tuple[float, Floats]:
             value, gradient, slopes[point.tobytes()] = self.evaluate(point, alpha)
             return value, gradient
 
-        summit = ascend(objective, start, self._box, TOLERANCE, curvature)
-        return summit, slopes[summit.point.tobytes()]
+        optimum = ascend(objective, start, self._box, TOLERANCE, curvature)
+        return optimum, slopes[optimum.point.tobytes()]
 
     def evaluate(self, point: Floats, alpha: float) -> tuple[float, Floats, float]:
         """The log-likelihood in the returns' own units, its gradient, and its slope in alpha."""
@@ -117,8 +120,8 @@ class ShockLikelihood:
             gradient[first_move:] = -(regression.basis @ by_residual)
         return float(value - jacobian) - self._days * math.log(regression.size), gradient, float(by_alpha)
 
-    def equation(self, summit: Summit) -> Equation:
-        regression, point = self.regression, summit.point
+    def equation(self, optimum: Optimum) -> Equation:
+        regression, point = self.regression, optimum.point
         coefficients = regression.coefficients
         if self._joint:
             coefficients = (
@@ -127,7 +130,7 @@ class ShockLikelihood:
         level, reaction, memory = point[:3].tolist() if self._dynamic else (math.exp(point[0]), 0.0, 0.0)
         skew = float(point[self._first_move - 1]) if self._skewed else 0.0
         return Equation(
-            self._parents, coefficients, level * regression.size, reaction, memory, skew, summit.value
+            self._parents, coefficients, level * regression.size, reaction, memory, skew, optimum.value
         )
 
     def _point_of(self, last: Equation) -> Floats:

@@ -23,7 +23,7 @@ MOST_UNDERSTATED = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class FactorSample:
     """The returns that are fitted. The factors' columns come first, and an asset's may start with NaN."""
 
     names: tuple[str, ...]
@@ -64,7 +64,7 @@ class Regression:
         return self.size > 0.0 and self.unchanged <= MOST_UNCHANGED
 
 
-def regress_all(sample: Sample) -> tuple[list[Regression], list[str]]:
+def regress_all(sample: FactorSample) -> tuple[list[Regression], list[str]]:
     """A regression for each column, every one after its parents, and what the user should know of them."""
     factors = [_regress(sample, column, tuple(range(column))) for column in range(sample.factors)]
     notes = [note for factor in factors for note in _check_factor(sample, factor)]
@@ -88,7 +88,7 @@ def regress_all(sample: Sample) -> tuple[list[Regression], list[str]]:
     return factors + assets, notes
 
 
-def _regress(sample: Sample, column: int, parents: tuple[int, ...]) -> Regression:
+def _regress(sample: FactorSample, column: int, parents: tuple[int, ...]) -> Regression:
     first = int(np.isnan(sample.returns[:, column]).sum())
     returns, weights = sample.returns[first:, column].copy(), sample.weights[first:]
     shares = weights / weights.sum()
@@ -118,7 +118,7 @@ def _regress(sample: Sample, column: int, parents: tuple[int, ...]) -> Regressio
     return replace(regression, size=0.0, residuals=np.zeros(len(returns)))
 
 
-def _check_factor(sample: Sample, factor: Regression) -> list[str]:
+def _check_factor(sample: FactorSample, factor: Regression) -> list[str]:
     name = sample.names[factor.column]
     if factor.size == 0.0:
         cause = "does not vary" if factor.is_constant else "only repeats the factors before it"
@@ -150,7 +150,7 @@ def _twins(assets: list[Regression]) -> list[tuple[int, int]]:
     return pairs
 
 
-def _understated(sample: Sample, assets: list[Regression]) -> float:
+def _understated(sample: FactorSample, assets: list[Regression]) -> float:
     """The deviation of an equal mix of the assets, over what it would be with uncorrelated residuals."""
     if not assets:
         return 1.0

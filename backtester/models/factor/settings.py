@@ -22,7 +22,7 @@ class FactorSettings(BuiltInModel):
     factors: Annotated[tuple[str, ...], BeforeValidator(_as_list)]
     """The series that drive the assets, the most important first. They need not be tradable."""
     distribution: Literal["normal", "stable"] = "stable"
-    """The law of every shock. Stable shocks share one tail index, alpha."""
+    """The distribution of every shock. Stable shocks share one tail index, alpha."""
     skew: Annotated[bool, Strict()] = False
     """Whether each stable shock has a skewness of its own."""
     estimation: Literal["joint", "two_step"] = "two_step"
@@ -49,7 +49,7 @@ class FactorSettings(BuiltInModel):
 
     @property
     def skewed(self) -> bool:
-        """A normal law has no skew, whatever the key says."""
+        """A normal distribution has no skew, whatever the key says."""
         return self.skew and self.distribution == "stable"
 
     def refuses(self, measure: Measure) -> str | None:

@@ -1,9 +1,9 @@
-"""The standard stable law: distribution function, quantile and tail mean.
+"""The standard stable distribution: distribution function, quantile and tail mean.
 
 The form is S1, with characteristic function exp(-|t|^alpha (1 - i skew sign(t) tan(pi alpha / 2))). So the
-mean is zero, and alpha = 2 is a normal law with variance 2. Within `REACH` of the law's centre the
-characteristic function is inverted numerically, and beyond it the tail series takes over. Both hold a
-relative error under 1e-6 for alpha within `ALPHA_RANGE` and a skew of at most `SKEW_LIMIT`.
+mean is zero, and alpha = 2 is a normal distribution with variance 2. Within `REACH` of the distribution's
+centre the characteristic function is inverted numerically, and beyond it the tail series takes over. Both
+hold a relative error under 1e-6 for alpha within `ALPHA_RANGE` and a skew of at most `SKEW_LIMIT`.
 """
 
 import cmath
@@ -46,7 +46,7 @@ def draw(alpha: float, skews: Floats, size: int, rng: np.random.Generator) -> Fl
 
 
 def mean_absolute(alpha: float) -> float:
-    """E|X| of the symmetric law."""
+    """E|X| of the symmetric distribution."""
     return 2.0 * math.gamma(1.0 - 1.0 / alpha) / math.pi
 
 
@@ -59,9 +59,11 @@ def cdf(x: float, alpha: float, skew: float) -> float:
 def lower_tail(probability: float, alpha: float, skews: Floats) -> tuple[Floats, Floats]:
     """For each skew, the quantile and the mean of what lies below it."""
     if alpha == NORMAL:
-        law = NormalDist(0.0, math.sqrt(2.0))
-        quantile = law.inv_cdf(probability)
-        return np.full(len(skews), quantile), np.full(len(skews), -2.0 * law.pdf(quantile) / probability)
+        distribution = NormalDist(0.0, math.sqrt(2.0))
+        quantile = distribution.inv_cdf(probability)
+        return np.full(len(skews), quantile), np.full(
+            len(skews), -2.0 * distribution.pdf(quantile) / probability
+        )
     # In order of skew, each search starts next to its answer.
     return _lower_tails(probability, alpha, skews, np.argsort(skews))
 
@@ -145,6 +147,6 @@ def _lower_tails(probability: float, alpha: float, skews: Floats, order: np.ndar
                 x = math.sinh(there)
                 if abs(there - here) <= 1e-7:
                     break
-        # The law's mean is zero, so a mirrored tail's first moment is the same.
+        # The distribution's mean is zero, so a mirrored tail's first moment is the same.
         last, quantiles[index], means[index] = skew, side * x, mean / probability
     return quantiles, means

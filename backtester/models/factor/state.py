@@ -8,7 +8,7 @@ import numpy as np
 from backtester.models.factor import stable
 from backtester.models.factor.estimation import FactorFit, estimate
 from backtester.models.factor.forecast import FactorForecast
-from backtester.models.factor.regressions import MOST_UNCHANGED, Sample
+from backtester.models.factor.regressions import MOST_UNCHANGED, FactorSample
 from backtester.models.factor.settings import FactorSettings
 from backtester.models.stand_ins import shut_days
 from backtester.models.univariate.decay import resolve_decay
@@ -73,7 +73,7 @@ def refit(model: FactorSettings, window: Window, last: FactorState | None) -> Fa
     if (days := np.count_nonzero(~np.isnan(returns), axis=0).min()) < fewest:
         raise FitError(f"An asset and the factors trade together on only {days} days. A fit needs {fewest}.")
     decay = resolve_decay(model.decay, returns[:, :1])
-    sample = Sample((*model.factors, *window.names), len(model.factors), returns, decay)
+    sample = FactorSample((*model.factors, *window.names), len(model.factors), returns, decay)
     fit = estimate(model, sample, None if last is None else last.fit)
     window._remarks.notes += fit.notes
     window._remarks.failures += fit.failures

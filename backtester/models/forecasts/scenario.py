@@ -81,10 +81,10 @@ class ScenarioPortfolios(Portfolios):
     ) -> None:
         # These load the compiler, which reading a scenario file should not wait for.
         from backtester.models.distributions.historical import Historical
-        from backtester.models.distributions.sample import Sample
+        from backtester.models.distributions.sample import ResidualSample
 
         self._returns, self._probabilities, self._weights, self._fits = returns, probabilities, weights, fits
-        self._sample = Sample(self._outcomes, len(weights), probabilities)
+        self._sample = ResidualSample(self._outcomes, len(weights), probabilities)
         self._distribution = Historical(self._sample)
         self.mean = weights @ (probabilities @ returns)
 

@@ -1,1 +1,1 @@
-"""The joint model: a volatility filter for each asset, then one multivariate law for the residuals."""
+"""The joint model: a volatility filter for each asset, then one distribution of all residuals."""

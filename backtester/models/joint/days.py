@@ -1,4 +1,4 @@
-"""A sample as the mixing law sees it: through each day's squared distance from the location."""
+"""A sample as the mixing distribution sees it: through each day's squared distance from the location."""
 
 import functools
 import itertools
@@ -6,10 +6,10 @@ import itertools
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from backtester.models.joint.law import NEAREST, Law
 from backtester.models.joint.mixing import Mixing, log_integral
+from backtester.models.joint.mixture import NEAREST, NormalMixture
 from backtester.models.joint.newton import climb
-from backtester.models.joint.sample import Sample
+from backtester.models.joint.sample import JointSample
 from data_feeds.arrays import Floats
 
 _NODES = chebyshev.chebpts1(40)
@@ -25,14 +25,14 @@ class Days:
     interpolated to the days. Each span of the sample has its own nodes, as its days have their own dimension.
     """
 
-    def __init__(self, law: Law, sample: Sample) -> None:
-        self._law, self._constant = law, 0.0
+    def __init__(self, distribution: NormalMixture, sample: JointSample) -> None:
+        self._law, self._constant = distribution, 0.0
         self._bases: list[Floats] = []
         self.touches_a_day = False
         """Whether the location sits on one of the days."""
         nodes = []
         for days, width in sample.spans:
-            squared, skew_squared, free_of_mixing = law.distances(sample.values[days, :width])
+            squared, skew_squared, free_of_mixing = distribution.distances(sample.values[days, :width])
             self._constant += float(sample.probabilities[days] @ free_of_mixing)
             self.touches_a_day |= squared.min() <= NEAREST
             logs = np.log(squared)

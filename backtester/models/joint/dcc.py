@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from backtester.models.compiled import kernel
-from backtester.models.joint.law import Law
+from backtester.models.joint.mixture import NormalMixture
 from backtester.models.joint.newton import climb
-from backtester.models.joint.sample import Sample
+from backtester.models.joint.sample import JointSample
 from backtester.models.joint.shrinkage import correlation_of, shrink
 from data_feeds.arrays import Floats, Ints
 
@@ -55,8 +55,8 @@ class Dcc:
         return self.deviation[:, np.newaxis] * (tomorrow @ self._whitening[shrinkage]) / self.deviation
 
 
-def fit_dcc(sample: Sample, normal: Law, start: Dcc | None = None) -> Dcc:
-    """Fit two or more assets, around the mean and the correlation of their fitted normal law."""
+def fit_dcc(sample: JointSample, normal: NormalMixture, start: Dcc | None = None) -> Dcc:
+    """Fit two or more assets, around the mean and the correlation of their fitted normal distribution."""
     deviation, target = np.sqrt(np.diagonal(normal.dispersion)), correlation_of(normal.dispersion)
     shocks = np.ascontiguousarray(((sample.values - normal.location) / deviation).T)
     left, right = pairs(len(target))

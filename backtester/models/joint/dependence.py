@@ -9,11 +9,11 @@ from backtester.models.context import Remarks
 from backtester.models.forecast import FitRecord
 from backtester.models.joint.basis import Basis, find_basis
 from backtester.models.joint.dcc import Dcc, fit_dcc
-from backtester.models.joint.em import LawFit, NotConverged, fit_law, fit_normal
+from backtester.models.joint.em import MixtureFit, NotConverged, fit_mixture, fit_normal
 from backtester.models.joint.families import FAMILIES, Family
-from backtester.models.joint.law import Law
-from backtester.models.joint.ranking import rank_laws
-from backtester.models.joint.sample import Sample
+from backtester.models.joint.mixture import NormalMixture
+from backtester.models.joint.ranking import rank_distributions
+from backtester.models.joint.sample import JointSample
 from backtester.models.joint.settings import JointSettings
 from backtester.models.joint.shocks import HistoricalShocks, MixtureShocks, Shocks
 from backtester.models.joint.shrinkage import best_intensity, shrink
@@ -28,13 +28,13 @@ LEAST_FORCED_SHRINKAGE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
-    """The law of some assets' filtered returns. It is fitted to the `names`, which are independent."""
+    """The distribution of filtered returns. It is fitted to the `names`, which are independent."""
 
     names: tuple[str, ...]
     basis: Basis
-    sample: Sample
+    sample: JointSample
     crowded: bool
-    fit: LawFit | None
+    fit: MixtureFit | None
     """None if the shocks are historical."""
     shrinkage: float
     shocks: Shocks
@@ -59,12 +59,12 @@ class Dependence:
         return mean, loadings
 
     def rivals(self) -> list[dict[str, object]]:
-        chosen = "historical" if self.fit is None else self.fit.law.family.name
-        return [] if self.crowded else rank_laws(self.sample, chosen)
+        chosen = "historical" if self.fit is None else self.fit.distribution.family.name
+        return [] if self.crowded else rank_distributions(self.sample, chosen)
 
 
 def fit_dependence(
-    model: JointSettings, sample: Sample, assets: list[str], last: Dependence | None, remarks: Remarks
+    model: JointSettings, sample: JointSample, assets: list[str], last: Dependence | None, remarks: Remarks
 ) -> Dependence:
     """Fit assets that all vary. If `last` was of the same ones, it is the start and the fallback."""
     common = sample.common()
@@ -91,8 +91,10 @@ def fit_dependence(
         shocks: Shocks = HistoricalShocks(completed, sample.probabilities)
         records = [FitRecord("law", {"days": len(completed)}, np.nan, converged)]
     else:
-        shocks = MixtureShocks(replace(fit.law, dispersion=shrink(fit.law.dispersion, shrinkage)))
-        params = _params(fit.law, names) | ({"shrinkage": shrinkage} if shrinkage else {})
+        shocks = MixtureShocks(
+            replace(fit.distribution, dispersion=shrink(fit.distribution.dispersion, shrinkage))
+        )
+        params = _params(fit.distribution, names) | ({"shrinkage": shrinkage} if shrinkage else {})
         records = [FitRecord("law", params, fit.loglik, converged)]
     dcc = None
     if model.correlation == "dcc" and len(names) > 1:
@@ -104,17 +106,24 @@ def fit_dependence(
 
 
 def _fit_or_fall_back(
-    family: Family, sample: Sample, crowded: bool, last: Dependence | None, remarks: Remarks
-) -> tuple[LawFit | None, bool]:
-    """A law, or None for the historical shocks, and whether it is today's fit of the family."""
-    good = last.fit if last is not None and last.fit is not None and last.fit.law.family is family else None
-    for start in [None] if good is None else [good.law, None]:
+    family: Family, sample: JointSample, crowded: bool, last: Dependence | None, remarks: Remarks
+) -> tuple[MixtureFit | None, bool]:
+    """A distribution, or None for the historical shocks, and whether it is today's fit of the family."""
+    good = (
+        last.fit
+        if last is not None and last.fit is not None and last.fit.distribution.family is family
+        else None
+    )
+    for start in [None] if good is None else [good.distribution, None]:
         try:
-            fit = fit_law(family, sample, start, crowded=crowded)
+            fit = fit_mixture(family, sample, start, crowded=crowded)
         except NotConverged as cause:
             failure = f"EM did not converge for the {family.name} distribution: {cause}."
             continue
-        if any(value < 1.001 * shape.low for shape, value in zip(family.shapes, fit.law.shape, strict=True)):
+        if any(
+            value < 1.001 * shape.low
+            for shape, value in zip(family.shapes, fit.distribution.shape, strict=True)
+        ):
             remarks.notes.append(
                 f"The tails are as heavy as {family.name} allows, so it may fit badly. Many days "
                 'without a price move can cause this: try distribution = "historical".'
@@ -125,7 +134,7 @@ def _fit_or_fall_back(
         return good, False
     if family.skewed:
         with suppress(NotConverged):
-            fit = fit_law(FAMILIES["t"], sample, crowded=crowded)
+            fit = fit_mixture(FAMILIES["t"], sample, crowded=crowded)
             remarks.failures.append(f"{failure} The t distribution is used instead.")
             return fit, False
     remarks.failures.append(f"{failure} The historical filtered returns are used instead.")
@@ -133,7 +142,7 @@ def _fit_or_fall_back(
 
 
 def _shrinkage(
-    model: JointSettings, sample: Sample, completed: Floats, crowded: bool, remarks: Remarks
+    model: JointSettings, sample: JointSample, completed: Floats, crowded: bool, remarks: Remarks
 ) -> float:
     assets, days = completed.shape[1], sample.common().weights.sum()
     if model.distribution == "historical":
@@ -166,12 +175,12 @@ def _shrinkage(
     return intensity
 
 
-def _params(law: Law, names: tuple[str, ...]) -> dict[str, float]:
-    vectors = {"location": law.location, "dispersion": np.diagonal(law.dispersion)}
-    vectors |= {"skew": law.skew} if law.family.skewed else {}
+def _params(distribution: NormalMixture, names: tuple[str, ...]) -> dict[str, float]:
+    vectors = {"location": distribution.location, "dispersion": np.diagonal(distribution.dispersion)}
+    vectors |= {"skew": distribution.skew} if distribution.family.skewed else {}
     by_asset = {
         f"{key}[{name}]": float(value)
         for key, vector in vectors.items()
         for name, value in zip(names, vector, strict=True)
     }
-    return law.named_shape | by_asset
+    return distribution.named_shape | by_asset

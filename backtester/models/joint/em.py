@@ -1,7 +1,8 @@
 """Weighted maximum likelihood for a normal mixture, by EM.
 
 Each round sets the location, skew and dispersion as in McNeil, Frey and Embrechts (2005, algorithm 3.14).
-It then maximises the likelihood itself over the mixing law's shape and scale, which saves most rounds.
+It then maximises the likelihood itself over the mixing distribution's shape and scale, which saves most
+rounds.
 """
 
 from contextlib import suppress
@@ -11,9 +12,9 @@ import numpy as np
 
 from backtester.models.joint.days import Days
 from backtester.models.joint.families import FAMILIES, Family
-from backtester.models.joint.law import Law
 from backtester.models.joint.mixing import Mixing
-from backtester.models.joint.sample import Sample
+from backtester.models.joint.mixture import NormalMixture
+from backtester.models.joint.sample import JointSample
 from backtester.models.joint.shrinkage import shrink
 from data_feeds.arrays import Floats
 from data_feeds.errors import FitError
@@ -26,8 +27,8 @@ _ROUNDS_PER_LEAP = 5
 
 
 @dataclass(frozen=True)
-class LawFit:
-    law: Law
+class MixtureFit:
+    distribution: NormalMixture
     loglik: float
     """The sum of the weighted log-densities."""
     rounds: int = 0
@@ -37,22 +38,24 @@ class NotConverged(FitError):
     """EM found no maximum. Its text is the cause."""
 
 
-def fit_normal(sample: Sample) -> Law:
+def fit_normal(sample: JointSample) -> NormalMixture:
     ones = np.ones(len(sample.values))
     return _maximise(FAMILIES["normal"], (), sample, ones, ones)
 
 
-def fit_law(family: Family, sample: Sample, start: Law | None = None, *, crowded: bool = False) -> LawFit:
+def fit_mixture(
+    family: Family, sample: JointSample, start: NormalMixture | None = None, *, crowded: bool = False
+) -> MixtureFit:
     """Fit assets that are linearly independent, or raise `NotConverged`.
 
     If `crowded` they need not be, and may outnumber the days, which they must all share: the days are then
     weighed as if all pairs were equally correlated. The dispersion still comes back unshrunk.
     """
     if family.mixing is None:
-        law = fit_normal(sample)
-        judge = replace(law, dispersion=shrink(law.dispersion, float(crowded)))
+        distribution = fit_normal(sample)
+        judge = replace(distribution, dispersion=shrink(distribution.dispersion, float(crowded)))
         densities = [judge.log_density(sample.values[days, :width]) for days, width in sample.spans]
-        return LawFit(law, float(sample.weights @ np.concatenate(densities)))
+        return MixtureFit(distribution, float(sample.weights @ np.concatenate(densities)))
     if start is None:
         start = replace(fit_normal(sample), family=family, shape=tuple(each.start for each in family.shapes))
     with np.errstate(all="ignore"):
@@ -61,7 +64,7 @@ def fit_law(family: Family, sample: Sample, start: Law | None = None, *, crowded
             run.append(_Round(run[-1].next_law(), sample, crowded))
             rounds += 1
             if abs(run[-1].loglik - run[-2].loglik) < TOLERANCE:
-                return LawFit(run[-1].law, run[-1].loglik * float(sample.weights.sum()), rounds)
+                return MixtureFit(run[-1].distribution, run[-1].loglik * float(sample.weights.sum()), rounds)
             if len(run) == _ROUNDS_PER_LEAP:
                 run = [_leap(run[-3:], sample, crowded)]
                 rounds += 1
@@ -69,39 +72,43 @@ def fit_law(family: Family, sample: Sample, start: Law | None = None, *, crowded
 
 
 class _Round:
-    """A law with its best shape and scale, and an average day's log-likelihood under it."""
+    """A distribution with its best shape and scale, and an average day's log-likelihood under it."""
 
-    def __init__(self, law: Law, sample: Sample, crowded: bool) -> None:
+    def __init__(self, distribution: NormalMixture, sample: JointSample, crowded: bool) -> None:
         try:
-            days = Days(replace(law, dispersion=shrink(law.dispersion, float(crowded))), sample)
+            days = Days(
+                replace(distribution, dispersion=shrink(distribution.dispersion, float(crowded))), sample
+            )
         except np.linalg.LinAlgError:
             raise NotConverged("the dispersion matrix became singular") from None
         shape, self._factor, self.loglik = days.best_mixing()
-        self.law = replace(law, shape=shape).rescaled(self._factor)
-        assert isinstance(self.law.mixing, Mixing)
-        self._days, self._sample, self._mixing = days, sample, self.law.mixing
-        has_pole = self._mixing.chi == 0.0 and self._mixing.index <= len(law.location) / 2
+        self.distribution = replace(distribution, shape=shape).rescaled(self._factor)
+        assert isinstance(self.distribution.mixing, Mixing)
+        self._days, self._sample, self._mixing = days, sample, self.distribution.mixing
+        has_pole = self._mixing.chi == 0.0 and self._mixing.index <= len(distribution.location) / 2
         if not np.isfinite(self.loglik) or (has_pole and days.touches_a_day):
             raise NotConverged("the likelihood has no upper bound")
 
-    def next_law(self) -> Law:
+    def next_law(self) -> NormalMixture:
         expectations = self._days.expectations(self._mixing, self._factor)
         try:
-            return _maximise(self.law.family, self.law.shape, self._sample, *expectations)
+            return _maximise(self.distribution.family, self.distribution.shape, self._sample, *expectations)
         except np.linalg.LinAlgError:
             raise NotConverged("the dispersion matrix became singular") from None
 
 
-def _leap(run: list[_Round], sample: Sample, crowded: bool) -> _Round:
-    """Extrapolate three rounds if that gains (Varadhan and Roland, 2008). Near a normal law, EM crawls."""
-    first, second, third = (np.vstack([r.law.location, r.law.skew, r.law.dispersion]) for r in run)
+def _leap(run: list[_Round], sample: JointSample, crowded: bool) -> _Round:
+    """Extrapolate three rounds if that gains (Varadhan and Roland, 2008). Near the normal, EM crawls."""
+    first, second, third = (
+        np.vstack([r.distribution.location, r.distribution.skew, r.distribution.dispersion]) for r in run
+    )
     step, turn = second - first, third - 2.0 * second + first
     length = np.linalg.norm(step) / np.linalg.norm(turn)
     while 1.5 < length < np.inf:
         aim = first + 2.0 * length * step + length**2 * turn
         with suppress(NotConverged):
-            law = replace(run[-1].law, location=aim[0], skew=aim[1], dispersion=aim[2:])
-            landed = _Round(law, sample, crowded)
+            distribution = replace(run[-1].distribution, location=aim[0], skew=aim[1], dispersion=aim[2:])
+            landed = _Round(distribution, sample, crowded)
             if landed.loglik > run[-1].loglik:
                 return landed
         length /= 3.0
@@ -109,12 +116,12 @@ def _leap(run: list[_Round], sample: Sample, crowded: bool) -> _Round:
 
 
 def _maximise(
-    family: Family, shape: tuple[float, ...], sample: Sample, inverse: Floats, direct: Floats
-) -> Law:
+    family: Family, shape: tuple[float, ...], sample: JointSample, inverse: Floats, direct: Floats
+) -> NormalMixture:
     """The M step, given each day's E[1 / W] and E[W].
 
-    Given W the law is normal, so its likelihood factors into one regression for each group of assets that
-    begin on one day: on a constant, on W and on the older assets, with weights 1 / W (Anderson, 1957).
+    Given W the distribution is normal, so its likelihood factors into one regression for each group of assets
+    that begin on one day: on a constant, on W and on the older assets, with weights 1 / W (Anderson, 1957).
     """
     assets = sample.values.shape[1]
     lead = 1 + family.skewed
@@ -142,4 +149,4 @@ def _maximise(
         dispersion[:older, new] = dispersion[:older, :older] @ betas
         dispersion[new, :older] = dispersion[:older, new].T
         dispersion[new, new] = errors + dispersion[new, :older] @ betas
-    return Law(family, shape, location_and_skew[0], location_and_skew[1], dispersion)
+    return NormalMixture(family, shape, location_and_skew[0], location_and_skew[1], dispersion)

@@ -10,7 +10,7 @@ from backtester.models.joint.mixing import log_bessel_k
 
 
 class Shape(NamedTuple):
-    """A positive parameter of the mixing law. At `high` the mixture is normal for all practical purposes."""
+    """A positive parameter of the mixing distribution. At `high` the mixture is all but normal."""
 
     name: str
     low: float
@@ -20,12 +20,12 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
-    """A mixing law up to its shape. Its scale is fixed, since the dispersion matrix already has one."""
+    """A mixing distribution up to its shape. Its scale is fixed, as the dispersion matrix has one."""
 
     name: str
     shapes: tuple[Shape, ...] = ()
     mixing: Callable[..., tuple[Any, Any, Any]] | None = None
-    """From shapes, as numbers or arrays, to (index, chi, psi). None for the normal law."""
+    """From shapes, as numbers or arrays, to (index, chi, psi). None for the normal distribution."""
     skewed: bool = False
 
     def parameters(self, assets: int) -> int:
@@ -34,7 +34,7 @@ class Family:
 
 
 def unit_mean(index: Any, alpha_bar: Any) -> tuple[Any, Any, Any]:
-    """The mixing law with this index, chi * psi = alpha_bar ** 2, and E[W] = 1."""
+    """The mixing distribution with this index, chi * psi = alpha_bar ** 2, and E[W] = 1."""
     ratio = np.exp(log_bessel_k(np.abs(index + 1.0), alpha_bar) - log_bessel_k(np.abs(index), alpha_bar))
     return index, alpha_bar / ratio, alpha_bar * ratio
 

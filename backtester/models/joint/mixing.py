@@ -17,10 +17,10 @@ _NEGLIGIBLE = -36.0  # the log of a weight that double precision cannot add to o
 
 @dataclass(frozen=True)
 class Mixing:
-    """A generalised inverse Gaussian law, with density ~ w ** (index - 1) * exp(-(chi / w + psi * w) / 2).
+    """A generalised inverse Gaussian, with density ~ w ** (index - 1) * exp(-(chi / w + psi * w) / 2).
 
-    Hu and Kercheval (2008), eq. 30, where `index` is lambda. With psi = 0 it is an inverse gamma law, and
-    with chi = 0 a gamma law.
+    Hu and Kercheval (2008), eq. 30, where `index` is lambda. With psi = 0 it is an inverse gamma
+    distribution, and with chi = 0 a gamma distribution.
     """
 
     index: float
@@ -66,7 +66,7 @@ class Mixing:
 
 
 class NoMixing:
-    """W = 1, which leaves the normal law."""
+    """W = 1, which leaves the normal distribution."""
 
     mean = 1.0
     variance = 0.0

@@ -1,4 +1,4 @@
-"""The filtered returns that a law is fitted to, where some assets begin later than others."""
+"""The filtered returns that a distribution is fitted to, where some assets begin later than others."""
 
 import itertools
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class JointSample:
     """Days by assets, with the longest history first. An asset is NaN before its first day, and only then."""
 
     values: Floats
@@ -41,15 +41,15 @@ class Sample:
     def probabilities(self) -> Floats:
         return self.weights / self.weights.sum()
 
-    def common(self) -> "Sample":
+    def common(self) -> "JointSample":
         """The days on which every asset has a value."""
         days = self.spans[-1].days
-        return Sample(self.values[days], self.weights[days])
+        return JointSample(self.values[days], self.weights[days])
 
-    def of(self, assets: Ints) -> "Sample":
+    def of(self, assets: Ints) -> "JointSample":
         """Some of the assets, in their order here, from the first day that one of them has."""
         first = self.first_days[assets[0]]
-        return Sample(np.ascontiguousarray(self.values[first:, assets]), self.weights[first:])
+        return JointSample(np.ascontiguousarray(self.values[first:, assets]), self.weights[first:])
 
     def completed(self, mean: Floats, covariance: Floats) -> Floats:
         """With a late asset's missing days filled in from its regression on the older assets.

@@ -5,21 +5,21 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from backtester.models.forecast import Measure
-from backtester.models.univariate.settings import FEWEST_TO_SEARCH, FilteredModel, LawName
+from backtester.models.univariate.settings import FEWEST_TO_SEARCH, DistributionName, FilteredModel
 from data_feeds.errors import InputError
 from data_feeds.settings import Number, settings
 
-Distribution = Literal["normal", "t", "skewed_t", "nig", "hyperbolic", "variance_gamma", "historical"]
+JointDistribution = Literal["normal", "t", "skewed_t", "nig", "hyperbolic", "variance_gamma", "historical"]
 
 LEAST_DECAY = 0.9
 
 
 @settings()
 class JointSettings(FilteredModel):
-    innovations: LawName = "normal"
+    innovations: DistributionName = "normal"
     """The likelihood by which each filter is fitted. The forecast's tails come from `distribution`."""
-    distribution: Distribution = "t"
-    """The law of the filtered returns. Its own mean is added to the filters'."""
+    distribution: JointDistribution = "t"
+    """The distribution of the filtered returns. Its own mean is added to the filters'."""
     correlation: Literal["constant", "dcc"] = "constant"
     """Whether correlations stay as fitted or take in each new day."""
     shrinkage: Annotated[Number, Field(ge=0, le=1)] | Literal["auto"] = 0.0

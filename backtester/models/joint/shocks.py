@@ -1,4 +1,4 @@
-"""What a fit leaves for forecasting: the law of the filtered returns less their mean.
+"""What a fit leaves for forecasting: the distribution of the filtered returns less their mean.
 
 A portfolio's return is its mean plus `exposure @ shocks`. Each row of `exposures` below is one portfolio's.
 """
@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from backtester.models.distributions.historical import Historical
-from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.sample import ResidualSample
 from backtester.models.joint import integrals
-from backtester.models.joint.law import Law
+from backtester.models.joint.mixture import NormalMixture
 from data_feeds.arrays import Floats
 
 
@@ -22,7 +22,7 @@ class Shocks(ABC):
     """`root.T @ root` is the covariance, or its finite part if `has_variance` is false."""
     has_variance = True
     elliptical = False
-    """Whether every portfolio has the same law, up to its mean and deviation."""
+    """Whether every portfolio has the same distribution, up to its mean and deviation."""
 
     def std(self, exposures: Floats) -> Floats:
         norms = np.linalg.norm(exposures @ self.root.T, axis=1)
@@ -43,14 +43,14 @@ class Shocks(ABC):
 class MixtureShocks(Shocks):
     """A portfolio of a normal mixture is a univariate one with the same W (Hu and Kercheval, eq. 11)."""
 
-    def __init__(self, law: Law) -> None:
-        self.mean, self._skew, self._mixing = law.mean, law.skew, law.mixing
-        self.elliptical = not law.family.skewed
+    def __init__(self, distribution: NormalMixture) -> None:
+        self.mean, self._skew, self._mixing = distribution.mean, distribution.skew, distribution.mixing
+        self.elliptical = not distribution.family.skewed
         self.has_variance = self.elliptical or bool(np.isfinite(self._mixing.variance))
-        self._dispersion_root = np.linalg.cholesky(law.dispersion).T
+        self._dispersion_root = np.linalg.cholesky(distribution.dispersion).T
         self.root = np.sqrt(self._mixing.mean) * self._dispersion_root
         if self.has_variance and not self.elliptical:
-            self.root = np.vstack([self.root, np.sqrt(self._mixing.variance) * law.skew])
+            self.root = np.vstack([self.root, np.sqrt(self._mixing.variance) * distribution.skew])
         self._unslanted: dict[float, Floats] = {}
 
     def left_tail(self, exposures: Floats, probability: float) -> tuple[Floats, Floats]:
@@ -72,7 +72,7 @@ class MixtureShocks(Shocks):
         )
 
     def per_deviation(self, probability: float) -> tuple[float, float]:
-        """`left_tail` of an elliptical law, for a portfolio whose standard deviation is one."""
+        """`left_tail` of an elliptical distribution, for a portfolio whose standard deviation is one."""
         ((quantile, _, _, tail_mean),) = self._tails(np.zeros(1), probability) / np.sqrt(self._mixing.mean)
         return quantile, tail_mean
 
@@ -115,8 +115,8 @@ class HistoricalShocks(Shocks):
         return np.asarray(np.linalg.qr(self.scenarios * np.sqrt(self.probabilities)[:, np.newaxis], mode="r"))
 
     def left_tail(self, exposures: Floats, probability: float) -> tuple[Floats, Floats]:
-        law = self._law_of(exposures)
-        return law.quantile(probability), law.tail_mean(probability)
+        distribution = self._law_of(exposures)
+        return distribution.quantile(probability), distribution.tail_mean(probability)
 
     def probability(self, exposure: Floats, value: float) -> float:
         return self._law_of(exposure[np.newaxis]).cdf(0, value)
@@ -126,5 +126,7 @@ class HistoricalShocks(Shocks):
 
     def _law_of(self, exposures: Floats) -> Historical:
         return Historical(
-            Sample(lambda rows: exposures[rows] @ self.scenarios.T, len(exposures), self.probabilities)
+            ResidualSample(
+                lambda rows: exposures[rows] @ self.scenarios.T, len(exposures), self.probabilities
+            )
         )

@@ -8,13 +8,13 @@ import numpy as np
 from backtester.models.forecast import FitRecord
 from backtester.models.joint.dependence import Dependence, fit_dependence
 from backtester.models.joint.forecast import JointForecast
-from backtester.models.joint.sample import Sample
+from backtester.models.joint.sample import JointSample
 from backtester.models.joint.settings import JointSettings
 from backtester.models.joint.shocks import HistoricalShocks
 from backtester.models.stand_ins import fill_in, shut_days, trading_days
-from backtester.models.univariate.bank import Bank
 from backtester.models.univariate.decay import likelihood_weights, resolve_decay
 from backtester.models.univariate.descent import STALE_DAYS
+from backtester.models.univariate.filters import Filters
 from backtester.models.univariate.likelihood import STALE_RUN
 from backtester.models.univariate.simulation import Paths
 from backtester.models.window import Window
@@ -37,7 +37,7 @@ class JointState:
     moving: Ints
     """The other assets: the longest history first, then by name, whatever the order of the columns."""
 
-    banks: tuple[Bank, ...] = ()
+    filter_sets: tuple[Filters, ...] = ()
     """Their filters, in that order. Assets that have the same days share one."""
 
     dependence: Dependence | None = None
@@ -54,27 +54,27 @@ class JointState:
         if self.dependence is None:
             return self
         returns = returns[:, self.moving]
-        banks, first, residuals = [], 0, np.full(returns.shape, np.nan)
-        for bank in self.banks:
-            own = slice(first, first := first + len(bank.std))
+        filter_sets, first, residuals = [], 0, np.full(returns.shape, np.nan)
+        for filters in self.filter_sets:
+            own = slice(first, first := first + len(filters.std))
             days = ~np.isnan(returns[:, own]).all(axis=1)
-            banks.append(bank.advance(returns[days, own]))
-            residuals[days, own] = banks[-1].latest
+            filter_sets.append(filters.advance(returns[days, own]))
+            residuals[days, own] = filter_sets[-1].latest
         complete = residuals[~np.isnan(residuals).any(axis=1)]
-        return replace(self, banks=tuple(banks), dependence=self.dependence.after(complete))
+        return replace(self, filter_sets=tuple(filter_sets), dependence=self.dependence.after(complete))
 
     def forecast(self) -> JointForecast:
         means = np.nan_to_num(self.flat_returns)
         usable = np.ones(len(means), dtype=bool)
         if self.dependence is None:
             return JointForecast(usable, self.log_returns, means, np.zeros((len(means), 0)), _NO_SHOCKS)
-        std = np.concatenate([bank.std for bank in self.banks])
+        std = np.concatenate([filters.std for filters in self.filter_sets])
         own_mean, own_loadings = self.dependence.tomorrow()
-        means[self.moving] = np.concatenate([bank.mean for bank in self.banks]) + std * own_mean
+        means[self.moving] = np.concatenate([filters.mean for filters in self.filter_sets]) + std * own_mean
         loadings = np.zeros((len(means), own_loadings.shape[1]))
         loadings[self.moving] = std[:, np.newaxis] * own_loadings
         shocks, rivals = self.dependence.shocks, self.dependence.rivals
-        doubt = next(filter(None, (bank.doubt() for bank in self.banks)), None)
+        doubt = next(filter(None, (filters.doubt() for filters in self.filter_sets)), None)
         return JointForecast(usable, self.log_returns, means, loadings, shocks, self.records, rivals, doubt)
 
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Iterator[Floats]:
@@ -83,7 +83,9 @@ class JointState:
         if self.dependence is None:
             yield from [flat.T] * horizon
             return
-        futures = [Paths(bank, paths, index) for bank in self.banks for index in range(len(bank.std))]
+        futures = [
+            Paths(filters, paths, index) for filters in self.filter_sets for index in range(len(filters.std))
+        ]
         mean, loadings = self.dependence.tomorrow()
         for _ in range(horizon):
             returns, residuals = flat.copy(), loadings @ self.dependence.shocks.draw(paths, rng)
@@ -109,9 +111,9 @@ def refit(model: JointSettings, window: Window, last: JointState | None) -> Join
     if not moving:
         return state
     returns, names = returns[firsts[moving[0]] :, moving], tuple(names[asset] for asset in moving)
-    banks, residuals, decay = _filter(model, window, returns, listings[moving], names, last)
+    filter_sets, residuals, decay = _filter(model, window, returns, listings[moving], names, last)
     try:
-        sample = _sample_of(residuals, returns, banks, decay)
+        sample = _sample_of(residuals, returns, filter_sets, decay)
         dependence = fit_dependence(
             model, sample, list(names), last.dependence if last else None, window._remarks
         )
@@ -119,8 +121,10 @@ def refit(model: JointSettings, window: Window, last: JointState | None) -> Join
         raise FitError(
             "The filtered returns' correlation matrix is singular. Use a longer window or a decay nearer 1."
         ) from None
-    records = [bank.record(index) for bank in banks for index in range(len(bank.std))]
-    return replace(state, banks=banks, dependence=dependence, records=(*records, *dependence.records))
+    records = [filters.record(index) for filters in filter_sets for index in range(len(filters.std))]
+    return replace(
+        state, filter_sets=filter_sets, dependence=dependence, records=(*records, *dependence.records)
+    )
 
 
 def _filter(
@@ -130,17 +134,19 @@ def _filter(
     listings: Ints,
     names: tuple[str, ...],
     last: JointState | None,
-) -> tuple[tuple[Bank, ...], Floats, float]:
+) -> tuple[tuple[Filters, ...], Floats, float]:
     """The filters, their residuals, and the decay, which the assets with the longest history choose."""
     present, decay = ~np.isnan(returns), model.decay
     alike = (present[:, 1:] == present[:, :-1]).all(axis=0) & (listings[1:] == listings[:-1])
-    earlier = {name: bank for bank in (last.banks if last else ()) for name in bank.estimates.names}
-    banks, residuals = [], np.full(returns.shape, np.nan)
+    earlier = {
+        name: filters for filters in (last.filter_sets if last else ()) for name in filters.estimates.names
+    }
+    filter_sets, residuals = [], np.full(returns.shape, np.nan)
     for columns in np.split(np.arange(len(names)), np.flatnonzero(~alike) + 1):
         block = np.ix_(present[:, columns[0]], columns)
         decay = resolve_decay(decay, returns[block], model.specification)
         own = [names[column] for column in columns]
-        bank = Bank.fit(
+        filters = Filters.fit(
             model.specification,
             returns[block],
             decay=decay,
@@ -149,20 +155,24 @@ def _filter(
             names=own,
             threads=window.threads,
         )
-        banks.append(bank)
-        residuals[block] = bank.residuals()
-        window._remarks.notes += bank.notes
-        window._remarks.failures += bank.failures
-    return tuple(banks), residuals, float(decay)
+        filter_sets.append(filters)
+        residuals[block] = filters.residuals()
+        window._remarks.notes += filters.notes
+        window._remarks.failures += filters.failures
+    return tuple(filter_sets), residuals, float(decay)
 
 
-def _sample_of(residuals: Floats, returns: Floats, banks: tuple[Bank, ...], decay: float) -> Sample:
+def _sample_of(
+    residuals: Floats, returns: Floats, filter_sets: tuple[Filters, ...], decay: float
+) -> JointSample:
     """The days on which the markets were open together, with stand-ins for halts and stale prices."""
     missing, present = shut_days(residuals), ~np.isnan(residuals)
     days = trading_days(present, present | missing)
     if np.count_nonzero(present[days], axis=0).min() < 2:
         raise FitError("The assets have too few days on which all of them trade. Check their dates.")
-    for asset in np.flatnonzero(np.concatenate([bank.estimates.figures[:, STALE_DAYS] for bank in banks])):
+    for asset in np.flatnonzero(
+        np.concatenate([filters.estimates.figures[:, STALE_DAYS] for filters in filter_sets])
+    ):
         missing[present[:, asset], asset] = _stale_days(returns[present[:, asset], asset])
     if not days.all():
         residuals, missing = residuals[days], missing[days]
@@ -170,7 +180,7 @@ def _sample_of(residuals: Floats, returns: Floats, banks: tuple[Bank, ...], deca
         fill_in(residuals, missing)
     weights = likelihood_weights(decay, len(residuals))
     kept = slice(-int((weights > _NEGLIGIBLE_WEIGHT).sum()), None)
-    return Sample(residuals[kept], weights[kept].copy())
+    return JointSample(residuals[kept], weights[kept].copy())
 
 
 def _stale_days(returns: Floats) -> Bools:

@@ -9,38 +9,38 @@ from backtester.models.distributions.historical import Historical
 from backtester.models.forecast import FitRecord, PortfolioForecast, Portfolios
 from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.portfolio.sample import ReturnSample
-from backtester.models.univariate.bank import Bank, advance_one
+from backtester.models.univariate.filters import Filters, advance_one
 from data_feeds.arrays import Floats
 
 
 class FittedPortfolios(Portfolios):
-    """A bank as rules see it. Strategies share it, so all that it keeps is read-only."""
+    """Fitted filters as rules see them. Strategies share this, so all that it keeps is read-only."""
 
-    def __init__(self, bank: Bank, sample: ReturnSample, day: int, log_returns: bool) -> None:
-        self.bank, self.sample, self.day, self.log_returns = bank, sample, day, log_returns
-        self.mean, self.std = bank.mean, bank.std
+    def __init__(self, filters: Filters, sample: ReturnSample, day: int, log_returns: bool) -> None:
+        self.filters, self.sample, self.day, self.log_returns = filters, sample, day, log_returns
+        self.mean, self.std = filters.mean, filters.std
         self._var: dict[float, Floats] = {}
 
     def on(self, day: int) -> "FittedPortfolios":
         """With the same parameters, after the bars up to a later day."""
-        returns = self.sample.later(self.day, day, self.bank.estimates.panel.portfolios)
-        return FittedPortfolios(self.bank.advance(returns), self.sample, day, self.log_returns)
+        returns = self.sample.later(self.day, day, self.filters.estimates.panel.portfolios)
+        return FittedPortfolios(self.filters.advance(returns), self.sample, day, self.log_returns)
 
     def quantile(self, probability: float) -> Floats:
-        return self.mean + self.std * self.bank.estimates.quantile(probability)
+        return self.mean + self.std * self.filters.estimates.quantile(probability)
 
     def tail_mean(self, probability: float) -> Floats:
-        return self.mean + self.std * self.bank.estimates.tail_mean(probability)
+        return self.mean + self.std * self.filters.estimates.tail_mean(probability)
 
     def probability(self, index: int, value: float) -> float:
         mean, std = float(self.mean[index]), float(self.std[index])
-        return self.bank.estimates.law.cdf(index, (value - mean) / std) if std else math.nan
+        return self.filters.estimates.distribution.cdf(index, (value - mean) / std) if std else math.nan
 
     def fits(self, index: int) -> tuple[FitRecord, ...]:
-        return self.bank.estimates.records(index)
+        return self.filters.estimates.records(index)
 
     def doubt(self, index: int) -> str | None:
-        return self.bank.doubt(slice(index, index + 1))
+        return self.filters.doubt(slice(index, index + 1))
 
     def var(self, confidence: float) -> Floats:
         if confidence not in self._var:
@@ -49,14 +49,14 @@ class FittedPortfolios(Portfolios):
         return self._var[confidence]
 
     def _figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
-        tails = self.bank.estimates.tails(index, levels)
+        tails = self.filters.estimates.tails(index, levels)
         return _losses(self.mean.item(index), self.std.item(index), tails, self.log_returns)
 
     def _in_simple_returns(self) -> Portfolios | None:
-        estimator, weights = self.bank.estimates.estimator, self.bank.estimates.panel.portfolios
+        estimator, weights = self.filters.estimates.estimator, self.filters.estimates.panel.portfolios
         if weights is None or not estimator.volatility.static or estimator.mean_terms:
             return None
-        if estimator.law is not Historical:
+        if estimator.distribution is not Historical:
             return None
         scenarios = np.expm1(self.sample.scenarios(self.day, weights))
         return ScenarioPortfolios(scenarios, self.sample.probabilities, weights)
@@ -76,7 +76,7 @@ class HeldForecast(PortfolioForecast):
     def __init__(self, fitted: FittedPortfolios) -> None:
         self._fitted, self._index, self._doubt, self.day = fitted, 0, None, fitted.day
         self.mean, self.std = fitted.mean.item(), fitted.std.item()
-        estimates = self._estimates = fitted.bank.estimates
+        estimates = self._estimates = fitted.filters.estimates
         assert estimates.panel.portfolios is not None
         self._weights = estimates.panel.portfolios[0]
         self._model = estimates.estimator.step, estimates.estimator.plan, estimates.solutions[0]
@@ -116,7 +116,7 @@ class HeldForecast(PortfolioForecast):
     def cdf(self, simple_return: float) -> float:
         if self._fitted.log_returns or not self.std:
             return super().cdf(simple_return)
-        return self._estimates.law.cdf(0, (simple_return - self.mean) / self.std)
+        return self._estimates.distribution.cdf(0, (simple_return - self.mean) / self.std)
 
     def _figures(self, levels: tuple[float, ...]) -> list[float]:
         return _losses(self.mean, self.std, self._estimates.tails(0, levels), self._fitted.log_returns)

@@ -47,17 +47,21 @@ class PortfolioModelForecast(Forecast):
     def risk_form(self, measure: Measure, confidence: float) -> NormRisk | ScenarioRisk | None:
         """A fitted shape, such as a t's degrees of freedom, varies with the weights, so it has no form."""
         estimator = self._fits.estimator
-        if not estimator.volatility.static or estimator.mean_terms or estimator.law.likelihood is not NORMAL:
+        if (
+            not estimator.volatility.static
+            or estimator.mean_terms
+            or estimator.distribution.likelihood is not NORMAL
+        ):
             return None
         sample = self._fits.common_sample(self._period)
         if measure in ("std", "scale"):
             return NormRisk(
                 sample.root if measure == "std" else math.sqrt(0.5) * sample.root, 0.0 * sample.centre
             )
-        if estimator.law is Normal:
+        if estimator.distribution is Normal:
             figure = Normal(1).quantile if measure == "var" else Normal(1).tail_mean
             return NormRisk(-figure(1.0 - confidence) * sample.root, sample.means(self._day).copy())
-        if estimator.law is Historical and measure == "es":
+        if estimator.distribution is Historical and measure == "es":
             return ScenarioRisk(sample.scenarios(self._day), sample.probabilities.copy())
         return None
 
@@ -67,7 +71,7 @@ class PortfolioModelForecast(Forecast):
     def _portfolio_paths(self, weights: Floats, horizon: int, paths: int, rng: np.random.Generator) -> Floats:
         portfolios = self.of(weights)._portfolios
         assert isinstance(portfolios, FittedPortfolios)
-        return quick_paths(portfolios.bank, horizon, paths, rng)
+        return quick_paths(portfolios.filters, horizon, paths, rng)
 
     def _rough_covariance(self) -> Floats:
         return self._covariance(self._period.common)

@@ -15,9 +15,9 @@ from backtester.models.portfolio.fitted import FittedPortfolios, HeldForecast
 from backtester.models.portfolio.sample import RefitPeriod, ReturnSample
 from backtester.models.stand_ins import fewest_days
 from backtester.models.univariate import search
-from backtester.models.univariate.bank import Bank
 from backtester.models.univariate.estimates import Estimates
 from backtester.models.univariate.estimator import estimator_of
+from backtester.models.univariate.filters import Filters
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.settings import FilteredModel
 from data_feeds.arrays import Floats
@@ -39,7 +39,7 @@ class CachedFit:
 
     @property
     def solutions(self) -> Floats:
-        return self.portfolios.bank.estimates.solutions
+        return self.portfolios.filters.estimates.solutions
 
 
 class OnDemand:
@@ -135,10 +135,10 @@ class OnDemand:
         return self._held[1]
 
     def revised(self, day: int, portfolios: FittedPortfolios, index: int) -> Portfolios | None:
-        estimates, sample = portfolios.bank.estimates, portfolios.sample
+        estimates, sample = portfolios.filters.estimates, portfolios.sample
         # The grid of two assets is a line, along which every optimum has been passed on already.
         on_line = len(sample.returns) <= 2 and any(grid.portfolios is portfolios for grid in self._grids)
-        if on_line or len(self.estimator.starts) == 1 or (found := estimates.higher_peak(index)) is None:
+        if on_line or len(self.estimator.starts) == 1 or (found := estimates.better_optimum(index)) is None:
             return None
         assert estimates.panel.portfolios is not None
         weights = sample.widen(estimates.panel.portfolios[index : index + 1])
@@ -154,7 +154,7 @@ class OnDemand:
         warm = old = self._warm_starts.get(sample.everything)
         if warm is None or warm.portfolios.day != day or warm.portfolios.sample is not sample:
             first = candidates[:1]
-            start = None if old is None else (old.portfolios.bank.estimates, old.turn)
+            start = None if old is None else (old.portfolios.filters.estimates, old.turn)
             warm = self._warm_starts[sample.everything] = self._context.share(
                 (start, sample, first.tobytes()), lambda: self._next_warm_start(old, sample, day, first)
             )
@@ -194,13 +194,13 @@ class OnDemand:
         return CachedFit(weights, self._solved(sample, panel, found, day), searched, turn)
 
     def _solved(self, sample: ReturnSample, panel: Panel, found: Floats, day: int) -> FittedPortfolios:
-        bank = Bank.of(Estimates(self.estimator, panel, found))
+        filters = Filters.of(Estimates(self.estimator, panel, found))
         if day > sample.day:
-            bank = bank.advance(sample.later(sample.day, day, panel.portfolios))
-        return FittedPortfolios(bank, sample, day, self._log_returns)
+            filters = filters.advance(sample.later(sample.day, day, panel.portfolios))
+        return FittedPortfolios(filters, sample, day, self._log_returns)
 
     def _report(self, portfolios: FittedPortfolios) -> None:
-        if (estimates := portfolios.bank.estimates) is not self._reported:
+        if (estimates := portfolios.filters.estimates) is not self._reported:
             self._reported = estimates
             self._reporter.report(estimates.notes, estimates.failures)
 

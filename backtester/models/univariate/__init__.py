@@ -1,1 +1,1 @@
-"""Fitting a mean, a volatility and a law to one series or to many at once."""
+"""Fitting a mean, a volatility and a distribution to one series or to many at once."""

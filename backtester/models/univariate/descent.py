@@ -30,13 +30,13 @@ CENTRE, SCALE, STALE_DAYS, ZERO_DAYS, LOPSIDED, FIGURE_COUNT = range(5, 11)
 LOWER, UPPER, SPREAD = range(3)
 
 MOST_STEPS = 400
-# With this many days' weight, a likelihood's peaks rise and fall slowly.
+# With this many days' weight, a likelihood's local optima rise and fall slowly.
 WELL_DETERMINED = 1000
-# The rest are in units of log-likelihood. Points this near, by the curvature, are on the same peak.
-SAME_PEAK, HARDLY_MOVED = 0.03, 0.1
+# The rest are in units of log-likelihood. Points this near, by the curvature, are on the same optimum.
+SAME_OPTIMUM, HARDLY_MOVED = 0.03, 0.1
 # A search from afar pauses at this predicted gain, and goes on only if it is within reach of the best.
 ROUGH, REACH = 1e-3, 0.3
-# No step helps at a kink, or where rounding hides the gain. That is a peak if less than this was promised.
+# No step helps at a kink, or where rounding hides the gain. It is an optimum if the promise was less.
 STUCK = 0.01
 
 _TABLE = float64[:, ::1]
@@ -98,7 +98,7 @@ def improve(
     variance = work[TOMORROW, 0]
     figures[EVALUATIONS] += 1
     converged, restarts = False, 0
-    # With hardly a day that is not stale, the start is a better guess than the peak.
+    # With hardly a day that is not stale, the start is a better guess than the optimum.
     hopeless = figures[STALE_DAYS] > max(0, days - FEWEST_TO_SEARCH)
     for _ in range(0 if hopeless or value == math.inf else MOST_STEPS):
         fall = bounded_step(curvature, gradient, x, box[LOWER], box[UPPER], step, spare[5:])
@@ -107,7 +107,7 @@ def improve(
             break
         if value > figures[VALUE] and (
             (fall < ROUGH and value > figures[VALUE] + REACH)
-            or (value < figures[VALUE] + REACH and _distance(best, x, size) < SAME_PEAK)
+            or (value < figures[VALUE] + REACH and _distance(best, x, size) < SAME_OPTIMUM)
         ):
             return value
         slope, share, moved = 0.0, 1.0, False
@@ -209,7 +209,7 @@ def search_along(
     trials: Floats,
     spare: Floats,
 ) -> None:
-    """Fit similar series whose first and last are solved, passing each peak on for as long as it wins.
+    """Fit similar series whose first and last are solved, passing each optimum on for as long as it wins.
 
     `old` has the last refit's solutions, or NaN. A row that is solved already can only improve.
     """
@@ -220,16 +220,16 @@ def search_along(
         source = row - 1 if visit < rows else row + 1
         best, neighbour = found[row], found[source]
         solved = best[FIGURES, VALUE] < math.inf
-        if solved and _distance(neighbour, best[POINT], size) < SAME_PEAK:
+        if solved and _distance(neighbour, best[POINT], size) < SAME_OPTIMUM:
             continue
         if not call(plan[BEGIN], (plan, series[row], weights, work, best)) > 0.0:
             continue
         followed = False
         if neighbour[FIGURES, VALUE] < math.inf:
             _copy(neighbour, trial)
-            followed = _distance(old[source], old[row, POINT], size) < SAME_PEAK
-            # Along one peak the solutions lie on a smooth curve, which the two before this row give.
-            if not solved and row > 1 and _distance(neighbour, found[row - 2, POINT], size) < SAME_PEAK:
+            followed = _distance(old[source], old[row, POINT], size) < SAME_OPTIMUM
+            # Along one optimum the solutions lie on a smooth curve, which the two before this row give.
+            if not solved and row > 1 and _distance(neighbour, found[row - 2, POINT], size) < SAME_OPTIMUM:
                 for i in range(size):
                     trial[POINT, i] += neighbour[POINT, i] - found[row - 2, POINT, i]
             call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best, spare))

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from backtester.models.distributions.base import Law
-from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.base import Distribution
+from backtester.models.distributions.sample import ResidualSample
 from backtester.models.forecast import FitRecord
 from backtester.models.univariate.descent import (
     CENTRE,
@@ -33,7 +33,7 @@ ZERO_INFLATED = (
     "are zero so often that a t distribution mistakes that for its centre, and can understate the risk. "
     "Use other innovations, such as 'historical'"
 )
-# A log-likelihood has to be higher by this much to count as another peak.
+# A log-likelihood has to be higher by this much to count as another optimum.
 HIGHER = 0.05
 
 
@@ -82,19 +82,21 @@ class Estimates:
                 raise FitError(f"The likelihood of {self.name(lost)} is not finite at any start.")
 
     @property
-    def sample(self) -> Sample:
-        return Sample(self.residuals, len(self.panel), weights_of(self.panel.decay, self.panel.days))
+    def sample(self) -> ResidualSample:
+        return ResidualSample(self.residuals, len(self.panel), weights_of(self.panel.decay, self.panel.days))
 
     @functools.cached_property
-    def law(self) -> Law:
+    def distribution(self) -> Distribution:
         estimator = self.estimator
-        return estimator.law.fit(self.points[:, estimator.of_law], self.sample, estimator.specification.tail)
+        return estimator.distribution.fit(
+            self.points[:, estimator.of_law], self.sample, estimator.specification.tail
+        )
 
     @functools.cached_property
     def zero_inflated(self) -> Bools | None:
         """The series whose fitted shape is ruined by their days without a move, or None if there are none."""
         figures, days = self.figures, len(self.panel.weights)
-        if not self.estimator.law.likelihood.coordinates:
+        if not self.estimator.distribution.likelihood.coordinates:
             return None
         often = figures[:, ZERO_DAYS] > OFTEN * (days - figures[:, STALE_DAYS])
         return often if np.count_nonzero(often) else None
@@ -106,7 +108,7 @@ class Estimates:
             np.count_nonzero(figures[:, STALE_DAYS] + figures[:, LOPSIDED]) or self.zero_inflated is not None
         )
         if not remarkable and np.count_nonzero(figures[:, SCALE]) == len(figures):
-            return self.law.notes
+            return self.distribution.notes
         cases: dict[str, Any] = {
             "are constant, so no risk is forecast": figures[:, SCALE] == 0.0,
             f"are zero for {STALE_RUN} or more days in a row, which were taken for stale prices and given no "
@@ -121,7 +123,7 @@ class Estimates:
             for text, rows in cases.items()
             if np.count_nonzero(rows)
         ]
-        return (*notes, *self.law.notes)
+        return (*notes, *self.distribution.notes)
 
     @functools.cached_property
     def failures(self) -> tuple[str, ...]:
@@ -129,13 +131,13 @@ class Estimates:
             self._ordinary
             or not (rough := (self.figures[:, CONVERGED] == 0.0) & (self.figures[:, SCALE] > 0.0)).any()
         ):
-            return self.law.failures
+            return self.distribution.failures
         return (
             f"The fit of {self.name(rough)} did not converge, so its best point was used.",
-            *self.law.failures,
+            *self.distribution.failures,
         )
 
-    def higher_peak(self, index: int) -> Floats | None:
+    def better_optimum(self, index: int) -> Floats | None:
         """One series' solution from all the starts, if that is better than the one that it has."""
         if index not in self._higher:
             rows = slice(index, index + 1)
@@ -147,18 +149,18 @@ class Estimates:
 
     def quantile(self, probability: float) -> Floats:
         if probability not in self._quantiles:
-            self._quantiles[probability] = self.law.quantile(probability)
+            self._quantiles[probability] = self.distribution.quantile(probability)
         return self._quantiles[probability]
 
     def tail_mean(self, probability: float) -> Floats:
         if probability not in self._tail_means:
-            self._tail_means[probability] = self.law.tail_mean(probability)
+            self._tail_means[probability] = self.distribution.tail_mean(probability)
         return self._tail_means[probability]
 
     def tails(self, index: int, levels: tuple[float, ...]) -> list[float]:
         """One series' standardised quantile and tail mean at each confidence in turn."""
         if (found := self._tails.get((index, levels))) is None:
-            one = self.law.only(index)
+            one = self.distribution.only(index)
             figures = (self.quantile, self.tail_mean) if one is None else (one.quantile, one.tail_mean)
             values = [figure(1.0 - level) for level in levels for figure in figures]
             found = [float(value[index] if one is None else value) for value in values]
@@ -185,7 +187,7 @@ class Estimates:
     def records(self, index: int) -> tuple[FitRecord]:
         if index not in self._records:
             point = self.points[index]
-            params = self.params(index, point) | self.law.params(index) | {"decay": self.panel.decay}
+            params = self.params(index, point) | self.distribution.params(index) | {"decay": self.panel.decay}
             figures = self.figures[index]
             self._records[index] = (
                 FitRecord(

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from backtester.models.compiled import address_of
-from backtester.models.distributions import LAWS
-from backtester.models.distributions.base import SCORE, Law
+from backtester.models.distributions import DISTRIBUTIONS
+from backtester.models.distributions.base import SCORE, Distribution
 from backtester.models.distributions.normal import NORMAL
 from backtester.models.univariate import descent, likelihood
 from backtester.models.univariate.coordinate import Coordinate
@@ -37,8 +37,8 @@ class Estimator:
     def __init__(self, specification: Specification) -> None:
         self.specification = specification
         self.volatility: Volatility = _find(VOLATILITIES[specification.volatility])()
-        self.law: type[Law] = _find(LAWS[specification.innovations])
-        mean, shape = _MEANS[specification.mean], self.law.likelihood
+        self.distribution: type[Distribution] = _find(DISTRIBUTIONS[specification.innovations])
+        mean, shape = _MEANS[specification.mean], self.distribution.likelihood
         self.coordinates = (*mean, *self.volatility.coordinates, *shape.coordinates)
         self.size, self.mean_terms = len(self.coordinates), len(mean)
         self.of_volatility = slice(len(mean), self.size - len(shape.coordinates))

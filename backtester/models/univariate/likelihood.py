@@ -1,7 +1,7 @@
-"""The weighted log-likelihood of one series and its gradient, for any volatility and any law.
+"""The weighted log-likelihood of one series and its gradient, for any volatility and any distribution.
 
-The volatility's and the law's kernels are reached by address, so this file is compiled once for all models.
-A point of the search holds the mean's coordinates, then the volatility's, then the law's.
+The volatility's and the distribution's kernels are reached by address, so this file is compiled once for all
+models. A point of the search holds the mean's coordinates, then the volatility's, then the distribution's.
 """
 
 import math
@@ -126,7 +126,7 @@ def objective(plan: Ints, work: Floats, days: int, x: Floats, gradient: Floats, 
     by_shock = by_z[: days if terms else 0]
     path = Path(shocks, log_std, inverse_std, slopes, by_shock, work[SCRATCH:], fresh or terms > 0)
     work[TOMORROW, 0] = variance = call(plan[FORWARD], (x[terms:split], path))
-    # `slopes` holds the standardised shocks until the law has seen them.
+    # `slopes` holds the standardised shocks until the distribution has seen them.
     value = 0.0
     for t in range(days):
         slopes[t] = shocks[t] * inverse_std[t]
@@ -189,7 +189,7 @@ def score_last(plan: Ints, standardised: Floats, count: int, x: Floats, work: Fl
 
 @kernel()
 def log_densities(plan: Ints, z: Floats, points: Floats) -> Floats:
-    """The law's log density at each entry of `z`, with the shape in the matching row of `points`."""
+    """The distribution's log density at each entry of `z`, with the shape in the matching row of `points`."""
     found, spare = np.empty(z.shape), np.empty((3, points.shape[1] + 1))
     spare[0, 0] = 1.0
     for row in range(len(z)):

@@ -9,9 +9,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from backtester.models.univariate import simulation, uncertainty
-from backtester.models.univariate.bank import Bank
 from backtester.models.univariate.descent import SCALE
 from backtester.models.univariate.estimates import Estimates
+from backtester.models.univariate.filters import Filters
 from backtester.models.univariate.panel import weights_of
 from data_feeds.arrays import Floats
 from data_feeds.errors import InputError, suggest
@@ -19,7 +19,7 @@ from data_feeds.errors import InputError, suggest
 MOST_SIMULATED, MOST_DAYS_AHEAD = 100_000_000, 100_000
 
 
-class Tomorrow:
+class OneStepForecast:
     """The next return's distribution, in the units of the returns that were fitted.
 
     Attributes
@@ -35,9 +35,9 @@ class Tomorrow:
     0.023
     """
 
-    def __init__(self, bank: Bank) -> None:
-        self._estimates = bank.estimates
-        self.mean, self.std = float(bank.mean[0]), float(bank.std[0])
+    def __init__(self, filters: Filters) -> None:
+        self._estimates = filters.estimates
+        self.mean, self.std = float(filters.mean[0]), float(filters.std[0])
 
     def var(self, confidence: float) -> float:
         """The loss, as a positive number, that is exceeded with the chance 1 - confidence.
@@ -67,10 +67,10 @@ class Tomorrow:
         value : float
             A return, in the units of those that were fitted.
         """
-        return self._estimates.law.cdf(0, (value - self.mean) / self.std)
+        return self._estimates.distribution.cdf(0, (value - self.mean) / self.std)
 
     def __repr__(self) -> str:
-        return f"Tomorrow(mean={self.mean:.4g}, std={self.std:.4g})"
+        return f"OneStepForecast(mean={self.mean:.4g}, std={self.std:.4g})"
 
 
 class Fit:
@@ -114,7 +114,7 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """Fallbacks that were taken, and whatever else bears on trusting the fit."""
-        notes, doubt = (*self._estimates.failures, *self._estimates.notes), self._bank.doubt()
+        notes, doubt = (*self._estimates.failures, *self._estimates.notes), self._filters.doubt()
         return notes if doubt is None or doubt in notes else (*notes, doubt)
 
     @property
@@ -156,7 +156,7 @@ class Fit:
         """The share of a rise in volatility that is expected to be left a day later, under the fit."""
         estimator = self._estimates.estimator
         point = estimator.points(self._estimates.solutions)[0, estimator.of_volatility]
-        return float(estimator.volatility.persistence(point, self._estimates.law))
+        return float(estimator.volatility.persistence(point, self._estimates.distribution))
 
     @property
     def aic(self) -> float:
@@ -180,10 +180,10 @@ class Fit:
         """Each day's return less its mean, over its `volatility`."""
         return self._labelled(self._estimates.residuals(slice(None))[0], "residual")
 
-    def forecast(self) -> Tomorrow:
+    def forecast(self) -> OneStepForecast:
         """The next return's distribution, with a `RuntimeWarning` if it is known not to be trusted."""
         self._warn_of_doubt()
-        return Tomorrow(self._bank)
+        return OneStepForecast(self._filters)
 
     def variance_forecast(self, days: int, *, of: Literal["shock", "return"] = "shock") -> Floats:
         """The expected variance of each of the next days' shocks, or of their returns, tomorrow's first.
@@ -201,7 +201,7 @@ class Fit:
         if of not in ("shock", "return"):
             raise InputError(f'of = {of!r} is not allowed: it should be "shock" or "return".')
         self._warn_of_doubt()
-        variances = simulation.expected_variances(self._bank, _count("days", days, 1, MOST_DAYS_AHEAD))
+        variances = simulation.expected_variances(self._filters, _count("days", days, 1, MOST_DAYS_AHEAD))
         if of == "return" and (phi := self.params.get("phi")):
             for day in range(1, days):
                 variances[day] += phi**2 * variances[day - 1]
@@ -221,7 +221,7 @@ class Fit:
         """
         days = _count("days", days, 1, MOST_SIMULATED // 100)
         paths = _count("paths", paths, 1, MOST_SIMULATED // days)
-        return simulation.simulate(self._bank, days, paths, _count("seed", seed, 0, 2**128))
+        return simulation.simulate(self._filters, days, paths, _count("seed", seed, 0, 2**128))
 
     def news_impact(self, shocks: Any) -> Floats:
         """The variance that follows each shock, on a day of average variance (Engle and Ng, 1993).
@@ -246,11 +246,11 @@ class Fit:
         values = np.asarray(probabilities, dtype=float)
         if not ((values > 0.0) & (values < 1.0)).all():
             raise InputError("probabilities must lie strictly between 0 and 1.")
-        return self._estimates.law.quantile(values.ravel()).reshape(values.shape)
+        return self._estimates.distribution.quantile(values.ravel()).reshape(values.shape)
 
     def summary(self) -> str:
         """A table to print."""
-        errors, bound, tomorrow = self.std_errors, self.on_bound, Tomorrow(self._bank)
+        errors, bound, tomorrow = self.std_errors, self.on_bound, OneStepForecast(self._filters)
         lines = [self._title(), "", f"{'':<16}{'estimate':>13}{'robust s.e.':>13}"]
         for name, value in self.params.items():
             error = (
@@ -272,7 +272,7 @@ class Fit:
         return f"<Fit: {self._title()}>"
 
     def _warn_of_doubt(self) -> None:
-        if doubt := self._bank.doubt():
+        if doubt := self._filters.doubt():
             warnings.warn(doubt, RuntimeWarning, stacklevel=3)
 
     def _title(self) -> str:
@@ -282,8 +282,8 @@ class Fit:
         return f"{names}; {days:,} returns{weighting}"
 
     @functools.cached_property
-    def _bank(self) -> Bank:
-        return Bank.of(self._estimates)
+    def _filters(self) -> Filters:
+        return Filters.of(self._estimates)
 
     def _information(self) -> tuple[float, int, float]:
         """The deviance, parameters and days, with the weights scaled to sum to Kish's effective days."""

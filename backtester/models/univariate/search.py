@@ -5,7 +5,14 @@ import math
 
 import numpy as np
 
-from backtester.models.univariate.descent import FIGURES, POINT, SAME_PEAK, VALUE, scratch_space, search_along
+from backtester.models.univariate.descent import (
+    FIGURES,
+    POINT,
+    SAME_OPTIMUM,
+    VALUE,
+    scratch_space,
+    search_along,
+)
 from backtester.models.univariate.estimator import TOLERANCE, Estimator
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.threads import for_each
@@ -17,7 +24,7 @@ STRETCH = 17
 BATCH = 8
 # On a large grid those starts first see only the days with at least this weight.
 SCOUTING_WEIGHT, SCOUTING_TOLERANCE = 0.005, 1e-4
-# Portfolios whose weights differ by less than this in all are taken to have their peaks in the same places.
+# Portfolios whose weights differ by less than this in all are taken to have the same local optima.
 NEAR = 0.5
 # Anchors that are so near, or whose fits are settled, share the starts between this many, in rotation.
 SHARING = 3
@@ -66,8 +73,8 @@ def along_grid(
 ) -> Floats:
     """Solve portfolios of which each resembles the next, given the last refit's solutions if there are any.
 
-    A weighted likelihood often has several peaks. A few anchors look for them from afar, and each
-    peak is then handed from row to row, in both directions, for as long as it is the highest known.
+    A weighted likelihood often has several local optima. A few anchors look for them from afar, and each
+    optimum is then handed from row to row, in both directions, for as long as it is the highest known.
     """
     rows, weights = len(panel), panel.weights
     threads = threads if rows * len(weights) >= WORTH_THREADS else 1
@@ -106,7 +113,8 @@ def along_grid(
             )
 
         for_each(sweep, copies, threads)
-        # Neighbouring stretches share an anchor. A higher peak there is news for the other one.
+        # Neighbouring stretches share an anchor. If one stretch finds a better local optimum at that anchor,
+        # the other is searched again from it.
         again = set()
         for stretch, solutions in copies:
             found[stretch][1:-1] = solutions[1:-1]
@@ -114,7 +122,7 @@ def along_grid(
                 known, value = found[row, FIGURES, VALUE], solutions[end, FIGURES, VALUE]
                 if value < known:
                     found[row] = solutions[end]
-                if value < known - SAME_PEAK:
+                if value < known - SAME_OPTIMUM:
                     again.add(anchors.index(row) + beyond)
         stretches = [
             slice(anchors[i], anchors[i + 1] + 1) for i in sorted(again) if 0 <= i < len(anchors) - 1

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, Strict
 
-from backtester.models.distributions import LAWS
+from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.risk_model import BuiltInModel
 from backtester.models.volatility import VOLATILITIES
 from data_feeds.errors import suggest
@@ -31,7 +31,7 @@ def _choices(registry: Mapping[str, str]) -> Any:
 
 
 VolatilityName = Annotated[str, Strict(), _listed_in(VOLATILITIES), _choices(VOLATILITIES)]
-LawName = Annotated[str, Strict(), _listed_in(LAWS), _choices(LAWS)]
+DistributionName = Annotated[str, Strict(), _listed_in(DISTRIBUTIONS), _choices(DISTRIBUTIONS)]
 MeanName = Literal["sample", "zero", "estimated", "ar1"]
 Tail = Annotated[Number, Field(gt=0, le=0.5)]
 
@@ -41,7 +41,7 @@ class Specification:
     """A univariate model, apart from the days that it is fitted to."""
 
     volatility: VolatilityName = "garch"
-    innovations: LawName = "normal"
+    innovations: DistributionName = "normal"
     mean: MeanName = "sample"
     tail: Tail = 0.05
 
@@ -69,8 +69,8 @@ class FilteredModel(BuiltInModel):
 
     volatility: VolatilityName = "garch"
     """How the variance follows past returns."""
-    innovations: LawName = "skewed_t"
-    """The law of the standardised returns."""
+    innovations: DistributionName = "skewed_t"
+    """The distribution of the standardised returns."""
     mean: MeanName = "sample"
     """The window's plain mean, zero, a constant fitted with the rest, or an autoregression."""
     tail: Tail = 0.05

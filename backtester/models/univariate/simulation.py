@@ -4,13 +4,13 @@ import numpy as np
 from scipy import special
 
 from backtester.models.compiled import call, kernel
-from backtester.models.distributions.base import Law
-from backtester.models.univariate.bank import Bank
+from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.descent import SCALE
 from backtester.models.univariate.estimates import Estimates
+from backtester.models.univariate.filters import Filters
 from data_feeds.arrays import Floats
 
-# Drawing from a law can be slow, so a mean over many paths shuffles one day's draws for the next.
+# Drawing from a distribution can be slow, so a mean over many paths shuffles one day's draws for the next.
 PATHS_FOR_MEAN = 50_000
 _SCORES = np.linspace(-5.0, 5.0, 201)
 
@@ -33,13 +33,13 @@ def next_variances(estimates: Estimates, variances: Floats, shocks: Floats, inde
 
 
 class Paths:
-    """Futures of one of a bank's series, a day at a time."""
+    """Futures of one filtered series, a day at a time."""
 
-    def __init__(self, bank: Bank, paths: int, index: int = 0) -> None:
-        estimates = self._estimates = bank.estimates
+    def __init__(self, filters: Filters, paths: int, index: int = 0) -> None:
+        estimates = self._estimates = filters.estimates
         self._params = estimates.params(index, estimates.estimator.points(estimates.solutions)[index])
-        self._index, self._means = index, np.full(paths, bank.mean[index])
-        self.variances = np.full(paths, bank.std[index] ** 2)
+        self._index, self._means = index, np.full(paths, filters.mean[index])
+        self.variances = np.full(paths, filters.std[index] ** 2)
 
     def step(self, z: Floats, spread: float = 1.0) -> Floats:
         """The next day's returns, given its standardised ones and the deviation of their distribution."""
@@ -51,43 +51,43 @@ class Paths:
         return returns
 
 
-def quick_paths(bank: Bank, days: int, paths: int, generator: np.random.Generator) -> Floats:
+def quick_paths(filters: Filters, days: int, paths: int, generator: np.random.Generator) -> Floats:
     """As `simulate`, with quantiles interpolated in normal scores, since a run needs them on every bar."""
-    distribution, spread = bank.estimates.law, 1.0
-    if type(distribution).draw is Law.draw:
+    distribution, spread = filters.estimates.distribution, 1.0
+    if type(distribution).draw is Distribution.draw:
         quantiles = distribution.quantile(special.ndtr(_SCORES))
         places = np.clip(generator.standard_normal(days * paths) - _SCORES[0], 0.0, np.ptp(_SCORES) - 1e-9)
         below = (places := places / (_SCORES[1] - _SCORES[0])).astype(int)
         z = quantiles[below] + (places - below) * np.diff(quantiles)[below]
     else:
         z, spread = distribution.draw(generator, days * paths)
-    futures = Paths(bank, paths)
+    futures = Paths(filters, paths)
     return np.array([futures.step(row, spread) for row in z.reshape(days, paths)])
 
 
-def simulate(bank: Bank, days: int, paths: int, seed: int) -> Floats:
+def simulate(filters: Filters, days: int, paths: int, seed: int) -> Floats:
     generator = np.random.default_rng(seed)
-    z, spread = bank.estimates.law.draw(generator, days * paths)
-    futures = Paths(bank, paths)
+    z, spread = filters.estimates.distribution.draw(generator, days * paths)
+    futures = Paths(filters, paths)
     return np.array([futures.step(row, spread) for row in z.reshape(days, paths)])
 
 
-def expected_variances(bank: Bank, days: int) -> Floats:
-    estimates, estimator = bank.estimates, bank.estimates.estimator
+def expected_variances(filters: Filters, days: int) -> Floats:
+    estimates, estimator = filters.estimates, filters.estimates.estimator
     x, unit = (
         estimator.points(estimates.solutions)[0, estimator.of_volatility],
         estimates.figures[0, SCALE] ** 2,
     )
-    line = estimator.volatility.variance_line(x, estimates.law)
+    line = estimator.volatility.variance_line(x, estimates.distribution)
     if line is None:
         generator = np.random.default_rng(0)
-        z, spread = estimates.law.draw(generator, PATHS_FOR_MEAN)
-        futures, means = Paths(bank, len(z)), np.empty(days)
+        z, spread = estimates.distribution.draw(generator, PATHS_FOR_MEAN)
+        futures, means = Paths(filters, len(z)), np.empty(days)
         for day in range(days):
             means[day] = futures.variances.mean()
             futures.step(generator.permutation(z), spread)
         return means
-    variances = np.full(days, bank.std[0] ** 2)
+    variances = np.full(days, filters.std[0] ** 2)
     for day in range(1, days):
         variances[day] = line[0] * unit + line[1] * variances[day - 1]
     return variances

@@ -57,11 +57,11 @@ def standard_errors(estimates: Estimates, kind: Kind) -> dict[str, float]:
 
 def _params(estimates: Estimates, point: Floats) -> dict[str, float]:
     estimator, params = estimates.estimator, estimates.params(0, point)
-    if estimator.law.likelihood.coordinates:
-        law = estimator.law.fit(
+    if estimator.distribution.likelihood.coordinates:
+        distribution = estimator.distribution.fit(
             point[np.newaxis, estimator.of_law], estimates.sample, estimator.specification.tail
         )
-        params |= law.params(0)
+        params |= distribution.params(0)
     return params
 
 

@@ -3,7 +3,7 @@
 import math
 
 from backtester.models.compiled import SUMS, kernel
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.vector_math import exp, log
 from backtester.models.volatility.base import ALMOST_ONE, LEAST_OMEGA, MOST_OMEGA, Path, Volatility
@@ -115,6 +115,6 @@ class Aparch(Volatility):
             "delta": delta,
         }
 
-    def persistence(self, x: Floats, law: Law) -> float:
-        falls, rises = law.half_moments(x[4])
+    def persistence(self, x: Floats, distribution: Distribution) -> float:
+        falls, rises = distribution.half_moments(x[4])
         return x[3] + (x[1] and x[1] * rises) + (x[2] and x[2] * falls)

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from numba import boolean, float64, types
 
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from data_feeds.arrays import Floats
 
@@ -71,9 +71,9 @@ class Volatility(ABC):
         """The parameters as the literature writes them, for shocks that are `scale` times as large."""
 
     @abstractmethod
-    def persistence(self, x: Floats, law: Law) -> float:
+    def persistence(self, x: Floats, distribution: Distribution) -> float:
         """The share of a rise in the recursion's state that is expected to be left a day later."""
 
-    def variance_line(self, x: Floats, law: Law) -> tuple[float, float] | None:
+    def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float] | None:
         """(a, b) if the next day's variance has the mean a + b * today's. Otherwise that is simulated."""
         return None

@@ -3,7 +3,7 @@
 import math
 
 from backtester.models.compiled import SUMS, kernel
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.volatility.base import Path, Volatility
 from data_feeds.arrays import Floats
@@ -41,8 +41,8 @@ class Constant(Volatility):
     def params(self, x: Floats, scale: float) -> dict[str, float]:
         return {"variance": math.exp(2.0 * x[0]) * scale**2}
 
-    def persistence(self, x: Floats, law: Law) -> float:
+    def persistence(self, x: Floats, distribution: Distribution) -> float:
         return 0.0
 
-    def variance_line(self, x: Floats, law: Law) -> tuple[float, float]:
+    def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
         return 0.0, 1.0

@@ -3,7 +3,7 @@
 import math
 
 from backtester.models.compiled import inner, kernel
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.vector_math import exp_in_range
 from backtester.models.volatility.base import ALMOST_ONE, Path, Volatility
@@ -26,7 +26,8 @@ class Egarch(Volatility):
     """log variance' = omega + alpha * (|z| - sqrt(2 / pi)) + gamma * z + beta * log variance.
 
     Here z is the standardised shock. A negative alpha is ruled out: it makes the filter unstable, which
-    gives the likelihood narrow, spurious peaks. The day before the first has the mean variance and no news.
+    gives the likelihood narrow, spurious local optima. The day before the first has the mean variance and no
+    news.
     """
 
     erratic = True
@@ -87,5 +88,5 @@ class Egarch(Volatility):
         omega = x[0] + 2.0 * (1.0 - x[3]) * math.log(scale)
         return {"omega": omega, "alpha": x[1], "gamma": x[2], "beta": x[3]}
 
-    def persistence(self, x: Floats, law: Law) -> float:
+    def persistence(self, x: Floats, distribution: Distribution) -> float:
         return x[3]

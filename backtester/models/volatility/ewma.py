@@ -1,7 +1,7 @@
 """RiskMetrics' exponentially weighted variance (J.P. Morgan, 1996)."""
 
 from backtester.models.compiled import kernel
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.volatility.base import LEAST_OMEGA, Path, Volatility
 from backtester.models.volatility.linear import squares_backward, squares_forward
 from data_feeds.arrays import Floats
@@ -37,8 +37,8 @@ class Ewma(Volatility):
     def params(self, x: Floats, scale: float) -> dict[str, float]:
         return {"smoothing": SMOOTHING}
 
-    def persistence(self, x: Floats, law: Law) -> float:
+    def persistence(self, x: Floats, distribution: Distribution) -> float:
         return 1.0
 
-    def variance_line(self, x: Floats, law: Law) -> tuple[float, float]:
+    def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
         return 0.0, 1.0

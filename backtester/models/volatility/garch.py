@@ -1,7 +1,7 @@
 """GARCH(1,1), after Bollerslev (1986)."""
 
 from backtester.models.compiled import kernel
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.volatility.base import ALMOST_ONE, LEAST_OMEGA, MOST_OMEGA, Path, Volatility
 from backtester.models.volatility.linear import squares_backward, squares_forward
@@ -43,8 +43,8 @@ class Garch(Volatility):
     def params(self, x: Floats, scale: float) -> dict[str, float]:
         return {"omega": x[0] * scale**2, "alpha": x[1], "beta": x[2] * (1.0 - x[1])}
 
-    def persistence(self, x: Floats, law: Law) -> float:
+    def persistence(self, x: Floats, distribution: Distribution) -> float:
         return x[1] + x[2] * (1.0 - x[1])
 
-    def variance_line(self, x: Floats, law: Law) -> tuple[float, float]:
-        return x[0], self.persistence(x, law)
+    def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
+        return x[0], self.persistence(x, distribution)

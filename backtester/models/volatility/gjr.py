@@ -3,7 +3,7 @@
 import math
 
 from backtester.models.compiled import inner, kernel
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.volatility.base import ALMOST_ONE, LEAST_OMEGA, MOST_OMEGA, Path, Volatility
 from backtester.models.volatility.linear import squares_backward, squares_forward
@@ -63,11 +63,11 @@ class Gjr(Volatility):
         rise, fall, beta = _weights.py_func(x)  # type: ignore[attr-defined]
         return {"omega": x[0] * scale**2, "alpha": rise, "gamma": fall - rise, "beta": beta}
 
-    def persistence(self, x: Floats, law: Law) -> float:
+    def persistence(self, x: Floats, distribution: Distribution) -> float:
         params = self.params(x, 1.0)
-        falls, rises = law.half_moments(2.0)
+        falls, rises = distribution.half_moments(2.0)
         share = falls / (falls + rises) if 0.0 < falls + rises < math.inf else 0.5
         return params["alpha"] + params["gamma"] * share + params["beta"]
 
-    def variance_line(self, x: Floats, law: Law) -> tuple[float, float]:
-        return x[0], self.persistence(x, law)
+    def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
+        return x[0], self.persistence(x, distribution)

@@ -3,7 +3,7 @@
 import math
 
 from backtester.models.compiled import inner, kernel
-from backtester.models.distributions.base import Law
+from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.volatility.base import ALMOST_ONE, LEAST_OMEGA, MOST_OMEGA, Path, Volatility
 from backtester.models.volatility.linear import from_variances, mean_square
@@ -90,8 +90,8 @@ class Ngarch(Volatility):
         omega, alpha, theta, beta = _unpack.py_func(x)  # type: ignore[attr-defined]
         return {"omega": omega * scale**2, "alpha": alpha, "theta": theta, "beta": beta}
 
-    def persistence(self, x: Floats, law: Law) -> float:
+    def persistence(self, x: Floats, distribution: Distribution) -> float:
         return x[1] + x[3] * (1.0 - x[1])
 
-    def variance_line(self, x: Floats, law: Law) -> tuple[float, float]:
-        return x[0], self.persistence(x, law)
+    def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
+        return x[0], self.persistence(x, distribution)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from backtester.models.base import EXPANDING_WARMUP
+from backtester.models.risk_model import EXPANDING_WARMUP
 from data_feeds.files.options import ReadOptions
 from data_feeds.market import Market
 from data_feeds.settings import keys_of

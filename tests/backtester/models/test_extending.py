@@ -9,7 +9,7 @@ from scipy import stats
 
 from backtester import backtest
 from backtester.models import PortfolioModel, fit
-from backtester.models.distributions import LAWS
+from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.volatility import VOLATILITIES
 from strategies import VarConstrained
 from tests.backtester.models import twins
@@ -24,7 +24,7 @@ def registered(tmp_path_factory):
     folder, text = tmp_path_factory.mktemp("models"), PAGE.read_text(encoding="utf-8")
     for name, source in re.findall(r"```python\n# (\w+\.py)\n(.*?)```", text, re.DOTALL):
         (folder / name).write_text(source, encoding="utf-8")
-    tables = {"volatility": VOLATILITIES, "distributions": LAWS}
+    tables = {"volatility": VOLATILITIES, "distributions": DISTRIBUTIONS}
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)
         for name, package, home in re.findall(r'"(\w+)": "backtester\.models\.(\w+)\.(.*)",', text):

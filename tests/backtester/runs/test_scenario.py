@@ -155,7 +155,10 @@ def test_a_scenario_saved_on_windows_runs(tmp_path, encoding, path):
         ({"backtest": "end = 2016-01-04"}, "Move it to [data]"),
         ({"top": "wealth = 5"}, "Move it to [backtest]"),
         ({"backtest": 'risk_free = "4%"'}, "such as 0.04"),
-        ({"prices": frame(date=[1.5, 1.6], B=[2.5, 2.6])}, "a series is named 'date'"),
+        (
+            {"prices": frame(date=[1.5, 1.6], B=[2.5, 2.6]), "data": 'assets = ["date", "B"]'},
+            "a series is named 'date'",
+        ),
     ],
 )
 def test_a_slip_gets_its_own_remedy(cli, tmp_path, parts, remedy):

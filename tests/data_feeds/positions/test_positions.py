@@ -145,7 +145,7 @@ USD,ProShares Ultra Semiconductors,10,900,Cash
 COWZ,Pacer US Cash Cows 100 ETF,10,550,Cash
 PENY,A share at par,10,10,Cash
 ,Total Stock Market Index,10,1200,Cash
-NA,National Bank,10,1100,Cash
+NA,National Filters,10,1100,Cash
 """
     positions = read(text)
     assert (list(amounts(positions).values()), positions.cash) == ([10] * 6, None)

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from backtester.models.distributions.normal import Normal
-from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.sample import ResidualSample
 from backtester.models.distributions.skewed_t import SkewedT
 from backtester.models.distributions.student_t import MomentsT, StudentT, TwoStepT
 from tests.backtester.models.twins import log_density
@@ -75,11 +75,13 @@ def test_guidolins_method_of_moments():
 
 def test_the_moments_are_those_of_the_residuals():
     z = np.random.default_rng(0).standard_t(9, 2000)
-    assert MomentsT.fit(NO_SHAPE, Sample.of(z), 0.05).nu[0] == pytest.approx(4 + 6 / stats.kurtosis(z))
+    assert MomentsT.fit(NO_SHAPE, ResidualSample.of(z), 0.05).nu[0] == pytest.approx(
+        4 + 6 / stats.kurtosis(z)
+    )
 
 
 def test_thin_tails_get_the_most_degrees_of_freedom():
-    sample = Sample.of(np.linspace(-1.7, 1.7, 200))
+    sample = ResidualSample.of(np.linspace(-1.7, 1.7, 200))
     moments = MomentsT.fit(NO_SHAPE, sample, 0.05)
     assert (moments.nu[0], TwoStepT.fit(NO_SHAPE, sample, 0.05).nu[0]) == pytest.approx((500, 500))
     assert "no excess kurtosis" in moments.notes[0]
@@ -89,7 +91,7 @@ def test_the_second_step_maximises_the_weighted_likelihood():
     z, weights = np.random.default_rng(0).standard_t(6, 1500) * np.sqrt(4 / 6), np.linspace(0.1, 1, 1500)
     degrees = np.arange(3, 15, 0.01)
     best = degrees[np.argmax([weights @ log_density({"nu": nu}, z) for nu in degrees])]
-    assert TwoStepT.fit(NO_SHAPE, Sample.of(z, weights), 0.05).nu[0] == pytest.approx(best, abs=0.01)
+    assert TwoStepT.fit(NO_SHAPE, ResidualSample.of(z, weights), 0.05).nu[0] == pytest.approx(best, abs=0.01)
 
 
 def test_half_moments():

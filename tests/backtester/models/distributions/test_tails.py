@@ -10,13 +10,13 @@ from backtester.models.distributions.cornish_fisher import CornishFisher, Skewne
 from backtester.models.distributions.hill import Hill, hill_index
 from backtester.models.distributions.historical import Historical
 from backtester.models.distributions.pareto import GeneralisedPareto, by_likelihood, by_moments
-from backtester.models.distributions.sample import Sample
+from backtester.models.distributions.sample import ResidualSample
 
 MIDPOINTS = (np.arange(2_000_000) + 0.5) / 2_000_000
 
 
 def fitted(law, values, weights=None, tail=0.05):
-    sample = Sample.of(values, weights)
+    sample = ResidualSample.of(values, weights)
     return law.fit(np.empty((sample.series, 0)), sample, tail)
 
 
@@ -144,7 +144,7 @@ def test_hill_matches_the_reference(danish):
 def test_the_pareto_tail_matches_the_reference(danish, method, estimate):
     losses, reference = danish
     xi, scale = estimate(np.sort(losses[losses > 10] - 10)[::-1].copy(), even(109))
-    law = GeneralisedPareto(Sample.of(-losses), *np.array([[109 / len(losses)], [10], [xi], [scale]]))
+    law = GeneralisedPareto(ResidualSample.of(-losses), *np.array([[109 / len(losses)], [10], [xi], [scale]]))
     found = {"xi": xi, "beta": scale}
     for level, probability in (("99", 0.01), ("999", 0.001)):
         found |= {

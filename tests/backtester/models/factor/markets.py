@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import levy_stable
 
-from backtester.models.base import Context
+from backtester.models.context import Context
 from backtester.models.driver import Forecaster
-from backtester.models.factor.regressions import Sample
+from backtester.models.factor.regressions import FactorSample
 from backtester.models.history import History
 
 RECURSION = (2e-4, 0.08, 0.86)
@@ -29,7 +29,7 @@ def draw(days, alpha=1.8, skews=(0.0, 0.0, 0.0, 0.0), seed=0):
 
 
 def sample_of(returns, factors=1, decay=1.0):
-    return Sample(tuple(returns), factors, returns.to_numpy(), decay)
+    return FactorSample(tuple(returns), factors, returns.to_numpy(), decay)
 
 
 def prices_of(returns):

@@ -129,9 +129,9 @@ def test_the_search_follows_a_curved_valley_to_a_wall():
     def objective(point):
         return -optimize.rosen(point), -optimize.rosen_der(point)
 
-    summit = ascend(objective, np.array([-1.2, 1.0]), (np.full(2, -2.0), np.array([0.5, 2.0])), 1e-12)
-    assert summit.converged
-    assert summit.point == pytest.approx([0.5, 0.25], abs=1e-6)
+    optimum = ascend(objective, np.array([-1.2, 1.0]), (np.full(2, -2.0), np.array([0.5, 2.0])), 1e-12)
+    assert optimum.converged
+    assert optimum.point == pytest.approx([0.5, 0.25], abs=1e-6)
 
 
 def test_the_search_owns_up_when_it_is_stuck_or_lost():

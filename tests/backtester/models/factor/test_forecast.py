@@ -63,7 +63,7 @@ def test_the_normal_model_has_the_single_index_covariance():
 
 
 def test_correlated_factors_are_not_counted_as_independent():
-    returns = RETURNS.assign(G=0.8 * RETURNS["F"] + 0.5 * draw(600, seed=5)["F"])
+    returns = RETURNS.assign(G=0.8 * RETURNS["F"] + 0.5 * draw(600, seed=6)["F"])
     returns["spread"] = returns["G"] - 0.8 * returns["F"]
     forecast = forecast_with(returns, ["F", "G"], distribution="normal")
     params = params_of(forecast)

@@ -179,8 +179,8 @@ def test_one_asset_that_does_not_converge_falls_back_alone(monkeypatch):
     maximise = likelihood.ShockLikelihood.maximise
 
     def failing_for_b(self, *arguments):
-        summit, slope = maximise(self, *arguments)
-        return summit._replace(converged=self.regression.column != 2), slope
+        optimum, slope = maximise(self, *arguments)
+        return optimum._replace(converged=self.regression.column != 2), slope
 
     monkeypatch.setattr(likelihood.ShockLikelihood, "maximise", failing_for_b)
     replay = Replay(MODEL, PRICES)

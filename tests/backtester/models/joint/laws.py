@@ -4,8 +4,8 @@ import numpy as np
 from scipy import stats
 
 from backtester.models.joint.families import FAMILIES
-from backtester.models.joint.law import Law
-from backtester.models.joint.sample import Sample
+from backtester.models.joint.mixture import NormalMixture
+from backtester.models.joint.sample import JointSample
 
 CORRELATION = np.array([[1.0, 0.5, 0.3], [0.5, 1.0, 0.4], [0.3, 0.4, 1.0]])
 SHAPES = {
@@ -22,7 +22,7 @@ MIXTURES = [name for name in SHAPES if name != "normal"]
 def example(name):
     skew = np.array([-0.4, 0.1, -0.2]) * FAMILIES[name].skewed
     dispersion = CORRELATION * np.outer([1.0, 0.7, 1.4], [1.0, 0.7, 1.4])
-    return Law(FAMILIES[name], SHAPES[name], np.array([0.3, 0.0, 0.1]), skew, dispersion)
+    return NormalMixture(FAMILIES[name], SHAPES[name], np.array([0.3, 0.0, 0.1]), skew, dispersion)
 
 
 def mixing_law(law):
@@ -42,7 +42,7 @@ def draw(law, days, seed=0):
 
 
 def unweighted(values):
-    return Sample(values, np.ones(len(values)))
+    return JointSample(values, np.ones(len(values)))
 
 
 def dcc_path(days, assets, a, b, nu=None, seed=0):

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 from backtester.models.joint.basis import find_basis
 from backtester.models.joint.dcc import fit_dcc, pair_likelihood, pairs
 from backtester.models.joint.em import fit_normal
-from backtester.models.joint.sample import Sample
+from backtester.models.joint.sample import JointSample
 from backtester.models.joint.shrinkage import best_intensity, correlation_of, shrink
 from tests.backtester.models.joint.laws import dcc_path, draw, example, unweighted
 
@@ -39,7 +39,7 @@ def test_the_kernel_and_its_gradient_match_the_plain_recursion():
 
 def test_two_assets_get_the_maximum_of_engles_likelihood():
     values, weights = 3 * dcc_path(500, 2, 0.06, 0.88)[0] + 1, 0.999 ** np.arange(500.0)[::-1]
-    dcc = dcc_of(Sample(values, weights))
+    dcc = dcc_of(JointSample(values, weights))
     covariance = np.cov(values.T, aweights=weights, ddof=0)
     shocks = (values - np.average(values, axis=0, weights=weights)) / np.sqrt(np.diag(covariance))
     best = optimize.minimize(

@@ -8,7 +8,7 @@ from scipy import stats
 
 from backtester import FitError, InputError, Strategy, backtest
 from backtester.models import JointModel
-from backtester.models.base import Context
+from backtester.models.context import Context
 from backtester.models.driver import Forecaster
 from backtester.models.history import History
 from backtester.models.joint import em, state

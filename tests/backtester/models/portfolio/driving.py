@@ -4,7 +4,7 @@ import datetime
 
 import numpy as np
 
-from backtester.models.base import Context
+from backtester.models.context import Context
 from backtester.models.driver import Forecaster
 from backtester.models.history import History
 

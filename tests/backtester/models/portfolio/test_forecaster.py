@@ -4,8 +4,8 @@ from scipy import stats
 
 from backtester import backtest
 from backtester.models import PortfolioModel, fit
-from backtester.models.base import Context
-from backtester.models.distributions import LAWS
+from backtester.models.context import Context
+from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.forecast import NormRisk, ScenarioRisk
 from backtester.models.univariate import search
 from backtester.models.volatility import VOLATILITIES
@@ -31,7 +31,7 @@ def listening():
     return Context(note=notes.append, fail=failures.append), notes, failures
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", DISTRIBUTIONS)
 @pytest.mark.parametrize("volatility", VOLATILITIES)
 def test_on_a_refit_day_a_portfolio_has_the_fit_of_its_own_history(volatility, law):
     options = {"volatility": volatility, "innovations": law, "decay": 0.999}

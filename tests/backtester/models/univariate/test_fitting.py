@@ -9,7 +9,7 @@ import pytest
 
 import data_feeds
 from backtester.models import fit
-from backtester.models.distributions import LAWS
+from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.univariate.descent import EVALUATIONS
 from backtester.models.volatility import VOLATILITIES
 from data_feeds.errors import InputError
@@ -37,7 +37,7 @@ def test_the_fit_of_the_bundled_index_does_not_depend_on_units():
         assert scaled.forecast().var(0.99) == pytest.approx(unit * plain.forecast().var(0.99), rel=1e-6)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", DISTRIBUTIONS)
 @pytest.mark.parametrize("volatility", VOLATILITIES)
 def test_every_pair_gives_one_model_for_fractions_and_percent(volatility, law):
     plain, percent = (
@@ -141,7 +141,7 @@ def test_simulated_paths_have_the_forecast_variances(volatility):
     np.testing.assert_allclose(paths.var(axis=1), model.variance_forecast(10), rtol=0.025)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", DISTRIBUTIONS)
 def test_simulated_returns_break_the_var_as_often_as_they_should(law):
     model = fit(RETURNS, innovations=law)
     broken = model.simulate(1, paths=40_000)[0] <= -model.forecast().var(0.98)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from backtester.models import fit
-from backtester.models.distributions import LAWS
+from backtester.models.distributions import DISTRIBUTIONS
 from tests.backtester.models import twins
 
 
@@ -28,7 +28,9 @@ def test_ewma_recovers_the_shape():
         assert model.params[name] == pytest.approx(value, abs=3 * model.std_errors[name])
 
 
-@pytest.mark.parametrize("law", [name for name in LAWS if name not in ("normal", "cornish_fisher_skew")])
+@pytest.mark.parametrize(
+    "law", [name for name in DISTRIBUTIONS if name not in ("normal", "cornish_fisher_skew")]
+)
 def test_every_fat_tailed_law_finds_the_true_var_and_es(law):
     returns = twins.simulate("garch", twins.TRUTHS["garch"] | {"nu": 12.0}, 30_000, 2)
     tomorrow = fit(returns, innovations=law, tail=0.02).forecast()

@@ -1,4 +1,4 @@
-"""Many series side by side, each with its own fitted mean, volatility and law."""
+"""Many series side by side, each with its own fitted mean, volatility and distribution."""
 
 import math
 from collections.abc import Sequence
@@ -24,8 +24,8 @@ _NO_DAYS = np.empty((0, 0))
 LEAST_STD, MOST_STD = 1 / 8, 16.0
 
 
-class Bank:
-    """Tomorrow's `mean` and `std` of each series. A bank never changes: taking in days gives a new one."""
+class Filters:
+    """Tomorrow's `mean` and `std` of each series. Taking in days gives a new object; this one stays."""
 
     def __init__(self, estimates: Estimates, state: Floats, days: int, recent: tuple[Floats, ...]) -> None:
         self.estimates = estimates
@@ -49,7 +49,7 @@ class Bank:
         *,
         decay: float = 1.0,
         window: int | None = None,
-        previous: "Bank | None" = None,
+        previous: "Filters | None" = None,
         names: Sequence[str] = (),
         threads: int = 1,
     ) -> Self:
@@ -183,5 +183,5 @@ def _one_day(
 def advance_one(
     step: int, plan: Ints, solution: Floats, mean: float, std: float, value: float, leaving: float, days: int
 ) -> tuple[float, float]:
-    """One series and one day in plain numbers, which is several times as quick as a new bank."""
+    """One series and one day in plain numbers, which is several times as quick as new `Filters`."""
     return _one_day(step, plan, solution, mean, std, value, leaving, days)

@@ -27,7 +27,7 @@ class Distances(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class NormalMixture:
     """X = location + W * skew + sqrt(W) * N(0, dispersion), where W follows `mixing`."""
 
     family: Family
@@ -60,12 +60,12 @@ class Law:
     def named_shape(self) -> dict[str, float]:
         return {shape.name: value for shape, value in zip(self.family.shapes, self.shape, strict=True)}
 
-    def rescaled(self, factor: float) -> "Law":
-        """The law with `factor * W` in place of W."""
+    def rescaled(self, factor: float) -> "NormalMixture":
+        """The distribution with `factor * W` in place of W."""
         return replace(self, skew=factor * self.skew, dispersion=factor * self.dispersion)
 
     def distances(self, rows: Floats) -> Distances:
-        """Of days by assets. With fewer columns than assets, under the law of the leading ones."""
+        """Of days by assets. With fewer columns than assets, under the distribution of the leading ones."""
         width = rows.shape[1]
         whitener = self._whitener[:width, :width]
         whitened, skew = (rows - self.location[:width]) @ whitener.T, whitener @ self.skew[:width]
