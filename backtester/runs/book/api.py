@@ -55,10 +55,10 @@ def portfolio_risk(
 
     Parameters
     ----------
-    positions
+    positions : path, DataFrame, dict or Result
         A positions file, a DataFrame, a dict such as ``{"units": {"KO": 100}}``, a run folder, a live
         account's folder or a `Result`.
-    data
+    data : DataFrame, path or source, optional
         A DataFrame of prices, any `source` of a scenario, or a scenario file. A run has its own.
     model : RiskModel or dict, default None
         A model, or the keys of a scenario's model table. By default a run's own, or else the joint model.
@@ -85,6 +85,7 @@ def portfolio_risk(
 
     Examples
     --------
+    >>> from backtester import portfolio_risk
     >>> book = portfolio_risk({"value": {"KO": 60_000, "JPM": 40_000}}, "sample:us_stocks", horizon=1)
     >>> book.wealth, bool(abs(book.positions["var_contribution"].sum() - book.risk["var_money"][0]) < 1e-6)
     (100000.0, True)
