@@ -1,6 +1,7 @@
 """Set an account's borrowing, bar by bar, so that its forecast risk meets the limit of its `Sizing`."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,6 +36,8 @@ class Sizer:
         self._bounded = False
         self._weighed: tuple[bytes, RiskForecast] | None = None
         """The weights that were forecast today, with that forecast."""
+        self.undecided: Callable[[], Order | None] | None = None
+        """Gives the trade that is made today even without a decision, as when a deposit is invested."""
 
     def size(self, decided: Order | None, unfinished: Order | None) -> Order | None:
         """Today's order, from the rule's if it gave one. `unfinished` is one of which a trade still waits."""
@@ -43,7 +46,7 @@ class Sizer:
             self._asked, self._reduced = decided, False
         if self._asked is None or ledger.wealth <= 0.0:
             return None
-        if (order := decided or unfinished) is not None:
+        if (order := decided or unfinished or (self.undecided and self.undecided())) is not None:
             weights, leverage = of_whole_account(order, ledger.holdings / ledger.wealth), 1.0 + order.borrow
         elif ledger.units.any():
             weights, leverage = ledger.holdings / ledger.portfolio, ledger.portfolio / ledger.wealth

@@ -29,6 +29,8 @@ class LiveAccount(Account):
         self._uninvested = 0.0
         self._target: Floats | None = None
         self._ordered_on = -1
+        if self._sizer is not None:
+            self._sizer.undecided = self._in_proportion
 
     def expect(self, actions: list[Action]) -> None:
         """The owner's actions at the coming close."""
@@ -95,12 +97,11 @@ class LiveAccount(Account):
 
     def _trade(self, row: int, close: Floats, traded: Floats, settled: Settled | None) -> Order | None:
         trader, delayed = self.trader, self.terms.execution != "close"
-        fills_now = (
-            self.terms.execution == "next_close" and trader.pending is not None and trader.lots is None
-        )
+        if self.terms.execution == "next_close" and trader.pending is not None and trader.lots is None:
+            self._uninvested = 0.0  # the order that is filled now takes it in
         order = super()._trade(row, close, traded, settled)
-        money, self._uninvested = self._uninvested, 0.0
-        if order is None and money and not fills_now and (order := self._in_proportion(money)) is not None:
+        spread, self._uninvested = self._in_proportion(), 0.0
+        if order is None and (order := spread) is not None:
             if self._impact is not None:
                 self._impact.price_order()
             if delayed:
@@ -113,9 +114,11 @@ class LiveAccount(Account):
             trader.pending = self._as_order(self.ledger.units + trader.due)  # its market was shut
         return order
 
-    def _in_proportion(self, money: float) -> Order | None:
+    def _in_proportion(self) -> Order | None:
         """Spread a deposit over the holdings, so that it changes no exposure until the rule next decides."""
-        ledger, wealth = self.ledger, self.ledger.wealth - money
+        ledger, wealth = self.ledger, self.ledger.wealth - self._uninvested
+        if not self._uninvested:
+            return None
         if self.trader.waiting is not None:
             return self.trader.waiting.order
         if wealth <= 0.0 or not ledger.holdings.any():

@@ -192,3 +192,16 @@ def test_a_change_that_the_recorded_days_rest_on_is_refused_all_the_same(cli, tm
     desk.tables = {"backtest": change}
     done = desk.run(table([100, 100]), "--accept-changes")
     assert (done.status, "open a new account" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize("backtest", ["", NEXT])
+@pytest.mark.parametrize(("money", "limit", "fall"), [(600, 0.01, 0.95), (-400, 0.01, 1), (-700, 0.04, 1)])
+def test_a_deposit_does_not_change_what_a_sizing_does(cli, tmp_path, backtest, money, limit, fall):
+    prices = simulated(64, 2)
+    prices.iloc[-1] = fall * prices.iloc[-2]
+    keys = f'rebalance_every = 0\n{EWMA}\nsizing = {{ limit = {limit}, mode = "cap", band = 0.3 }}'
+    shares = []
+    for name, flags in ("plain", []), ("paid", ["--deposit", money]):
+        news = Desk(cli, tmp_path / name, keys, backtest=f"warmup = 60\n{backtest}")(prices, *flags)
+        shares.append([position["value"] / news["wealth"] for position in news["positions"]])
+    assert shares[1] == approx(shares[0])
