@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import inspect
 import io
 import os
 import sys
@@ -19,6 +20,8 @@ COMMANDS += ["compare", "report", "export", "live", "schema"]
 
 def application() -> "typer.Typer":
     import typer
+
+    from backtester.cli.help_layout import Command, with_example_unwrapped
 
     app = typer.Typer(
         help="Backtest allocation rules with GARCH-type risk models, and test their VaR.",
@@ -44,7 +47,9 @@ def application() -> "typer.Typer":
 
     for name in COMMANDS:
         command = importlib.import_module(f"{__name__}.{name}").command
-        app.command(name, short_help=" ".join(command.__doc__.partition("\n\n")[0].split()))(command)
+        text = inspect.cleandoc(command.__doc__)
+        summary = " ".join(text.partition("\n\n")[0].split())
+        app.command(name, cls=Command, help=with_example_unwrapped(text), short_help=summary)(command)
     return app
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from backtester.cli.kinds import Kind, KindOption
 from backtester.cli.reader_options import reader_options
 from backtester.cli.shared import JsonOption, prints_aside, working
 from backtester.report.text import print_json, say
@@ -17,13 +18,6 @@ from data_feeds.files.options import ReadOptions
 if TYPE_CHECKING:
     from backtester.evaluation.diagnostics.series import Returns
     from data_feeds.bars import PriceTable
-
-
-class Kind(enum.Enum):
-    price = "price"
-    fraction = "return"
-    percent = "percent_return"
-    log = "log_return"
 
 
 class ReturnType(enum.Enum):
@@ -42,7 +36,7 @@ def command(
     assets: Annotated[
         list[str] | None, typer.Option(metavar="NAME,...", help="The series to look at. [default: all]")
     ] = None,
-    kind: Annotated[Kind, typer.Option(help="What the source holds.")] = Kind.price,
+    kind: KindOption = Kind.price,
     returns: Annotated[ReturnType, typer.Option(help="The returns to describe and fit.")] = ReturnType.simple,
     start: Annotated[str | None, typer.Option(metavar="DAY", help="The first day to use.")] = None,
     end: Annotated[str | None, typer.Option(metavar="DAY", help="The last day to use.")] = None,

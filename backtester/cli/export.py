@@ -27,4 +27,4 @@ def command(
     if benchmark is not None:
         run.benchmark = benchmark
     files = export(run, out or folder)
-    say(f"Wrote {', '.join(file.name for file in files)} in {out or folder}.")
+    say(f"Wrote {len(files)} CSV files in {out or folder}. Start with summary.csv.")

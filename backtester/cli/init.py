@@ -1,6 +1,5 @@
 """`backtester init`."""
 
-import enum
 import re
 import shlex
 from pathlib import Path
@@ -8,18 +7,12 @@ from typing import Annotated
 
 import typer
 
+from backtester.cli.kinds import Kind, KindOption
 from backtester.cli.reader_options import reader_options
 from backtester.cli.shared import say_some
 from backtester.report.text import printable
 from data_feeds.errors import InputError
 from data_feeds.files.options import ReadOptions
-
-
-class Kind(enum.Enum):
-    price = "price"
-    simple_return = "return"
-    percent_return = "percent_return"
-    log_return = "log_return"
 
 
 @reader_options()
@@ -31,13 +24,13 @@ def command(
         list[str] | None,
         typer.Option("--data", metavar="SOURCE", help="Your prices, in place of a sample. May be repeated."),
     ] = None,
-    kind: Annotated[Kind, typer.Option(help="What the series hold.")] = Kind.price,
+    kind: KindOption = Kind.price,
     *,
     reader: ReadOptions,
 ) -> None:
     """Write a commented scenario that runs, on a sample or on your own prices or returns.
 
-    The reader's options and the kind are written into the scenario.
+    The kind and the options for reading a file are written into the scenario.
 
     Example: backtester init scenario.toml --data prices.csv
     """

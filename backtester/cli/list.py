@@ -2,14 +2,16 @@
 
 import json
 import textwrap
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import typer
 
-from backtester.report.text import printable
+from backtester.report.phrases import listed
+from backtester.report.text import WIDTH, printable
 from data_feeds.errors import InputError, suggest
 
-WIDTH = 80
+SHARED = 0.75
 
 
 def command(
@@ -51,17 +53,37 @@ def command(
         return
     for title, classes in groups.items():
         print(title)
-        for kind, cls in classes.items():
-            table = table_of(cls)
-            _write(f"{kind}: {summary_of(cls)}", 2, hanging=2)
-            keys = (_with_default(key, table).replace(" ", "\0") for key in table["properties"])
-            _write(", ".join(keys), 6)
+        _write_group(classes)
         print()
     print("Samples: a source that needs no download")
     for kind, sample in SAMPLES.items():
         _write(f"sample:{kind}: {sample.description}", 2, hanging=2)
     print()
     _write(f"`backtester list NAME` explains the keys of one of these, or of {', '.join(others)}.", 0)
+
+
+def _write_group(classes: Mapping[str, type]) -> None:
+    """Each with its own keys, and then once the keys that most of them share."""
+    from backtester.runs.scenario.schema import summary_of, table_of
+
+    owners: dict[str, list[str]] = {}
+    keys = {}
+    for kind, cls in classes.items():
+        table = table_of(cls)
+        keys[kind] = [_with_default(key, table).replace(" ", "\0") for key in table["properties"]]
+        for key in keys[kind]:
+            owners.setdefault(key, []).append(kind)
+    shared: dict[str, list[str]] = {}
+    for key, kinds in owners.items():
+        if len(kinds) >= SHARED * len(classes):
+            without = listed([kind for kind in classes if kind not in kinds] or [""])
+            shared.setdefault(f"All but {without}" if without else "All", []).append(key)
+    for kind, cls in classes.items():
+        _write(f"{kind}: {summary_of(cls)}", 2, hanging=2)
+        _write(", ".join(key for key in keys[kind] if len(owners[key]) < SHARED * len(classes)), 6)
+    for who, common in shared.items():
+        _write(f"{who} also take:", 2)
+        _write(", ".join(common), 6)
 
 
 def _with_default(key: str, table: dict[str, Any]) -> str:
@@ -72,7 +94,7 @@ def _with_default(key: str, table: dict[str, Any]) -> str:
 
 
 def _choices(form: dict[str, Any]) -> str:
-    return f"One of: {', '.join(map(str, form['enum']))}" if "enum" in form else ""
+    return f"One of: {', '.join(map(json.dumps, form['enum']))}." if "enum" in form else ""
 
 
 def _write(text: str, indent: int, hanging: int = 0) -> None:

@@ -29,6 +29,7 @@ _VALUES = {
     "date_format": "PATTERN",
     "timezone": "ZONE",
 }
+_SECTION = "How to read a file, if the reader guesses wrong"
 _FLAGS = {"day_first": "--day-first/--month-first"}
 
 
@@ -47,7 +48,9 @@ def reader_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[..., 
         def flag(key: str) -> inspect.Parameter:
             spelling = _FLAGS.get(key, "--" + key.replace("_", "-"))
             meaning, value = fields[key].description, _VALUES.get(key)
-            option = typer.Option(spelling, help=meaning, metavar=value, show_default=False)
+            option = typer.Option(
+                spelling, help=meaning, metavar=value, show_default=False, rich_help_panel=_SECTION
+            )
             annotation = Annotated[_TYPES.get(key, str) | None, option]  # type: ignore[valid-type]
             return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 

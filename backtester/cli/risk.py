@@ -28,32 +28,38 @@ def command(
     model: Annotated[
         list[str] | None, _option("KEY=VALUE", "A key of a scenario's model table. May be repeated.")
     ] = None,
-    confidence: Annotated[list[float] | None, _option("C", "May be repeated. [default: 0.99, 0.95]")] = None,
-    horizon: Annotated[list[int] | None, _option("N", "In bars. May be repeated. [default: 1, 10]")] = None,
+    confidence: Annotated[
+        list[float] | None, _option("C", "The level of VaR and ES. May be repeated. [default: 0.99, 0.95]")
+    ] = None,
+    horizon: Annotated[
+        list[int] | None, _option("N", "The bars that a forecast covers. May be repeated. [default: 1, 10]")
+    ] = None,
     date: Annotated[str | None, _option("DAY", "Value the book at this close. [default: the last]")] = None,
     stress: Annotated[
-        list[str] | None, _option("FROM:TO", "A past period. May be repeated. [default: well-known crises]")
+        list[str] | None,
+        _option("FROM:TO", "A past period to replay. May be repeated. [default: well-known crises]"),
     ] = None,
     shock: Annotated[
-        list[str] | None, _option("ASSET=RETURN", "Such as SP500=-20%. Several happen together.")
+        list[str] | None,
+        _option("ASSET=RETURN", "A move to try, such as SP500=-20%. Several happen together."),
     ] = None,
     strategy: Annotated[str | None, _option("NAME", "Whose book is taken from a run.")] = None,
     wealth: Annotated[float | None, _option("MONEY", "What a file's weights are fractions of.")] = None,
     partial: Annotated[
         bool, typer.Option("--partial", help="Leave out holdings that have no prices.")
     ] = False,
-    paths: Annotated[int | None, _option("N", "Futures simulated for a horizon over one bar.")] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The source of their randomness.")] = 0,
-    out: Annotated[Path | None, _option("PAGE", "Also write an HTML page.")] = None,
+    paths: Annotated[int | None, _option("N", "Paths to simulate for a horizon over one bar.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="For the simulated paths.")] = 0,
+    out: Annotated[Path | None, _option("FILE", "Also write an HTML page.")] = None,
     as_json: JsonOption = False,
     *,
     reader: ReadOptions,
 ) -> None:
     """Show what a book can lose, which positions drive that, and what past crises would do to it.
 
-    The reader's options are for the prices.
+    The options for reading a file apply to the prices, not to the positions.
 
-    Example: backtester risk positions.csv --data prices.csv --shock SP500=-20% --out risk.html
+    Example: backtester risk positions.csv --data prices.csv --shock SP500=-20%
     """
     if out is not None and (out.is_dir() or out.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"--out {out} is not an HTML file. Give a name such as risk.html.")

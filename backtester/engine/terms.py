@@ -46,6 +46,8 @@ class Terms:
 
 @settings()
 class BacktestSettings(Terms):
+    """The accounts' terms, and what a run records. Rates are annual, effective fractions: 0.04 is 4%."""
+
     warmup: Annotated[Whole, Field(ge=0)] | None = None
     """Returns seen before the first decision. By default, the most that any strategy wants."""
     start: datetime.date | None = None

@@ -154,7 +154,8 @@ class Combined(Evaluated):
             theirs = _terms(run)
             for key, values in _terms(first).items():
                 if theirs.get(key, values) != values:
-                    yield f"The costs or terms of {pair} differ: {key} is {values} against {theirs[key]}."
+                    sharpe = " So their Sharpe ratios cannot be compared." * (key == "risk_free")
+                    yield f"The terms of {pair} differ: {key} is {values} against {theirs[key]}.{sharpe}"
 
     def _data_difference(self, one: Evaluated, other: Evaluated) -> str:
         if set(one.info.assets) != set(other.info.assets):

@@ -8,9 +8,8 @@ from backtester.report.standings import Standings
 MOST_DESCRIBED = 3
 NOTE = (
     "Calibration steers the number of violations, so Kupiec's test says little here. The raw rate is how "
-    "often the model's own VaR was violated. The multiplier is the corrected VaR over the raw one: its "
-    "median, and its range on nine days in ten. A relative loss under 1 means that the correction lowered "
-    "the quantile loss."
+    "often the model's own VaR was violated. The multiplier is the corrected VaR over the raw one. "
+    "A relative loss under 1 means that the correction lowered the quantile loss."
 )
 
 

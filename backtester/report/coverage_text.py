@@ -1,13 +1,12 @@
 """Every test of one series of forecasts, for the terminal."""
 
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 from backtester.evaluation.coverage.assessment import FINITE_SAMPLE_KEYS, best_p
 from backtester.evaluation.coverage.basel import plus_factor
 from backtester.report.phrases import level, p_value
-from backtester.report.text import MISSING, figure, print_table, printable
+from backtester.report.text import MISSING, figure, print_paragraph, print_table
 
 LEVEL = 0.05
 # Each test's name, and what a rejection says.
@@ -31,10 +30,6 @@ NO_VERDICT = (
     "No verdict is given, because the columns may not be what they seem: see the warning. "
     "If they are right, add --force."
 )
-
-
-def print_paragraph(text: str) -> None:
-    print(textwrap.fill(printable(text), 80, break_on_hyphens=False))
 
 
 def print_coverage(

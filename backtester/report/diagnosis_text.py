@@ -7,9 +7,9 @@ from backtester.evaluation.diagnostics.diagnosis import Diagnosis
 from backtester.evaluation.diagnostics.ranking import CONFIDENCE
 from backtester.evaluation.diagnostics.statistics import FEWEST_IN_TAIL, LAGS, TAIL
 from backtester.report.bar_words import in_bars
-from backtester.report.coverage_text import LEVEL, print_paragraph
+from backtester.report.coverage_text import LEVEL
 from backtester.report.phrases import p_value
-from backtester.report.text import figure, print_table
+from backtester.report.text import figure, print_paragraph, print_table
 
 MOST_IN_FULL = 3
 MODELS_PRINTED = 10
@@ -169,7 +169,7 @@ def print_diagnoses(diagnoses: Sequence[Diagnosis]) -> None:
         "Series",
         "Best model",
         "Returns",
-        "Volatility",
+        "Std.\ndev.",
         "Skew",
         "Excess\nkurtosis",
         "Hill",

@@ -33,7 +33,7 @@ def factsheet_blocks(
         [str(year), *(value(one, ".1%") for one in row)] for year, row in years[::-1].iterrows()
     ]
     note = f"{_span(standings.run.dates)} Each strategy's months are under One strategy."
-    yield Table(["Year", *featured], rows, title="Returns by year, beside each other", note=note)
+    yield Table(["Year", *featured], rows, title="Returns by year", note=note)
 
 
 def months_table(ledger: pd.DataFrame, most_years: int) -> Iterator[Block]:
@@ -60,7 +60,7 @@ def _relative_and_costs(standings: Standings, tables: Tables, shown: Sequence[st
     money, columns = money_form(standings.opening), {}
     note = (
         "Turnover is the money bought and sold over wealth, with the first purchase. Costs a year are a "
-        "share of wealth. Spread (cost_bps) and market impact are money, over the whole run."
+        "share of wealth. Spread (cost_bps) and impact costs are money, over the whole run."
     )
     if standings.benchmark is not None and len(standings.ranked) > 1:
         columns = {
@@ -79,8 +79,8 @@ def _relative_and_costs(standings: Standings, tables: Tables, shown: Sequence[st
     columns |= {
         "Turnover a year": ("annual_turnover", ",.0%"),
         "Costs a year": ("annual_costs", ".2%"),
-        "Spread": ("spread_costs", money),
-        "Impact": ("impact_costs", money),
+        "Spread costs": ("spread_costs", money),
+        "Impact costs": ("impact_costs", money),
     }
     rows = [
         [tables.name(name), *(value(row[key], form) for key, form in columns.values())]

@@ -111,7 +111,8 @@ def _cost(points: list[Point], looks: dict[str, int], key: str, note: str) -> Ch
     ]
     cost = axis(title, ".4~%", hoverformat=".4%", rangemode="tozero")
     figure = plot(curves, _mean_axis(), cost, showlegend=True)
-    return Chart(f"{title} if another model is right", figure, note, "half")
+    other = next(iter(looks)) if len(looks) == 1 else "another model"
+    return Chart(f"{title} if {other} is right", figure, note, "half")
 
 
 def _weights(frontier: Frontier, assets: tuple[str, ...]) -> Figure:
@@ -127,7 +128,9 @@ def _weights(frontier: Frontier, assets: tuple[str, ...]) -> Figure:
         }
         for name, column, colour, pattern in zip(names, weights.T, COLOURS, PATTERNS, strict=False)
     ]
-    return plot(bars, _mean_axis(), axis("Weight", ".0%"), barmode="relative")
+    # A bar chart puts a tick at every bar unless it is given a step.
+    mean = _mean_axis() | {"tickmode": "array", "tickvals": means[:: -(-len(means) // 4)]}
+    return plot(bars, mean, axis("Weight", ".0%"), barmode="relative")
 
 
 def _models(study: Frontiers) -> Iterator[Block]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from backtester.evaluation.frontier import Frontier, Frontiers, Point, Valuation
-from backtester.report.text import MISSING, figure, print_table
+from backtester.report.text import MISSING, figure, print_paragraph, print_table
 
 MOST_COLUMNS = 7
 WEIGHTS_WIDTH = 62
@@ -53,7 +53,7 @@ def print_frontiers(study: Frontiers) -> None:
         cells = [[fit_cell(key, row.get(key)) for key in rows[0]] for row in rows]
         print_table(title, [name.replace(" ", "\n", 1) for name in header], cells, labels=labels)
     if len(tables) > 1:
-        print(FITS)
+        print_paragraph(FITS)
 
 
 def title_of(frontier: Frontier) -> str:

@@ -41,6 +41,8 @@ def limit_answer(standings: Standings) -> Iterator[str]:
         every = ("neither of the two", "both")[bool(held)] if tested == 2 else None
         every = every or (f"all {tested:,}" if held else f"none of the {tested:,}")
         yield f"It held for {every} strategies {which}."
+    elif tested == 2:
+        yield f"It held for one of the two strategies {which}."
     else:
         yield f"It held for {held:,} of the {tested:,} strategies {which}."
     for verdict, words in ((HELD, "Held"), (TOO_MANY, "Breached too often"), (UNTESTED, "Too few days")):

@@ -16,7 +16,7 @@ MOST_BARS = 20
 
 def write_risk(book: BookRisk, path: str | os.PathLike[str]) -> None:
     tables = RiskTables(book)
-    notices = [Notice(f"Warning: {warning}") for warning in book.warnings]
+    notices = [Notice(warning) for warning in book.warnings]
     answers = [Answer(*answer) for answer in tables.answers()]
     sections = [
         Section("The risk", [*answers, *notices, _table(tables.risk()), tables.model()]),
@@ -36,21 +36,23 @@ def _table(sheet: Sheet) -> Table:
 
 
 def _bars(names: list[str], series: dict[str, np.ndarray], money: dict) -> Figure:
-    """Placed by number, since plotly would read a name such as 7203 as one."""
+    """Sideways, so that every name fits. Placed by number, as plotly would read a name like 7203 as one."""
     places, texts = list(range(len(names))), list(map(label, names))
     traces = [
         {
             "type": "bar",
-            "x": places,
-            "y": values.tolist(),
+            "orientation": "h",
+            "x": values.tolist(),
+            "y": places,
             "name": name,
             "customdata": texts,
-            "hovertemplate": "%{customdata}: %{y}",
+            "hovertemplate": "%{customdata}: %{x}",
             "marker": {"color": colour, "pattern": {"shape": shape, "fillmode": "overlay", "size": 5}},
         }
         for (name, values), colour, shape in zip(series.items(), COLOURS, ("", "/"), strict=False)
     ]
-    return plot(traces, axis(tickvals=places, ticktext=texts, showgrid=False, zeroline=False), money)
+    names_axis = axis(tickvals=places, ticktext=texts, showgrid=False, zeroline=False, autorange="reversed")
+    return plot(traces, money, names_axis, height=80 + len(names) * (14 + 10 * len(series)))
 
 
 def _contributions(tables: RiskTables) -> Chart:
@@ -90,15 +92,14 @@ def _record(tables: RiskTables) -> Chart:
         line(dates, -rows["es"].to_numpy(), f"{level(confidence)} ES", 2),
         points(dates[violated], realised[violated], "Violation", color=ALARM, symbol="x", size=8),
     ]
-    note = (
-        f"Had the book held today's values on each {book.bar}. Each forecast rests on earlier prices alone."
-    )
+    note = f"Had the book held today's values on each {book.bar}. Each forecast uses earlier prices only."
     return Chart("Profits and the forecast VaR", plot(traces, axis(), axis("Profit", tables.form)), note)
 
 
 def _holdings(book: BookRisk) -> Table:
+    units = ",.0f" if (book.positions["units"].dropna().round(4) % 1 == 0).all() else ",.4f"
     rows: list = [
-        [row.asset, str(row.price_date), (row.units, ",.4f"), (row.price, ",.4f"), (row.value, ",.2f")]
+        [row.asset, str(row.price_date), (row.units, units), (row.price, ",.4f"), (row.value, ",.2f")]
         for row in book.positions.itertuples()
     ]
     return _table(Sheet("Holdings", ["Asset", "Priced on", "Units", "Price", "Value"], rows, 2))

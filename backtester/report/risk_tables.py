@@ -12,6 +12,8 @@ from backtester.report.standings import FEWEST_EXPECTED, deciding_p
 Number = tuple[float, str]
 """A value and its format."""
 MOST_DRIVERS = 3
+# They ask for nothing special, and would bury the settings that matter. --json has them all.
+PLAIN_SETTINGS = {"calibrate": False, "decay": 1.0, "returns": "simple", "mean": "sample", "shrinkage": 0.0}
 
 
 class Sheet(NamedTuple):
@@ -43,6 +45,9 @@ class RiskTables:
         kind = keys.pop("type")
         if keys.get("innovations") not in ("hill", "gpd") and kind in ("portfolio", "joint"):
             keys.pop("tail", None)
+        if kind in ("portfolio", "joint", "factor"):
+            plain = PLAIN_SETTINGS | ({"innovations": "normal"} if kind == "joint" else {})
+            keys = {key: value for key, value in keys.items() if (key, value) not in plain.items()}
         settings = (f"{key}={str(v).lower() if isinstance(v, bool) else v}" for key, v in keys.items())
         return f"The model is {kind}, with {', '.join(settings)}."
 
@@ -103,7 +108,7 @@ class RiskTables:
             ]
             for name, (value, to_var, to_es) in lines
         ]
-        header = ["Asset", "Value", "of wealth", "VaR", "share", "ES", "share"]
+        header = ["Asset", "Value", "of wealth", "VaR", "Share", "ES", "Share"]
         return Sheet(f"Contributions at {self.measure}", header, rows)
 
     def stress(self) -> Sheet:
@@ -114,11 +119,14 @@ class RiskTables:
             days = [str(day or "") for day in (row.start, row.end)]
             rows.append([name, *days, (row.profit, self.form), (self._share(row.profit), ".1%")])
             if row.note:
-                alone = f" If they did not move, the profit is {self._money(row.profit - row.estimated)}."
-                notes.setdefault(row.note + alone * (row.start is None), []).append(row.name)
+                text = row.note
+                if row.start is None and not math.isclose(row.profit, row.estimated):
+                    alone = self._money(row.profit - row.estimated)
+                    text += f" If they did not move, the profit would be {alone}."
+                notes.setdefault(text, []).append(row.name)
         note = " ".join(f"{listed(names, 200)}: {text}" for text, names in notes.items())
         return Sheet(
-            "Stress tests of these values", ["Scenario", "From", "To", "Profit", "of wealth"], rows, 3, note
+            "Profit or loss under stress", ["Scenario", "From", "To", "Profit", "of wealth"], rows, 3, note
         )
 
     def _record(self) -> tuple[str, list[str]]:

@@ -166,9 +166,9 @@ class Tables:
         columns = {
             "Raw rate": ("raw_rate", ".2%"),
             "Corrected rate": ("rate", ".2%"),
-            "Multiplier": ("multiplier", ".2f"),
-            "From": ("multiplier_low", ".2f"),
-            "To": ("multiplier_high", ".2f"),
+            "Median multiplier": ("multiplier", ".2f"),
+            "5th percentile": ("multiplier_low", ".2f"),
+            "95th percentile": ("multiplier_high", ".2f"),
             "Relative loss": ("relative_loss", ".3f"),
         }
         rows = [

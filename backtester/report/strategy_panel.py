@@ -54,9 +54,12 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
         "Shares of gross holdings, after trading",
     )
     note += f", averaged over {-(-len(ledger) // steps)} days at a time." if len(ledger) > steps else "."
-    yield Chart("Weights", weights, note, "half") if weights["data"] else "It never held an asset."
-    note = "As a share of wealth. Below zero is lending."
-    yield Chart("Borrowing", borrowing_figure(ledger, most // 2), note, "half")
+    borrows = bool(ledger["borrow"].to_numpy().round(9).any())
+    size, note = ("half", note) if borrows else ("full", f"{note} It never borrowed or lent.")
+    yield Chart("Weights", weights, note, size) if weights["data"] else "It never held an asset."
+    if borrows:
+        note = "As a share of wealth. Below zero is lending."
+        yield Chart("Borrowing", borrowing_figure(ledger, most // 2), note, "half")
     yield from binding_table(run.table("binding", name), holdings, strategy.settings)
     yield from months_table(ledger, most // POINTS_A_YEAR)
 
@@ -86,14 +89,18 @@ def _parameters(fits: pd.DataFrame, last: np.datetime64, most: int) -> Iterator[
     steady = ranges["min"][ranges["min"] == ranges["max"]]
     # Parameters of one asset, such as "loading[SAP]", are many, and must not crowd out the others.
     moving = sorted(ranges.index.drop(steady.index), key=lambda name: "[" in name)
+    if sum("[" in name for name in moving) > MOST_PARAMETERS:
+        shown = [name for name in moving if "[" not in name][:MOST_PARAMETERS]
+    else:
+        shown = moving[:MOST_PARAMETERS]
     text = "The fitted parameters behind each decision."
     if len(steady):
         values = [f"{name} = {value:.4g}" for name, value in steady.items()]
         text += f" Unchanged throughout: {listed(values, 300)}."
-    if len(moving) > MOST_PARAMETERS:
-        text += f" The fits table has {len(moving) - MOST_PARAMETERS:,} more."
+    if len(moving) > len(shown):
+        text += f" The fits table has {len(moving) - len(shown):,} more."
     yield text
-    for title, figure in parameter_figures(fits, moving[:MOST_PARAMETERS], last, most):
+    for title, figure in parameter_figures(fits, shown, last, most):
         yield Chart(title, figure, size="third")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rich.cells import cell_len, chop_cells
+from rich.cells import cell_len
 
 from backtester.evaluation.bootstrap import FEWEST_DAYS
 from backtester.evaluation.evaluated import Evaluated
@@ -10,10 +10,9 @@ from backtester.report import horizon_text
 from backtester.report.bar_words import in_bars
 from backtester.report.phrases import amount, interval, level, p_value, quoted
 from backtester.report.standings import Standings, deciding_p
-from backtester.report.text import print_table, printable
+from backtester.report.text import WIDTH, print_paragraph, print_table, printable
 from backtester.report.verdict import answers, cautions, luck_verdict
 
-WIDTH = 80
 MOST_ROWS = 40
 # Of a sweep too long for the screen, only the top is worth printing.
 FEW_ROWS = 12
@@ -26,18 +25,18 @@ Columns = dict[str, list[str]]
 
 def print_comparison(run: Evaluated) -> None:
     standings = Standings(run)
-    _print_wrapped(run.info.name)
-    _print_wrapped(standings.heading())
+    print_paragraph(run.info.name)
+    print_paragraph(standings.heading())
     print()
     for answer in answers(standings):
-        _print_wrapped(answer.question)
-        _print_wrapped(in_bars(answer.headline, standings.bar), "  ", "  ")
+        print_paragraph(answer.question)
+        print_paragraph(in_bars(answer.headline, standings.bar), "  ", "  ")
         for detail in answer.details:
-            _print_wrapped(in_bars(detail, standings.bar), "  - ", "    ")
+            print_paragraph(in_bars(detail, standings.bar), "  - ", "    ")
         print()
     if notes := list(cautions(standings)):
         for note in notes:
-            _print_wrapped(note, "Note: ", " " * 6)
+            print_paragraph(note, "Note: ", " " * 6)
         print()
     names = standings.leading(MOST_ROWS if len(standings.ranked) <= MOST_ROWS else FEW_ROWS)
     _print_performance(standings, names)
@@ -46,7 +45,7 @@ def print_comparison(run: Evaluated) -> None:
     if 0 < len(run.luck) <= MOST_RIVALS and standings.days >= FEWEST_DAYS:
         _print_luck(standings)
     if hidden := len(standings.ranked) - len(names):
-        _print_wrapped(
+        print_paragraph(
             f"{hidden:,} poorer strategies are not shown. --json and `backtester export` give all."
         )
 
@@ -135,13 +134,3 @@ def _print_fitted(title: str, names: list[str], columns: Columns, spare: Sequenc
     print_table(
         title, ["Strategy", *widths], list(zip(names, *(columns[key] for key in widths), strict=True))
     )
-
-
-def _print_wrapped(text: str, first: str = "", indent: str = "") -> None:
-    """Wrapped by width on the screen, where a Japanese letter takes two columns."""
-    room, lines = WIDTH - len(indent), [""]
-    for word in (part for whole in printable(text).split() for part in chop_cells(whole, room)):
-        if lines[-1] and cell_len(f"{lines[-1]} {word}") > room:
-            lines.append("")
-        lines[-1] += f" {word}" if lines[-1] else word
-    print(first + f"\n{indent}".join(lines))

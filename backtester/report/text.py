@@ -10,6 +10,10 @@ from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 MISSING = "-"
+WIDTH = 80
+GAP = "  "
+# A column of text is not squeezed below this.
+NARROWEST = 10
 
 
 def printable(text: object) -> str:
@@ -26,35 +30,62 @@ def figure(value: float | None, form: str) -> str:
     return MISSING if value is None or not math.isfinite(value) else format(value, form)
 
 
+def print_paragraph(text: str, first: str = "", indent: str = "") -> None:
+    print(first + f"\n{indent}".join(_wrapped(printable(text), WIDTH - len(indent))))
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:
     """A table on standard output. The first `labels` columns are text and may wrap; figures are never cut."""
-    from rich import box
     from rich.cells import cell_len
     from rich.console import Console
-    from rich.table import Table
     from rich.text import Text
 
-    cells = [[printable(cell) for cell in row] for row in rows]
-    rule = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
-    table = Table(box=rule, show_edge=False, pad_edge=False, collapse_padding=True)
-    least_width = 0
-    for column, name in enumerate(header):
-        widest = max(cell_len(part) for part in [*name.split("\n"), *(row[column] for row in cells)])
-        if column < labels:
-            narrowest = max([min(widest, 10), *map(cell_len, name.split())])
-            table.add_column(Text(printable(name)), overflow="fold", min_width=narrowest)
-        else:
-            table.add_column(Text(printable(name)), justify="right", no_wrap=True, min_width=widest)
-        least_width += 2 + (narrowest if column < labels else widest)
-    for row in cells:
-        table.add_row(*map(Text, row))
     console = Console(highlight=False)
-    console.width = max(console.width if console.is_terminal else 80, least_width)
+    room = console.width if console.is_terminal else WIDTH
+    table = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [
+        max(cell_len(line) for cell in each for line in cell.split("\n")) for each in zip(*table, strict=True)
+    ]
+    least = [max([NARROWEST, *map(cell_len, name.split())]) for name in table[0][:labels]]
+    for _ in range(sum(widths) + len(GAP) * (len(widths) - 1) - room):
+        if loose := [column for column in range(labels) if widths[column] > least[column]]:
+            widths[max(loose, key=widths.__getitem__)] -= 1
     with console.capture() as captured:
-        if title:
-            console.print(Text(printable(title), style="bold"))
-        console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()), end="\n\n")
+        for line in _wrapped(printable(title), room) if title else ():
+            console.print(Text(line, style="bold"), soft_wrap=True)
+    lines = _row_lines(table[0], widths, labels, at_foot=True)
+    lines.append(GAP.join("-" * width for width in widths))
+    lines += [line for row in table[1:] for line in _row_lines(row, widths, labels)]
+    print(captured.get() + "\n".join(lines), end="\n\n")
+
+
+def _row_lines(row: Sequence[str], widths: Sequence[int], labels: int, *, at_foot: bool = False) -> list[str]:
+    from rich.cells import cell_len
+
+    cells = [
+        [part for line in cell.split("\n") for part in _wrapped(line, width)]
+        for cell, width in zip(row, widths, strict=True)
+    ]
+    height = max(map(len, cells))
+    for column, (cell, width) in enumerate(zip(cells, widths, strict=True)):
+        blank = [""] * (height - len(cell))
+        padded = (
+            (line, " " * (width - cell_len(line))) for line in (blank + cell if at_foot else cell + blank)
+        )
+        cells[column] = [line + pad if column < labels else pad + line for line, pad in padded]
+    return [GAP.join(line).rstrip() for line in zip(*cells, strict=True)]
+
+
+def _wrapped(text: str, room: int) -> list[str]:
+    """By width on the screen, where a Japanese letter takes two columns."""
+    from rich.cells import cell_len, chop_cells
+
+    lines = [""]
+    for word in (part for whole in text.split() for part in chop_cells(whole, room)):
+        if lines[-1] and cell_len(f"{lines[-1]} {word}") > room:
+            lines.append("")
+        lines[-1] += f" {word}" if lines[-1] else word
+    return lines
 
 
 def jsonable(value: Any) -> Any:

@@ -49,7 +49,7 @@
     };
     if (trace.type !== "scatter" || trace.stackgroup) {
       add({ d: "M4 0h20v12H4z", fill: trace.fillcolor ?? trace.marker?.color });
-      const hatch = HATCHES[trace.fillpattern?.shape];
+      const hatch = HATCHES[(trace.fillpattern ?? trace.marker?.pattern)?.shape];
       if (hatch) add({ d: hatch, stroke: "white", "stroke-width": 1.2, "stroke-linecap": "round" });
       return svg;
     }

@@ -33,6 +33,8 @@ class Heading:
 
 @settings()
 class LiveSettings:
+    """When a paper account expects its bars, and how it rounds its orders."""
+
     calendar: str = "XNYS"
     """The exchange whose closes say when a bar is due, by its code in exchange_calendars, or "24/7"."""
     wait_minutes: Annotated[Number, Field(ge=0)] = 240.0

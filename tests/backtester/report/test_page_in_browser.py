@@ -76,10 +76,11 @@ def test_every_chart_draws_offline_for_every_strategy(browser, study):
     for name, risk in result.risk.query("confidence == 0.99").groupby("strategy"):
         choose(browser, name)
         titles = assert_drawn(browser)
+        assert ("Borrowing" in titles) == ("borrow=1" in name), name
         marks = '.panel:not([hidden]) .chart[aria-label="Returns against VaR"]'
         days = browser.run(f"document.querySelector({marks!r}).data[2].x")
         assert days == risk["date"][risk["violation"]].dt.strftime("%Y-%m-%d").tolist()
-    assert {"Wealth, on a log scale", "Drawdowns", "Weights", "Borrowing", "year"} <= set(titles)
+    assert {"Wealth, on a log scale", "Drawdowns", "Weights", "year"} <= set(titles)
     assert {"curve: return a year", "map: ratio of violations to expected"} <= set(titles)
     assert browser.requests() == [page.as_uri()]
 
