@@ -1,6 +1,7 @@
-"""Install the package as users would, and run `init` and `run` outside the checkout."""
+"""Install the package as users would, and run `init`, its scenario and the quickstart outside the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -36,7 +37,8 @@ def try_out(scripts: Path, folder: Path, *data: object) -> None:
         sys.exit("the second run compiled again, or gave other numbers than the first")
     if not (folder / "runs" / "scenario" / "report.html").is_file():
         sys.exit("the run wrote no report")
-    print(f"{folder.name}: init and run work")
+    call(folder, scripts / "backtester", "run", shutil.copy(ROOT / "scenarios" / "quickstart.toml", folder))
+    print(f"{folder.name}: init, run and the quickstart work")
 
 
 def main() -> None:

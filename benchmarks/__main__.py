@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.measure import ROOT, SHARED, Row, markdown, rewrite
 
-FIRST = ["study", "refits", "report", "loop", "scaling", "start"]
+FIRST = ["rolling", "study", "refits", "report", "loop", "scaling", "cluster", "start"]
 
 
 def main() -> None:
@@ -38,7 +38,7 @@ def main() -> None:
         rows += [Row(*fields) for fields in json.loads(done.stdout.splitlines()[-1])]
     print(markdown(rows))
     if given.update:
-        rewrite(ROOT / "docs" / "performance.md", markdown(rows))
+        rewrite(ROOT / "docs" / "performance.md", markdown(rows, targets=False))
 
 
 if __name__ == "__main__":

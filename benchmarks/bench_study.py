@@ -85,8 +85,8 @@ def rows(data: Path) -> list[Row]:
             f"{one.cpu:.1f} s, {one.megabytes:.0f} MB",
             f"arch {peer:,.0f} s for the fits alone, projected",
             f"{peer / one.cpu:.0f} times as fast; failure rates within {gap:.3f} of Table 4",
-            "200 times (goal 500), 1 GB, 0.012",
-            peer / one.cpu >= 200 and one.megabytes < 1024 and gap <= 0.012,
+            "450 times (goal 1,000), 1 GB, 0.012",
+            peer / one.cpu >= 450 and one.megabytes < 1024 and gap <= 0.012,
         ),
         *cores,
     ]

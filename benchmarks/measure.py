@@ -64,12 +64,13 @@ def whole_process(arguments: Sequence[object], status: int = 0) -> Usage:
         return Usage(usage.ru_utime + usage.ru_stime, wall, peak, out.read())
 
 
-def markdown(rows: Sequence[Row]) -> str:
-    lines = ["| Task | Ours | Peer | Result | Target |", "|---|---|---|---|---|"]
+def markdown(rows: Sequence[Row], targets: bool = True) -> str:
+    """The manual's table leaves out the `targets`, which are for whoever changes the code."""
+    lines = [["Task", "Ours", "Peer", "Result", "Target"], ["---"] * 5]
     for row in rows:
         target = row.target if row.met else f"{row.target}: **missed**"
-        lines.append(f"| {row.task} | {row.ours} | {row.peer} | {row.result} | {target} |")
-    return "\n".join(lines)
+        lines.append([row.task, row.ours, row.peer, row.result, target])
+    return "\n".join(f"| {' | '.join(cells if targets else cells[:-1])} |" for cells in lines)
 
 
 def least(arguments: Sequence[object], status: int = 0, repeats: int = 3) -> Usage:

@@ -10,16 +10,13 @@ from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
-from backtester.models.kernel_cache import attach_cache
+from backtester.models.kernel_cache import IS_TESTED_RELEASE, attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[Any, dict[str, Any]] = {}
 
 SUMS = {"contract", "reassoc", "nsz", "arcp"}
 """`fastmath` flags that let a loop with a sum in it vectorise. NaN and infinity keep their meaning."""
-
-# The releases of numba on which the shortcuts of `quick_compiler` were tested.
-QUICK_RELEASES = ("0.68.",)
 
 
 def kernel(*, allocates: bool = True, vectorise: bool = True, **options: Any) -> Callable[[F], F]:
@@ -30,7 +27,7 @@ def kernel(*, allocates: bool = True, vectorise: bool = True, **options: Any) ->
     """
     options = {"nogil": True, "error_model": "numpy", **options}
     cached = options.pop("cache", True)
-    if numba.__version__.startswith(QUICK_RELEASES):
+    if IS_TESTED_RELEASE:
         from backtester.models import quick_compiler as quick
 
         lean = (

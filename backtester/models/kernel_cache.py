@@ -11,7 +11,11 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba.extending import is_jitted
+
+# The releases of numba on which this module's shortcut, and those of `quick_compiler`, were tested.
+IS_TESTED_RELEASE = numba.__version__.startswith(("0.68.",))
 
 _COMPILERS = [str(Path(__file__).with_name(name)) for name in ("compiled.py", "quick_compiler.py")]
 
@@ -39,6 +43,18 @@ def _cache_class() -> type:
         def __init__(self, function: Any, options: dict[str, Any]) -> None:
             super().__init__(function)
             self.function, self.by_address = function, options.get("no_cpython_wrapper", False)
+            self.allocates = options.get("_nrt", True)
+
+        def load_overload(self, sig: Any, target_context: Any) -> Any:
+            """numba first imports all that its compiler needs, which a cached kernel has no use for."""
+            if not IS_TESTED_RELEASE:
+                return super().load_overload(sig, target_context)
+            if self.allocates:
+                from numba.core.runtime import rtsys
+
+                rtsys.initialize(target_context)
+            with self._guard_against_spurious_io_errors():
+                return self._load_overload(sig, target_context)
 
         def _index_key(self, sig: Any, codegen: Any) -> Any:
             return super()._index_key(sig, codegen), _fingerprint(self.function), self.by_address

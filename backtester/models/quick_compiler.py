@@ -52,7 +52,7 @@ class _Library(codegen.JITCodeLibrary):
 
 class _ScalarLibrary(_Library):
     def _optimize_final_module(self) -> None:
-        tuning = binding.create_pipeline_tuning_options(speed_level=2)
+        tuning = binding.create_pipeline_tuning_options(speed_level=1)
         tuning.loop_vectorization = tuning.loop_unrolling = tuning.loop_interleaving = False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)

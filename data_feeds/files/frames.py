@@ -96,6 +96,10 @@ def _text(part: pd.Series) -> pa.Array:
         codes, values = pd.factorize(part.map(str))
     if isinstance(values, pd.PeriodIndex):
         values = values.end_time.normalize()
-    cells = values.astype(str) if isinstance(values, pd.DatetimeIndex) else map(as_text, values)
-    texts = pa.array([cell[:1000] or None for cell in cells], pa.string())
+    if not isinstance(values, pd.DatetimeIndex):
+        texts = pa.array([as_text(cell)[:1000] or None for cell in values], pa.string())
+    elif values.tz is None and values.is_normalized:
+        texts = pa.array(values.to_numpy().astype("datetime64[D]")).cast(pa.string())
+    else:
+        texts = pa.array(values.astype(str).tolist(), pa.string())
     return texts.take(pa.array(codes, mask=codes < 0))

@@ -24,13 +24,14 @@ cost_bps = 5
 name = "limited"
 type = "var_constrained"
 grid = 0.5
+bounds = {{ A = [0, 0.5] }}
 model = {{ volatility = "ewma", innovations = "normal" }}
 
 [[strategy]]
 name = "sized"
 type = "fixed"
 rebalance_every = 5
-backtest = {{ execution = "next_close" }}
+backtest = {{ execution = "next_close", var_horizons = [5] }}
 model = {{ volatility = "ewma", innovations = "normal", calibrate = true }}
 sizing = {{ limit = 0.02 }}
 """

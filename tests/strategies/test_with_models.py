@@ -63,7 +63,7 @@ def test_every_rule_runs_with_every_model_and_risk_measure_or_is_refused(stocks,
             if has_meaning(model, risk):
                 rules[f"{rule.__name__} {risk}"] = rule(model=MODELS[model], **keys)
             else:
-                with pytest.raises(InputError, match=r"no variance|has a scale"):
+                with pytest.raises(InputError, match=r"no variance|a scale needs"):
                     rule(model=MODELS[model], **keys)
     result = backtest(stocks.loc[:"2017"].iloc[-504:], rules, assets=STOCKS, strict=True, jobs=1)
     for name in rules:

@@ -1,7 +1,7 @@
 """The standard normal distribution."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -29,12 +29,16 @@ NORMAL = Likelihood(_score)
 class Normal(Distribution):
     likelihood = NORMAL
 
-    def __init__(self, series: int) -> None:
-        self._ones = np.ones(series)
+    def __init__(self, series: int | None) -> None:
+        """Without a number of series, the results are plain numbers."""
+        self._ones: Any = 1.0 if series is None else np.ones(series)
 
     @classmethod
     def fit(cls, shape: Floats, sample: ResidualSample, tail: float) -> Self:
         return cls(len(shape))
+
+    def only(self, index: int) -> Self:
+        return type(self)(None)
 
     def quantile(self, probability: float | Floats) -> Floats:
         return self._ones * special.ndtri(probability)

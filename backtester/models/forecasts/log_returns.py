@@ -6,7 +6,7 @@ That is expm1(X) only for one asset, held in full.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,6 +21,12 @@ _NEWTON_STEPS = 8
 
 def fully_long(weights: Floats) -> bool:
     """Whether every row is without shorts and sums to one, as the papers' portfolios do."""
+    return _fully_long(weights.tobytes(), weights.shape[1])
+
+
+@lru_cache(maxsize=2)  # a grid is asked about again on every bar
+def _fully_long(content: bytes, assets: int) -> bool:
+    weights = np.frombuffer(content).reshape(-1, assets)
     return bool(weights.min() >= 0.0 and np.abs(weights.sum(axis=1) - 1.0).max() < 1e-9)
 
 

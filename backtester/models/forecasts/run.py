@@ -156,7 +156,7 @@ class RunForecast(Forecast):
                 f"The weights have the shape {weights.shape}. A portfolio needs {len(self.usable)}, one for "
                 "each asset: `of` takes one portfolio, and `evaluate` one in each row."
             )
-        if not math.isfinite(weights.dot(weights) if dimensions == 1 else weights.sum()):
+        if not math.isfinite((flat := weights.ravel()).dot(flat)):
             raise WeightsError("A portfolio needs finite weights. Use 0 to hold none of an asset.")
         if universe.whole:
             return weights

@@ -65,7 +65,8 @@ class OnDemand:
         sample = period.common
         if period is not self._compared:
             self._compared, self._singular = period, None
-            if sample.days < min(self._shortened, period.window.length or math.inf, period.longest):
+            shorter = sample.days < min(self._shortened, period.window.length or math.inf)
+            if shorter and sample.days < period.longest:
                 self._context.note(
                     f"The model is fitted to the {sample.days} days that all its assets share."
                 )

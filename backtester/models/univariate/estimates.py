@@ -89,7 +89,7 @@ class Estimates:
     def distribution(self) -> Distribution:
         estimator = self.estimator
         return estimator.distribution.fit(
-            self.points[:, estimator.of_law], self.sample, estimator.specification.tail
+            self.points[:, estimator.of_shape], self.sample, estimator.specification.tail
         )
 
     @functools.cached_property

@@ -44,7 +44,7 @@ class Estimator:
         self.of_volatility = slice(len(mean), self.size - len(shape.coordinates))
         self.searches = self.size > self.volatility.static
         """Whether a fit takes more than one pass over the series."""
-        self.of_law = slice(self.of_volatility.stop, self.size)
+        self.of_shape = slice(self.of_volatility.stop, self.size)
         self.box = np.array([[entry[row] for entry in self.coordinates] for row in range(3)], dtype=float)
         self.starts = np.array(
             [[*(0.0 for _ in mean), *start, *shape.start] for start in self.volatility.starts], dtype=float

@@ -59,7 +59,7 @@ def _params(estimates: Estimates, point: Floats) -> dict[str, float]:
     estimator, params = estimates.estimator, estimates.params(0, point)
     if estimator.distribution.likelihood.coordinates:
         distribution = estimator.distribution.fit(
-            point[np.newaxis, estimator.of_law], estimates.sample, estimator.specification.tail
+            point[np.newaxis, estimator.of_shape], estimates.sample, estimator.specification.tail
         )
         params |= distribution.params(0)
     return params

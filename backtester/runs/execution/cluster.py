@@ -91,13 +91,13 @@ class Cluster:
 
     def _without_workers(self, seconds: float) -> None:
         start = f"Start one with `dask worker {self._address}`"
+        if seconds > QUIET_SECONDS and not self._told:
+            self._told = True
+            self._say(f"The cluster has no workers. {start}. The run waits {WORKER_SECONDS} seconds for it.")
         if seconds > WORKER_SECONDS and self._had_workers:
             raise BacktesterError(f"every worker has died. {start}, and run the command again to resume.")
         if seconds > WORKER_SECONDS:
             raise InputError(f"the scheduler has no workers. {start}.")
-        if seconds > QUIET_SECONDS and not self._told:
-            self._told = True
-            self._say(f"The cluster has no workers. {start}. The run waits {WORKER_SECONDS} seconds for it.")
 
 
 class _DaskWorker:

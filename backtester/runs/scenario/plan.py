@@ -1,6 +1,7 @@
 """A scenario with its data read, and checked against it, before any work starts."""
 
 import datetime
+import functools
 import hashlib
 import platform
 import re
@@ -218,4 +219,7 @@ def data_hash(market: Market) -> str:
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{package: version(package) for package in PACKAGES}}
+    return {"python": platform.python_version(), **{package: _version(package) for package in PACKAGES}}
+
+
+_version = functools.cache(version)

@@ -21,7 +21,16 @@ from pathlib import Path
 
 import numpy as np
 from backtester import Decision, Strategy
+from backtester.models import NormalForecast, RiskModel
 from neighbour import spread
+
+
+class Diagonal(RiskModel):
+    def fit(self, returns, previous):
+        return spread(returns)
+
+    def forecast(self, state):
+        return NormalForecast(0 * state, np.diag(state**2))
 
 
 class Calm(Strategy):
@@ -64,6 +73,10 @@ def sweep(tmp_path):
     grid = 0.2
     model = {{ innovations = "t", decay = 0.99 }}
     sweep = {{ confidence = [0.95, 0.99], "model.volatility" = ["constant", "garch"] }}
+
+    [[strategy]]
+    type = "fixed"
+    model = {{ type = "mine.py:Diagonal", window = 100, calibrate = true }}
 
     [[strategy]]
     type = "mine.py:Calm"
