@@ -1,4 +1,4 @@
-"""Install the package as users would, and run `init`, its scenario and the quickstart outside the checkout."""
+"""Install the package as users would, and run `init` and the quickstart outside the checkout."""
 
 import os
 import shutil

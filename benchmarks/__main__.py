@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.measure import ROOT, SHARED, Row, markdown, rewrite
 
-FIRST = ["rolling", "study", "refits", "report", "loop", "scaling", "cluster", "start"]
+FIRST = ["rolling", "study", "refits", "report", "loop", "scaling", "cluster", "start", "quickstart"]
 
 
 def main() -> None:

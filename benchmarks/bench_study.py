@@ -4,6 +4,7 @@ import itertools
 import tempfile
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,23 @@ def in_turns(scenario: Path, prices: Path, folder: Path, pairs: int) -> list[lis
     ]
 
 
+def side_by_side(prices: Path, folder: Path) -> Row:
+    """What this machine's second core is worth, when two processes have nothing to share or to wait for."""
+
+    def run(name: str) -> float:
+        command = ["-m", "backtester", "run", STUDY, "--data", prices, "--jobs", 1]
+        return whole_process([*command, "--out", folder / name]).wall
+
+    with ThreadPoolExecutor(2) as pool:
+        alone, both = np.median([[run("a"), max(pool.map(run, "ab"))] for _ in range(3)], axis=0)
+    return Row(
+        "Two separate studies at once, each on one core",
+        f"{both:.1f} s",
+        f"one after the other {2 * alone:.1f} s",
+        f"{both / alone / 2:.2f} of the time, which no sharing of one study can beat",
+    )
+
+
 def two_cores(task: str, pairs: list[list[Usage]], folder: Path) -> Row:
     same = all(
         file.read_bytes() == (folder / "2" / file.name).read_bytes() for file in (folder / "1").iterdir()
@@ -79,6 +97,7 @@ def rows(data: Path) -> list[Row]:
         text = STUDY.read_text(encoding="utf-8").replace("refit_every = 10", "refit_every = 1")
         daily.write_text(text, encoding="utf-8")
         cores.append(two_cores("The same, refitted daily", in_turns(daily, prices, folder, 3), folder))
+        cores.append(side_by_side(prices, folder))
     return [
         Row(
             f"The {FITS:,}-fit study as a whole process, with its static models and its report",

@@ -48,11 +48,14 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def whole_process(arguments: Sequence[object], status: int = 0) -> Usage:
-    """Run `python *arguments`, and measure it with its start-up and its children."""
+def whole_process(
+    arguments: Sequence[object], status: int = 0, folder: Path = ROOT, **variables: str
+) -> Usage:
+    """Run `python *arguments` in a folder, and measure it with its start-up and its children."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         started = time.perf_counter()
-        child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=out, stderr=err, cwd=ROOT)
+        command, environment = [sys.executable, *map(str, arguments)], os.environ | variables
+        child = subprocess.Popen(command, stdout=out, stderr=err, cwd=folder, env=environment)
         _, code, usage = os.wait4(child.pid, 0)
         wall = time.perf_counter() - started
         child.returncode = os.waitstatus_to_exitcode(code)
