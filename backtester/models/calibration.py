@@ -33,7 +33,7 @@ class Correction:
     """One day's factors on the distance from the mean to VaR and to ES, at each tracked confidence."""
 
     def __init__(self, levels: Sequence[float], factors: Sequence[tuple[float, float]]) -> None:
-        self.levels = levels
+        self.levels = tuple(levels)
         self._factors = dict(zip(levels, factors, strict=True))
 
     def factors(self, confidence: float) -> tuple[float, float]:
@@ -53,6 +53,7 @@ class CalibratedPortfolios(WrappedPortfolios):
         super().__init__(raw)
         self._correction = correction
         self._tails: dict[tuple[float, bool], Floats] = {}
+        self._ones: dict[int, tuple[list[float], list[float]]] = {}
 
     def quantile(self, probability: float) -> Floats:
         return self._tail(round(1.0 - probability, 12), False)
@@ -62,14 +63,40 @@ class CalibratedPortfolios(WrappedPortfolios):
 
     def probability(self, index: int, value: float) -> float:
         """The raw distribution, stretched piece by piece so that its quantiles are the corrected ones."""
-        mean, tails = float(self.mean[index]), [1.0 - level for level in self._correction.levels]
-        corrected = [mean - float(self.quantile(tail)[index]) for tail in tails]
-        raw = [mean - float(self._inner.quantile(tail)[index]) for tail in tails]
+        mean, (raw, corrected) = float(self.mean[index]), self._one(index)
         distance = mean - value
-        if corrected[0] > 0.0:
-            nearest = min(max(distance, corrected[0]), corrected[-1])
-            distance *= float(np.interp(nearest, corrected, raw)) / nearest
+        if (first := mean - corrected[0]) > 0.0:
+            nearest = min(max(distance, first), mean - corrected[-2])
+            stretched, own = ([mean - quantile for quantile in tails[::2]] for tails in (corrected, raw))
+            distance *= float(np.interp(nearest, stretched, own)) / nearest
         return self._inner.probability(index, mean - distance)
+
+    def _figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
+        if self.log_returns or levels != self._correction.levels:
+            return super()._figures(index, levels)
+        return [float(self.std[index]), *[-tail for tail in self._one(index)[1]]]
+
+    def _one(self, index: int) -> tuple[list[float], list[float]]:
+        """One portfolio's raw and corrected quantile and tail mean, at each tracked level in turn.
+
+        It is `_tail` in plain numbers, which is several times as quick for the portfolio that is held.
+        """
+        if index not in self._ones:
+            inner, levels = self._inner, self._correction.levels
+            if self.log_returns:
+                figures = inner.quantile, inner.tail_mean
+                raw = [float(figure(1.0 - level)[index]) for level in levels for figure in figures]
+            else:
+                raw = [-loss for loss in inner._figures(index, levels)[1:]]
+            mean, quantile, tail_mean = float(self.mean[index]), math.inf, math.inf
+            corrected: list[float] = []
+            for level, own_quantile, own_mean in zip(levels, raw[::2], raw[1::2], strict=True):
+                on_var, on_es = self._correction.factors(level)
+                quantile = min(mean + on_var * (own_quantile - mean), quantile)
+                tail_mean = min(mean + on_es * (own_mean - mean), tail_mean, quantile)
+                corrected += quantile, tail_mean
+            self._ones[index] = raw, corrected
+        return self._ones[index]
 
     def _tail(self, confidence: float, shortfall: bool) -> Floats:
         if (found := self._tails.get((confidence, shortfall))) is None:

@@ -113,6 +113,9 @@ class HeldForecast(PortfolioForecast):
     def doubt(self) -> str | None:
         return self._portfolios.doubt(0) if self._doubtful else None
 
+    def var(self, confidence: float) -> float:
+        return self._figures((confidence,))[1]
+
     def cdf(self, simple_return: float) -> float:
         if self._fitted.log_returns or not self.std:
             return super().cdf(simple_return)

@@ -7,6 +7,7 @@ from scipy import stats
 
 from backtester import backtest
 from backtester.models import JointModel, NormalForecast, PortfolioModel, RiskModel
+from backtester.models.calibration import CalibratedPortfolios, Correction
 from backtester.models.forecast import NormRisk
 from backtester.report.terminal import print_comparison
 from strategies import Fixed, MaxReturn, VarConstrained
@@ -137,3 +138,15 @@ def test_the_verdict_does_not_rest_on_the_count_of_violations(std, verdict, caps
     print_comparison(calibrated(np.random.default_rng(1).normal(0, 0.01, 3000), std, var_levels=[0.99]))
     text = " ".join(capsys.readouterr().out.split())
     assert "by construction" in text and text.endswith(verdict)
+
+
+def test_one_portfolios_figures_and_a_grids_are_both_kept_from_crossing():
+    levels, mean, std = (0.95, 0.99), 0.001, 0.02
+    raw = NormalForecast(np.array([mean]), np.array([[std**2]])).evaluate(np.ones((1, 1)))
+    portfolios = CalibratedPortfolios(raw, Correction(levels, [(2.0, 1.0), (1.0, 1.5)]))
+    # Twice the 95% quantile is beyond the 95% ES and the 99% quantile, so it takes their places.
+    var = 2 * std * stats.norm.ppf(0.95) - mean
+    es = 1.5 * std * stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01 - mean
+    assert portfolios._figures(0, levels) == pytest.approx([std, var, var, var, es])
+    in_arrays = [risk(level)[0] for level in levels for risk in (portfolios.var, portfolios.es)]
+    assert in_arrays == pytest.approx([var, var, var, es])
