@@ -9,10 +9,9 @@ import textwrap
 from importlib import metadata
 from pathlib import Path
 
-from pydantic import BaseModel
-
 from backtester import cli
 from backtester.models import fit, forecast
+from data_feeds.introspection import SettingsMeta
 
 project = "tailrisk-backtester"
 release = metadata.version(project)
@@ -85,7 +84,7 @@ def _directive(name, public):
     if issubclass(public, Exception):
         return f".. autoexception:: {name}"
     # A settings class lists its fields as parameters, and its methods are for the engine.
-    if issubclass(public, BaseModel):
+    if isinstance(public, SettingsMeta):
         return f".. autoclass:: {name}"
     return f".. autoclass:: {name}\n   :members:\n   :inherited-members: object, tuple"
 
