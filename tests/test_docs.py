@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from backtester.runs.scenario.loading import load_scenario
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {ROOT / "docs" / "index.md"})]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -17,6 +19,14 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # An `output` block is an excerpt: each of its lines is part of what the block before it printed.
 FILE = re.compile(r"# ([\w/]+\.(?:py|toml|csv))\n")
 ELSEWHERE = re.compile(r"\b(yahoo|alpaca|tiingo|fred|binance):|--scheduler")
+
+
+def as_scenario(excerpt):
+    """An excerpt is either a scenario's tables or a strategy's keys."""
+    strategy = '[[strategy]]\ntype = "fixed"\n'
+    if excerpt.startswith("[data]"):
+        return excerpt + strategy
+    return f'[data]\nsource = "sample:us_indices"\n{strategy}{excerpt}'
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -31,6 +41,9 @@ def test_the_examples_run(page, cli, capsys, tmp_path, monkeypatch):
         if file := FILE.match(text):
             Path(file[1]).parent.mkdir(exist_ok=True)
             Path(file[1]).write_text(text, encoding="utf-8")
+        elif language == "toml" and not text.startswith("[project"):
+            Path("excerpt.toml").write_text(as_scenario(text), encoding="utf-8")
+            load_scenario(Path("excerpt.toml"), None)
         elif language == "python":
             exec(compile(text, page.name, "exec"), vars(script))
             printed = capsys.readouterr().out

@@ -128,7 +128,7 @@ def _weights(frontier: Frontier, assets: tuple[str, ...]) -> Figure:
         }
         for name, column, colour, pattern in zip(names, weights.T, COLOURS, PATTERNS, strict=False)
     ]
-    # A bar chart puts a tick at every bar unless it is given a step.
+    # Left alone, plotly labels every bar, and has to slant the labels.
     mean = _mean_axis() | {"tickmode": "array", "tickvals": means[:: -(-len(means) // 4)]}
     return plot(bars, mean, axis("Weight", ".0%"), barmode="relative")
 

@@ -126,7 +126,11 @@ class RiskTables:
                 notes.setdefault(text, []).append(row.name)
         note = " ".join(f"{listed(names, 200)}: {text}" for text, names in notes.items())
         return Sheet(
-            "Profit or loss under stress", ["Scenario", "From", "To", "Profit", "of wealth"], rows, 3, note
+            "What each scenario does to the book",
+            ["Scenario", "From", "To", "Profit", "of wealth"],
+            rows,
+            3,
+            note,
         )
 
     def _record(self) -> tuple[str, list[str]]:

@@ -55,7 +55,7 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
     )
     note += f", averaged over {-(-len(ledger) // steps)} days at a time." if len(ledger) > steps else "."
     borrows = bool(ledger["borrow"].to_numpy().round(9).any())
-    size, note = ("half", note) if borrows else ("full", f"{note} It never borrowed or lent.")
+    size = "half" if borrows else "full"
     yield Chart("Weights", weights, note, size) if weights["data"] else "It never held an asset."
     if borrows:
         note = "As a share of wealth. Below zero is lending."
