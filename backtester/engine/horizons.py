@@ -6,11 +6,10 @@ import numpy as np
 
 from backtester.engine.ledger import Ledger
 from backtester.engine.records import Records
-from backtester.engine.risk import MOST_LEFT_OUT
 from backtester.engine.terms import BacktestSettings
 from backtester.engine.view import View
 from backtester.models.risk_model import RiskModel
-from backtester.models.stand_ins import MOST_SHUT
+from backtester.models.stand_ins import MOST_SHUT, standing_in
 from data_feeds.arrays import Floats
 from data_feeds.errors import FitError
 
@@ -102,15 +101,13 @@ class HorizonBook:
         value, forecast = ledger.portfolio or 1.0, view.forecast
         if not np.allclose(ledger.holdings / value, weights, rtol=0.0, atol=1e-12):
             weights = ledger.holdings / value
-        share = np.abs(weights[~forecast.usable]).sum() / np.abs(weights).sum()
-        if share > MOST_LEFT_OUT:
+        if (known := standing_in(weights, forecast.usable)) is None:
             return
-        weights, scale = np.where(forecast.usable, weights / (1 - share), 0.0), value / ledger.wealth
-        assets = np.count_nonzero(forecast.usable)
+        assets, scale = np.count_nonzero(forecast.usable), value / ledger.wealth
         for cells, bars in zip(self._cells(row), self._horizons, strict=True):
             paths = paths_for(self._model, int(assets), bars, DRAWS, FEWEST_PATHS, MOST_PATHS)
             try:
-                held = forecast.over(weights, bars, SLOW_PATHS if simulates_slowly(self._model) else paths)
+                held = forecast.over(known, bars, SLOW_PATHS if simulates_slowly(self._model) else paths)
             except FitError as error:
                 view.fail(f"{error} No risk was forecast over {bars} bars.")
                 continue

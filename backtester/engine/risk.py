@@ -7,12 +7,9 @@ import numpy as np
 from backtester.engine.records import Records
 from backtester.engine.view import View
 from backtester.models.forecast import FitRecord, PortfolioForecast, RiskForecast
-from backtester.models.stand_ins import MOST_SHUT
+from backtester.models.stand_ins import MOST_SHUT, standing_in
 from data_feeds.arrays import Bools, Floats
 from data_feeds.errors import FitError, InputError
-
-# The model's other assets stand in for those that it leaves out, up to this share of the gross weight.
-MOST_LEFT_OUT = 0.25
 
 
 class RiskBook:
@@ -56,14 +53,14 @@ class RiskBook:
         if self._knows_all or not np.count_nonzero(unknown := ~forecast.usable & (weights != 0.0)):
             self._left_out = ""
             return forecast.of(weights)
-        share = np.abs(weights[unknown]).sum() / np.abs(weights).sum()
+        known = standing_in(weights, forecast.usable)
         names = ", ".join(self._view.assets[asset] for asset in np.flatnonzero(unknown))
-        remedy = "the other assets stand in" if share <= MOST_LEFT_OUT else "no risk is forecast"
+        remedy = "no risk is forecast" if known is None else "the other assets stand in"
         message = f"The model has too little history of {names}. Until it has enough, {remedy}."
         if message != self._left_out:
             self._left_out = message
             self._view.note(message)
-        return forecast.of(np.where(unknown, 0.0, weights / (1 - share))) if share <= MOST_LEFT_OUT else None
+        return None if known is None else forecast.of(known)
 
     def _own(self, forecast: RiskForecast) -> list[float]:
         """The figures of a forecast that a rule made itself."""

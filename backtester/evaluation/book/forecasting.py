@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from backtester.engine.risk import MOST_LEFT_OUT
 from backtester.engine.terms import BacktestSettings
 from backtester.evaluation.book import contributions
 from backtester.models.context import Context
@@ -13,8 +12,8 @@ from backtester.models.driver import LATE_ASSET_HISTORY, Forecaster
 from backtester.models.forecast import Forecast, PortfolioForecast
 from backtester.models.history import History
 from backtester.models.risk_model import RiskModel
-from backtester.models.stand_ins import MOST_SHUT
-from data_feeds.arrays import Bools, Floats
+from backtester.models.stand_ins import MOST_SHUT, standing_in
+from data_feeds.arrays import Floats
 from data_feeds.errors import FitError, InputError
 from data_feeds.market import Market
 from data_feeds.tables import some
@@ -107,7 +106,7 @@ class BookModel:
                 progress(1)
                 try:
                     forecast = forecaster.forecast()
-                    if (weights := self._standing_in(forecast.usable)) is not None:
+                    if (weights := standing_in(self._held, forecast.usable)) is not None:
                         held = forecast.of(weights)
                         made = held, weights, [f(c) for c in self._levels for f in (held.var, held.es)]
                 except FitError as error:
@@ -122,7 +121,7 @@ class BookModel:
         fewest, wanted = self._model.fewest_returns, min(LATE_ASSET_HISTORY, self._model.warmup)
         for enough in (history.day, int(returns[returns >= fewest].min(initial=history.day))):
             known = history.listed & (history.observations >= min(enough, wanted)) & (returns >= fewest)
-            if self._standing_in(known) is not None:
+            if standing_in(self._held, known) is not None:
                 break
         else:
             raise InputError(
@@ -134,7 +133,7 @@ class BookModel:
         forecaster = Forecaster(self._model, context, history, known, self._levels)
         forecaster.calibration = past.calibration
         forecast = forecaster.forecast()
-        if (weights := self._standing_in(forecast.usable)) is None:
+        if (weights := standing_in(self._held, forecast.usable)) is None:
             raise FitError(f"The model has too little history of {some(assets[~forecast.usable].tolist())}.")
         for asset in np.flatnonzero(~forecast.usable):
             cause = f"has only {returns[asset]} returns" if history.listed[asset] else "has no recent price"
@@ -146,8 +145,3 @@ class BookModel:
             names = some([f"{assets[asset]} ({returns[asset]})" for asset in np.flatnonzero(young)], 12)
             self.warnings.append(f"there are few returns of {names}, so the figures are rough.")
         return forecast, weights
-
-    def _standing_in(self, usable: Bools) -> Floats | None:
-        """As in a run: the other assets are scaled up to stand in for those that the model cannot use."""
-        share = np.abs(self._held[~usable]).sum()
-        return np.where(usable, self._held / (1.0 - share), 0.0) if share <= MOST_LEFT_OUT else None

@@ -9,12 +9,11 @@ import numpy as np
 from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios, ScenarioRisk
 from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.joint.shocks import HistoricalShocks, MixtureShocks, Shocks
-from data_feeds.arrays import Bools, Floats
+from data_feeds.arrays import Floats
 
 
 @dataclass(eq=False)
 class JointForecast(Forecast):
-    usable: Bools
     log_returns: bool
     means: Floats
     loadings: Floats
@@ -23,6 +22,9 @@ class JointForecast(Forecast):
     fits: tuple[FitRecord, ...] = ()
     rivals: Callable[[], list[dict[str, object]]] = list
     doubt: str | None = None
+
+    def __post_init__(self) -> None:
+        self.usable = np.ones(len(self.means), dtype=bool)
 
     def evaluate(self, candidates: Floats) -> Portfolios:
         return JointPortfolios(self, candidates)

@@ -65,9 +65,8 @@ class JointState:
 
     def forecast(self) -> JointForecast:
         means = np.nan_to_num(self.flat_returns)
-        usable = np.ones(len(means), dtype=bool)
         if self.dependence is None:
-            return JointForecast(usable, self.log_returns, means, np.zeros((len(means), 0)), _NO_SHOCKS)
+            return JointForecast(self.log_returns, means, np.zeros((len(means), 0)), _NO_SHOCKS)
         std = np.concatenate([filters.std for filters in self.filter_sets])
         own_mean, own_loadings = self.dependence.tomorrow()
         means[self.moving] = np.concatenate([filters.mean for filters in self.filter_sets]) + std * own_mean
@@ -75,7 +74,7 @@ class JointState:
         loadings[self.moving] = std[:, np.newaxis] * own_loadings
         shocks, rivals = self.dependence.shocks, self.dependence.rivals
         doubt = next(filter(None, (filters.doubt() for filters in self.filter_sets)), None)
-        return JointForecast(usable, self.log_returns, means, loadings, shocks, self.records, rivals, doubt)
+        return JointForecast(self.log_returns, means, loadings, shocks, self.records, rivals, doubt)
 
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Each asset's filter takes in its own shocks. Correlations stay as forecast for tomorrow."""

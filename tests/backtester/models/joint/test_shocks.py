@@ -13,7 +13,7 @@ WEIGHTS = np.array([[0.5, 0.2, 0.3], [1.4, -0.9, 0.5], [-1.0, 1.0, 1.0]])
 
 
 def forecast_of(shocks):
-    return JointForecast(np.ones(3, dtype=bool), False, shocks.mean, np.eye(3), shocks)
+    return JointForecast(False, shocks.mean, np.eye(3), shocks)
 
 
 @pytest.mark.parametrize("name", SHAPES)
