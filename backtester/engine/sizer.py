@@ -9,6 +9,7 @@ from backtester.engine.events import EventLog
 from backtester.engine.ledger import Ledger
 from backtester.engine.orders import Order, of_whole_account
 from backtester.engine.risk import RiskBook
+from backtester.engine.shut_markets import share_of_open_bar
 from backtester.engine.sizing import Sizing
 from backtester.engine.view import View
 from backtester.models.forecast import RiskForecast
@@ -46,19 +47,24 @@ class Sizer:
             self._asked, self._reduced = decided, False
         if self._asked is None or ledger.wealth <= 0.0:
             return None
-        if (order := decided or unfinished or (self.undecided and self.undecided())) is not None:
+        if decided is None and unfinished is not None and self._awaits_only_listings(unfinished):
+            weights = np.where(self._view.listed, ledger.holdings / ledger.portfolio, unfinished.weights)
+            leverage = ledger.portfolio / ledger.wealth
+        elif (order := decided or unfinished or (self.undecided and self.undecided())) is not None:
             weights, leverage = of_whole_account(order, ledger.holdings / ledger.wealth), 1.0 + order.borrow
         elif ledger.units.any():
             weights, leverage = ledger.holdings / ledger.portfolio, ledger.portfolio / ledger.wealth
         else:
             weights, leverage = np.where(self._view.listed, self._asked.weights, 0.0), 0.0
-        if not np.count_nonzero(weights):
+        # A weight on an asset that is not listed stays in cash.
+        at_risk = weights if self._view._history.complete else np.where(self._view.listed, weights, 0.0)
+        if not np.count_nonzero(at_risk):
             return decided
         own = decided.forecast if decided is not None and decided.stays is None else None
-        forecast, risk, trouble = self._weigh(weights, own)
-        wanted, off_limit = self._wanted(weights, risk, leverage)
+        forecast, risk, trouble = self._weigh(at_risk, own)
+        wanted, off_limit = self._wanted(at_risk, risk, leverage)
         if trouble is not None:
-            held = np.abs(ledger.holdings).sum() / ledger.wealth / np.abs(weights).sum()
+            held = np.abs(ledger.holdings).sum() / ledger.wealth / np.abs(at_risk).sum()
             if wanted > held + SAME:
                 self._log.warn(f"{trouble} Sizing did not raise the exposure.")
                 wanted = float(held)
@@ -68,6 +74,13 @@ class Sizer:
         if decided is not None and wanted == leverage:
             return decided._replace(forecast=forecast) if decided.stays is None else decided
         return Order(weights, wanted - 1.0, forecast)
+
+    def _awaits_only_listings(self, order: Order) -> bool:
+        """Such a wait may last for years, in which the rest of the order, long since filled, has drifted."""
+        view, units = self._view, self._ledger.units
+        named = (order.weights != 0.0) | (units != 0.0)
+        traded = view._history.priced[-2:, : len(units)].all(axis=0)
+        return bool(units.any() and not view.listed[named].all() and traded[named & view.listed].all())
 
     def forecast_made(self, weights: Floats) -> RiskForecast | None:
         """Today's forecast of these weights, if sizing has asked for it, to save making it twice."""
@@ -102,7 +115,9 @@ class Sizer:
             most = min(most, asked if self._reduced else leverage)
         if math.isnan(risk):
             return most, leverage > most
-        limit = sizing.limit or sizing.limit_per_bar(view.periods_per_year)
+        limit = sizing.limit or sizing.limit_per_bar(
+            view.periods_per_year * share_of_open_bar(view._history, weights, view._may_hold)
+        )
         net, short = float(weights.sum()), float(np.minimum(weights, 0.0).sum())
         if sizing.risk == "std":
             present, at_limit = leverage * risk, limit / risk

@@ -75,6 +75,7 @@ class View:
         """Yesterday's order under `next_close`, which is filled after today's decision."""
         self._binding: Callable[[str], None] = lambda limit: None
         """Records that a limit held today's decision back."""
+        self._may_hold = may_hold
         self._asked_tradable = False
         self._awaited: Bools | None = None
         """Shut assets for which a rule has put off part of its decision. It decides again when one opens."""

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -227,3 +228,28 @@ def test_a_users_rule_takes_a_sizing_in_python():
 def test_a_bad_sizing_is_refused(sizing, said):
     with pytest.raises(InputError, match=said):
         backtest(PRICES, Fixed(sizing=sizing))
+
+
+@pytest.mark.parametrize("every", [0, 1])
+@pytest.mark.parametrize("late", [0.2, 0.4])
+def test_a_weight_that_waits_in_cash_is_no_risk(every, late):
+    class Named(Strategy):
+        model, sizing, rebalance_every = Known(0.01), Sizing(risk="std", limit=0.02), every
+
+        def decide(self, view):
+            return Decision([1 - late, late])
+
+    prices = PRICES.assign(B=PRICES.B.where(PRICES.index == PRICES.index[-1]))
+    with pytest.warns(UserWarning):
+        result = backtest(prices, Named(), warmup=WARMUP)
+    assert column(result, "exposure")[:20, 0] == approx(0.02 / 0.01)
+
+
+def test_annual_volatility_is_met_by_shares_beside_a_coin():
+    """The share moves by 1% on each weekday and the coin is still, so a year has 261 days of risk."""
+    days = pd.date_range("2020-01-06", periods=7 * 40)
+    weekdays = days[days.day_of_week < 5]
+    share = pd.Series(100 * np.cumprod(np.resize([1.01, 0.99], len(weekdays))), weekdays)
+    prices = pd.DataFrame({"A": share, "B": pd.Series(100 + 1e-6 * np.arange(len(days)), days)})
+    rule = Fixed(weights=[0.5, 0.5], model=Known(0.01 / 2**0.5), sizing={"annual_volatility": 0.1})
+    assert backtest(prices, rule, warmup=209).summary.volatility.iloc[0] == approx(0.1, rel=0.02)
