@@ -68,6 +68,7 @@ class Briefing:
             return np.array(told.trades)
         untold = holdings.untold(told)
         trades = untold if self._lots is None else self._lots.rounded(untold, self._prices)
+        trades = np.where(self._prices > 0.0, trades, 0.0)  # a write-off is no order
         owed = (untold - trades).tolist() if (untold != trades).any() else None
         self.delivered.strategies[name] = Told(str(self._date), day_after(self._date), owed, trades.tolist())
         return trades

@@ -11,7 +11,7 @@ from backtester.runs.live.lots import LotTrader
 from backtester.runs.live.recorded import Action
 from data_feeds.arrays import Floats
 
-# Without a row of cash, a file of positions cannot stand for an account that borrows more than this share.
+# A loan below this share of wealth may come from rounding, so it needs no row of cash and no warning.
 SMALL_LOAN = 0.01
 
 
@@ -112,7 +112,21 @@ class LiveAccount(Account):
             self._leave(trader.pending)
         elif delayed and trader.lots is not None and trader.due is not None and trader.due.any():
             trader.pending = self._as_order(self.ledger.units + trader.due)  # its market was shut
+        if trader.lots is not None and order is not None:
+            self._check_funding(order, traded)
         return order
+
+    def _check_funding(self, order: Order, traded: Floats) -> None:
+        """Each trade is rounded by itself, so the sales may no longer pay for the purchases."""
+        due = self.trader.due if self.terms.execution != "close" else None
+        trades = traded if due is None else np.nan_to_num(due * self._history.prices[-1])
+        cash = self.ledger.cash - (0.0 if due is None else trades.sum())
+        borrows = order.weights.sum() * (1.0 + order.borrow) > 1.0 + 1e-9
+        if cash < -SMALL_LOAN * self.ledger.wealth and trades.max() > 0.0 and not borrows:
+            self.log.warn(
+                f"The rounded orders leave cash at {cash:,.2f}, though the strategy does not borrow. "
+                "Buy less and give --positions, or lower lot_size or min_order."
+            )
 
     def _in_proportion(self) -> Order | None:
         """Spread a deposit over the holdings, so that it changes no exposure until the rule next decides."""

@@ -134,14 +134,16 @@ class Schedule:
         return [
             f"{name} has no price after {market.dates[day]}, so the account goes on without one. "
             "If it always comes late, raise wait_minutes under [live]."
-            for name, day in zip((*market.assets, *market.factors), last, strict=True)
+            for column, (name, day) in enumerate(zip((*market.assets, *market.factors), last, strict=True))
             if first - 1 - self._stale_limit <= day < len(market.dates) - 1 and first < len(market.dates)
+            if market.close[day, column] != 0.0
         ]
 
     def _late(self, market: Market, day: int) -> str:
         names = np.array([*market.assets, *market.factors])
         before = market.close[max(day - 1 - self._stale_limit, 0) : day]
-        if (missing := np.isnan(market.close[day]) & ~np.isnan(before).all(axis=0)).any():
+        expected = (before > 0.0).any(axis=0) & (before != 0.0).all(axis=0)  # a price of 0 is the last
+        if (missing := np.isnan(market.close[day]) & expected).any():
             return f"a price of {', '.join(names[missing])}"
         return ""
 

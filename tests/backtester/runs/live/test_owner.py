@@ -41,6 +41,9 @@ def test_a_deposit_is_no_gain_in_any_statistic(cli, tmp_path, every):
         (paid.summary.drop(columns=money), plain.summary.drop(columns=money)),
         *((getattr(paid, name), getattr(plain, name)) for name in ("returns", "luck", "days_ahead", "risk")),
         *((getattr(paid, name), getattr(plain, name)) for name in ("coverage", "account_risk")),
+        *((getattr(paid, name), getattr(plain, name)) for name in ("monthly_returns", "yearly_returns")),
+        (paid.factsheet.iloc[:, :4], plain.factsheet.iloc[:, :4]),
+        (paid.rolling_volatility(5), plain.rolling_volatility(5)),
     ]:
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-7, atol=1e-12)
     assert paid.summary.final_wealth.tolist() == paid.wealth.iloc[-1].tolist()
@@ -205,3 +208,19 @@ def test_a_deposit_does_not_change_what_a_sizing_does(cli, tmp_path, backtest, m
         news = Desk(cli, tmp_path / name, keys, backtest=f"warmup = 60\n{backtest}")(prices, *flags)
         shares.append([position["value"] / news["wealth"] for position in news["positions"]])
     assert shares[1] == approx(shares[0])
+
+
+def test_a_purchase_that_the_rounded_sales_cannot_pay_for_is_warned_of(cli, tmp_path):
+    desk = Desk(cli, tmp_path, "[live]\nlot_size = { A = 5 }")
+    assert "warning" not in desk(table([100]))["kinds"]
+    news = desk(table([100, 140]))  # 100 of A is to be sold, which is less than a lot
+    assert news["cash"] == approx(-100) and "cash at -100.00" in news["events"][0]["message"]
+
+
+def test_a_price_of_zero_is_a_loss_but_no_order_and_can_be_redone(cli, tmp_path):
+    desk = Desk(cli, tmp_path, "rebalance_every = 0\n[live]\nwait_minutes = 0")
+    desk(table([100, 100]))
+    news = desk(table([100] * 4, [50, 50, 0, 0]))
+    assert (news["wealth"], desk.orders()) == (approx(500), []) and "comes late" not in news["err"]
+    news = desk(table([100] * 5), "--redo-from", "2024-01-03")
+    assert (news["wealth"], news["units"], desk.orders()) == (approx(1000), approx([5, 10]), [])
