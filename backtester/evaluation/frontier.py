@@ -17,7 +17,7 @@ from data_feeds.arrays import Floats
 from data_feeds.errors import FitError, ModelError
 
 RISK_NAMES = {"std": "standard deviation", "var": "VaR", "es": "ES", "scale": "scale"}
-# The highest `risk_limit` there is. It leaves `max_return` with nothing but the bounds to respect.
+# The highest `risk_limit` there is. It leaves `max_return` with nothing but the limits on weights to respect.
 NO_LIMIT = 1 - 1e-9
 # A target is lowered by this share of itself, so that rounding cannot put it out of reach.
 SLACK = 1e-9
@@ -55,8 +55,8 @@ class Frontier:
     model: str
     risk: Measure
     confidence: float | None
-    bounds: Any
-    grid: float | None
+    limits: dict[str, Any]
+    """The rule's keys that say which portfolios may be held, such as `bounds`."""
     strategies: list[str] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
 
@@ -161,13 +161,11 @@ class _Desk:
         # A rule is kept and given new keys, so that its grid is fitted and its problem compiled only once.
         confidence, view = frontier.confidence or 0.99, self._view
         keys = {"risk": frontier.risk, "confidence": confidence, **goal}
-        memo = repr((kind, frontier.bounds, frontier.grid))
+        memo = repr((kind, frontier.limits))
         if memo not in self._rules:
             # A portfolio's own risk may be one that no scenario could give as a limit, such as zero.
             first = keys | dict.fromkeys(goal, NO_LIMIT)
-            self._rules[memo] = self._make_rule(
-                kind, model=self._fitted.model, bounds=frontier.bounds, grid=frontier.grid, **first
-            )
+            self._rules[memo] = self._make_rule(kind, model=self._fitted.model, **frontier.limits, **first)
             self._rules[memo].check(view.assets)
         vars(self._rules[memo]).update(keys)
         try:

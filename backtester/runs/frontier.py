@@ -20,7 +20,8 @@ from data_feeds.user_code import find_class
 
 # Every frontier is valued under every model, so the work grows with the product of their numbers.
 MOST_PAIRS = 500
-FRONTIER_KEYS = ("model", "type", "risk", "confidence", "bounds", "grid")
+FRONTIER_KEYS = ("model", "type", "risk", "confidence", "bounds", "grid", "groups", "max_gross")
+OWN_MEANS = "A frontier has the model's own means, so expected_returns is not used."
 
 
 def frontiers_wanted(scenario: Scenario) -> tuple[list[FittedModel], list[Frontier]]:
@@ -37,6 +38,8 @@ def frontiers_wanted(scenario: Scenario) -> tuple[list[FittedModel], list[Fronti
                 name = _name(entry, FRONTIER_KEYS, [frontier.name for frontier in frontiers.values()])
                 frontiers[repr(problem)] = Frontier(name, *problem)
             frontiers[repr(problem)].strategies.append(entry.name)
+            if _mandate(entry).get("expected_returns") is not None and OWN_MEANS not in models[same].events:
+                models[same].events.append(OWN_MEANS)
     if not models:
         raise InputError(
             f"{scenario.origin}: no strategy has a model, so there is no frontier. "
@@ -94,20 +97,23 @@ def _name(entry: Entry, keys: tuple[str, ...], taken: list[str]) -> str:
     return name
 
 
-def _problem(entry: Entry) -> tuple[Measure, float | None, Any, float | None]:
-    """The risk, confidence, bounds and grid. A rule that has none of its own gets long-only ES."""
+def _mandate(entry: Entry) -> dict[str, Any]:
+    """An optimising rule's keys beyond its bounds."""
+    keys = getattr(entry.strategy, "_own_keys", None)
+    return {} if keys is None else keys()._asdict()
+
+
+def _problem(entry: Entry) -> tuple[Measure, float | None, dict[str, Any]]:
+    """The risk, the confidence and the limits on weights. A rule without its own gets long-only ES."""
     strategy: Any = entry.strategy
     confidence = getattr(strategy, "confidence", None)
     confidence = confidence if isinstance(confidence, float) and 0.5 <= confidence < 1 else 0.99
     risk: Any = getattr(strategy, "_measure", None)
     if risk not in get_args(Measure):
-        return "es", confidence, (0.0, 1.0), None
-    return (
-        risk,
-        confidence if risk in ("var", "es") else None,
-        strategy.bounds,
-        getattr(strategy, "grid", None),
-    )
+        return "es", confidence, {"bounds": (0.0, 1.0), "grid": None, "groups": None, "max_gross": None}
+    limits = {"bounds": strategy.bounds, "grid": getattr(strategy, "grid", None)}
+    limits |= {key: _mandate(entry).get(key) for key in ("groups", "max_gross")}
+    return risk, confidence if risk in ("var", "es") else None, limits
 
 
 def _make_rule(kind: str, **keys: Any) -> Strategy:

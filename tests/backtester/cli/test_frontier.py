@@ -155,3 +155,24 @@ def test_names_keep_only_the_swept_values_that_matter(frontier):
     assert [model["name"] for model in found["models"]] == ["a window=300", "a window=600"]
     assert found["frontiers"][0]["name"] == "a window=300 confidence=0.95"
     assert len(found["frontiers"][0]["strategies"]) == 2
+
+
+def test_a_frontier_keeps_to_the_groups_and_the_gross_limit(frontier):
+    means = moments(900)[0]
+    worst, middle, best = np.argsort(means)
+    rule = 'type = "min_risk"\nrisk = "std"\n'
+    group = f'groups.top = {{ assets = ["{ASSETS[best]}"], bounds = [0, 0.3] }}'
+    text = DATA + strategy("group", static(900), rule + group)
+    text += strategy("gross", static(900), rule + "bounds = [-2, 3]\nmax_gross = 1.6")
+    done = frontier(text, "--date", "2018-12-28", "--json", "--points", 3)
+    group, gross = (each["points"] for each in json.loads(done.out)["frontiers"])
+    assert max(point["weights"][ASSETS[best]] for point in group) < 0.3 + 1e-6
+    assert group[-1]["mean"] == pytest.approx(0.3 * means[best] + 0.7 * means[middle], rel=1e-5)
+    assert gross[-1]["mean"] == pytest.approx(1.3 * means[best] - 0.3 * means[worst], rel=1e-5)
+
+
+def test_a_frontier_says_that_it_has_no_use_for_expected_returns(frontier, tmp_path):
+    (tmp_path / "views.csv").write_text("date,JNJ,MSFT,XOM\n2015-01-02,0.001,0,0\n", encoding="utf-8")
+    keys = 'type = "mean_variance"\nrisk_aversion = 5\nexpected_returns = "views.csv"'
+    done = frontier(DATA + strategy("views", static(300), keys), "--points", 2)
+    assert done.status == 0 and "expected_returns is not used" in done.err
