@@ -6,6 +6,7 @@ import numpy as np
 
 from backtester.engine.ledger import Ledger
 from backtester.engine.records import Records
+from backtester.engine.shut_markets import stretch_of_period
 from backtester.engine.terms import BacktestSettings
 from backtester.engine.view import View
 from backtester.models.risk_model import RiskModel
@@ -103,7 +104,8 @@ class HorizonBook:
             weights = ledger.holdings / value
         if (known := standing_in(weights, forecast.usable)) is None:
             return
-        assets, scale = np.count_nonzero(forecast.usable), value / ledger.wealth
+        scale = value / ledger.wealth * stretch_of_period(view._history, known)
+        assets = np.count_nonzero(forecast.usable)
         for cells, bars in zip(self._cells(row), self._horizons, strict=True):
             paths = paths_for(self._model, int(assets), bars, DRAWS, FEWEST_PATHS, MOST_PATHS)
             try:

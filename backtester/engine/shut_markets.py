@@ -1,7 +1,11 @@
-"""How much less a book moves in a year because some of its markets are shut on some of its bars."""
+"""Allow for the bars on which only a part of a book trades, as on the weekends of shares beside a coin.
+
+A model is fitted to, and forecasts, a bar on which the book's markets are open.
+"""
 
 import bisect
 import datetime
+import math
 
 import numpy as np
 
@@ -13,17 +17,29 @@ LOOKBACK = datetime.timedelta(days=730)
 
 
 def share_of_open_bar(history: History, weights: Floats, may_hold: Bools | None) -> float:
-    """The book's variance on its average bar, over that on a bar with its markets open, which is forecast.
-
-    Shares beside a coin have 365 bars a year, but only the coin moves on 104 of them.
-    """
-    if history.last_gap < 0:
+    """The book's variance on its average bar, over that on an open one."""
+    on_open, on_others = _squared_returns(history, weights, may_hold)
+    if not len(on_others):
         return 1.0
+    return float(np.concatenate([on_open, on_others]).mean() / on_open.mean())
+
+
+def stretch_of_period(history: History, weights: Floats) -> float:
+    """The book's deviation over some open bars and the others between them, over that of the open alone."""
+    on_open, on_others = _squared_returns(history, weights, None)
+    return math.sqrt(1.0 + on_others.sum() / on_open.sum()) if len(on_others) else 1.0
+
+
+def _squared_returns(history: History, weights: Floats, may_hold: Bools | None) -> tuple[Floats, Floats]:
+    """Of the book's recent open bars and of its other ones. Both are empty if there is nothing to measure."""
+    nothing = np.zeros(0), np.zeros(0)
+    if history.last_gap < 0:
+        return nothing
     first = max(bisect.bisect_left(history.dates, history.date - LOOKBACK), 1)
     held, priced = weights != 0.0, history.priced[first:, : len(weights)]
     squares, sizes = np.square(history.returns[first - 1 :, held] @ weights[held]), np.abs(weights[held])
     bars = ~np.isnan(squares) & priced[:, held if may_hold is None else may_hold].any(axis=1)
-    open_bars = bars & (~priced[:, held] @ sizes < (MOST_SHUT - 1e-9) * sizes.sum())
-    if open_bars.sum() < FEWEST_GOOD_DAYS or not squares[open_bars].any():
-        return 1.0
-    return float(squares[bars].mean() / squares[open_bars].mean())
+    is_open = bars & (~priced[:, held] @ sizes < (MOST_SHUT - 1e-9) * sizes.sum())
+    if is_open.sum() < FEWEST_GOOD_DAYS or not squares[is_open].any():
+        return nothing
+    return squares[is_open], squares[bars & ~is_open]

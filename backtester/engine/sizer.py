@@ -79,8 +79,8 @@ class Sizer:
         """Such a wait may last for years, in which the rest of the order, long since filled, has drifted."""
         view, units = self._view, self._ledger.units
         named = (order.weights != 0.0) | (units != 0.0)
-        traded = view._history.priced[-2:, : len(units)].all(axis=0)
-        return bool(units.any() and not view.listed[named].all() and traded[named & view.listed].all())
+        traded = view._history.priced[-2:, : len(units)]
+        return bool(units.any() and not view.listed[named].all() and traded[:, named & view.listed].all())
 
     def forecast_made(self, weights: Floats) -> RiskForecast | None:
         """Today's forecast of these weights, if sizing has asked for it, to save making it twice."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from backtester.engine.shut_markets import stretch_of_period
 from backtester.engine.terms import BacktestSettings
 from backtester.evaluation.book import contributions
 from backtester.models.context import Context
@@ -59,6 +60,16 @@ class BookModel:
         )
         past = self._replay(progress)
         self._forecast, self._weights = self._today(past)
+
+    def stretch(self, horizon: int) -> float:
+        """What `over`'s VaR and ES are multiplied by, for the bars on which only some holdings trade."""
+        factor = stretch_of_period(self._history, self._weights) if horizon > 1 else 1.0
+        if factor >= 1.005:
+            self.notes.append(
+                "A horizon counts the bars on which all the book's markets are open. Its risk is "
+                f"{factor - 1:.0%} higher for the bars between them, on which only some are."
+            )
+        return factor
 
     def over(self, horizon: int, paths: int) -> PortfolioForecast:
         held = self._forecast.over(self._weights, horizon, paths)

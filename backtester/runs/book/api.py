@@ -196,7 +196,8 @@ def _risk(
     forecasts, rows = {bars: fitted.over(bars, count) for bars, count in paths.items()}, []
     for level in levels:
         for bars, forecast in forecasts.items():
-            var, es = gross * forecast.var(level), gross * forecast.es(level)
+            size = gross * fitted.stretch(bars)
+            var, es = size * forecast.var(level), size * forecast.es(level)
             rows.append((level, bars, var / wealth, es / wealth, var, es, paths[bars] * (bars > 1)))
     bars = next(iter(paths))
     parts = fitted.parts(np.array(rows[0][4:6]) / gross, levels[0], bars, paths[bars])

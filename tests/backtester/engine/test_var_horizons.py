@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from backtester import InputError, backtest, load_run
+from backtester import InputError, backtest, load_run, portfolio_risk
 from backtester.models import JointModel, NormalForecast, PortfolioModel, RiskModel
 from strategies import Fixed
 from tests.examples import simulated
@@ -121,3 +121,17 @@ def test_a_model_without_simulate_is_said_to_be_slow_once():
     with pytest.warns(UserWarning, match="no simulate method") as caught:
         result = backtest(simulated(103, 1), Fixed(model=Smoothed()), var_horizons=[2], warmup=100)
     assert len(caught) == 1 and len(result.horizon_risk) == 2
+
+
+def test_a_period_of_shares_beside_a_coin_has_the_coins_weekends():
+    """The coin moves by 1% on each day and the share is still, so five open bars hold seven moves."""
+    days = pd.date_range("2020-01-06", periods=7 * 40 + 5)
+    coin = 100 * np.cumprod(np.resize([1.01, 0.99], len(days)))
+    prices = pd.DataFrame({"A": 100 + 1e-6 * np.arange(len(days)), "B": coin}, days)
+    prices.loc[days.day_of_week > 4, "A"] = np.nan
+    model = PortfolioModel(volatility="constant", innovations="normal", mean="zero", window=150)
+    right = 1.645 * 0.5 * 0.01 * 7**0.5
+    run = backtest(prices, Fixed(model=model), warmup=270, var_horizons=[5], var_levels=[0.95])
+    assert run.horizon_risk["var"].median() == approx(right, rel=0.04)
+    book = portfolio_risk({"value": {"A": 50, "B": 50}}, prices, model=model, horizon=5, confidence=0.95)
+    assert book.risk["var"][0] == approx(right, rel=0.04)
