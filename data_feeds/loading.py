@@ -108,6 +108,7 @@ def load_market(
             *table.warnings,
             *dict.fromkeys(data.warnings),
             *lookalikes.of_meaning([assets[at] for at in by_default], close[:, by_default]),
+            *quality.of_late_returns({name: day for name, day in data.joined_late.items() if name in assets}),
             *quality.of_worthless(dates, assets + only_read, close),
             *quality.of_calendar(dates, periods_per_year),
             *quality.of_prices(
@@ -159,6 +160,8 @@ class _Converter:
         if table.complete_until is not None:
             self.unended &= table.dates <= table.complete_until
         self.warnings: list[str] = []
+        self.joined_late: dict[str, np.datetime64] = {}
+        """The date of each series' first return that has no price before it, and so is not earned."""
         self.base: int | None = None
         """The row of the bar from which the first returns were earned, if one was added."""
 
@@ -217,6 +220,9 @@ class _Converter:
             prices = until_worthless(compounded(name, dates, values, kind)[bars])
             if self.base is not None and np.isnan(prices[0]) and not np.isnan(prices[1]):
                 prices[0] = BASE
+            first = int(np.argmax(~np.isnan(self.table.close[:, self.position[name]])))
+            if bars[first] and bars[:first].any() and np.isnan(prices[0]) and abs(values[first]) > 0:
+                self.joined_late[name] = dates[first]
             self.warnings += quality.of_returns(
                 name, values, percent=kind == "percent_return", log=kind == "log_return"
             )

@@ -127,6 +127,17 @@ def of_worthless(dates: Dates, symbols: Sequence[str], close: Floats) -> list[st
     return [f"the value of {names} falls to 0, which is taken as a total loss."]
 
 
+def of_late_returns(first_dates: dict[str, np.datetime64]) -> list[str]:
+    """To price such a series a bar sooner would tell that bar what only the next one knows."""
+    if not first_dates:
+        return []
+    names = some([f"{name} on {date}" for name, date in first_dates.items()], 4)
+    return [
+        f"the first return of {names} is not earned, as a series that joins late has no price before it. "
+        "If it could be bought a bar earlier, give it a return of 0 there."
+    ]
+
+
 def of_returns(name: str, values: Floats, *, percent: bool, log: bool = False) -> list[str]:
     known = values[~np.isnan(values)]
     if named_as_log(name) and not log:

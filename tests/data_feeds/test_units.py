@@ -177,3 +177,10 @@ def test_a_bare_bond_is_priced_from_the_last_yield_for_five_bars():
     source = SHARE.iloc[:9].to_frame().assign(Y=[np.nan, 5.0, *[np.nan] * 6, 4.0])
     close = market(source, series={"Y": {"kind": "yield", "maturity": 1, "carry": False}}).close[:, 1]
     np.testing.assert_allclose(close, [np.nan, *[100 / 1.05] * 6, np.nan, 100 / 1.04])
+
+
+def test_a_late_series_says_that_its_first_return_is_not_earned():
+    returns = pd.DataFrame({"A": [0.01, 0.02, 0.01], "B": [np.nan, -0.2, 0.1]}, DAYS[:3])
+    assert "the first return of B on 2021-03-02" in market(returns, kind="return").warnings[0]
+    advised = market(returns.fillna(0.0), kind="return")
+    assert advised.close[1:, 1] == pytest.approx([100, 80, 88]) and not advised.warnings
