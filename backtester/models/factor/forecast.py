@@ -50,7 +50,7 @@ class StablePortfolios(Portfolios):
 
 class FactorForecast(Forecast):
     def __init__(self, fit: FactorFit, factor_scales: Sequence[float]) -> None:
-        self._fit = fit
+        self._fit, self.log_returns = fit, fit.model.returns == "log"
         factors = fit.sample.factors
         scales = np.array([*factor_scales, *(equation.level for equation in fit.in_order[factors:])])
         self._skews = np.array([equation.skew for equation in fit.in_order])

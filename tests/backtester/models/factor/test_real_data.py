@@ -13,6 +13,12 @@ def test_alpha_on_the_dax_stocks_is_the_papers(shared, estimation):
     assert paper.fit_once(sample, "stable", estimation).alpha == pytest.approx(1.7312, abs=0.03)
 
 
+def test_in_sample_the_normal_model_is_violated_about_as_often_as_in_table_2(shared):
+    fit = paper.fit_once(paper.whole_sample(shared / "data" / "dax_stocks.csv"), "normal")
+    rates = [record["rate"] for record in paper.in_sample(fit).coverage.values()]
+    assert rates == pytest.approx([0.0205, 0.0620, 0.1015], abs=0.006)
+
+
 @pytest.mark.slow
 def test_out_of_sample_the_stable_law_is_violated_less_at_one_percent(shared):
     outcomes = paper.out_of_sample(shared / "data" / "dax_stocks.csv")
