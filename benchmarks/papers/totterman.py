@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from backtester import run_scenario
+from backtester import Result, run_scenario
 from benchmarks.measure import ROOT, SHARED
 
 SCENARIOS = ROOT / "scenarios" / "papers"
 FIRST, SECOND = "gspc_ixic_dgs10.csv", "gspc_xau_dgs10_dtb3.csv"
 FULL_SAMPLES = {"totterman_1992_2007.toml": FIRST, "totterman_1983_2009.toml": SECOND}
+WINDOWS = SCENARIOS / "totterman_1992_2007_rolling.toml"
 
 # By scenario, then by a strategy's `key`: the table, and the weights in percent.
 ALLOCATIONS = {
@@ -51,6 +53,8 @@ ALLOCATIONS = {
         "gpd ES 99.5%": ("5.7", 37, 0, 63),
     },
 }
+# Table 5.4: the S&P 500's weight in percent in each window. The bond has the rest, and the NASDAQ nothing.
+TABLE_5_4 = np.array([(stocks, 0, 100 - stocks) for stocks in (63, 61, 60, 57, 58, 59, 66, 71, 68, 64, 66)])
 # Table 5.8, in percent: the average weights, the annual log return and the daily standard deviation.
 ROLLING = {
     "mean_variance": (64.1, 0.1, 34.8, 2.947, 0.852),
@@ -74,7 +78,7 @@ def key(settings: dict) -> str:
     return f"{settings['model']['innovations']} {risk} {100 * settings['confidence']:g}%"
 
 
-def decisions(result) -> dict[str, np.ndarray]:
+def decisions(result: Result) -> dict[str, np.ndarray]:
     """Each strategy's weights in percent, decisions by assets."""
     return {
         key(strategy.settings): 100
@@ -91,12 +95,19 @@ def full_samples(data: Path) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]
             yield table, name, np.array(weights), ours[name][-1]
 
 
+def windows(data: Path) -> np.ndarray:
+    """Our Table 5.4: the weights in percent, windows by assets."""
+    return decisions(run_scenario(WINDOWS, data=str(data / FIRST), jobs=1, strict=True))["mean_variance"]
+
+
 def section(data: Path) -> str:
     lines = [
         "## Tötterman (2010): return per unit of tail risk",
         "",
-        "Weights in percent, fitted to the whole sample: the S&P 500, the NASDAQ (Tables 5.1 to 5.3) or the",
-        "gold and silver index (Tables 5.5 to 5.7), and the ten-year bond.",
+        "Weights are in percent: the S&P 500, the NASDAQ (Tables 5.1 to 5.4) or the gold and silver index",
+        "(Tables 5.5 to 5.8), and the ten-year bond. The thesis's European data set is not at hand.",
+        "",
+        "### The whole sample (Tables 5.1 to 5.3 and 5.5 to 5.7)",
         "",
         "| Table | Rule | Thesis | Ours | Largest difference |",
         "|---|---|---|---|---|",
@@ -104,14 +115,31 @@ def section(data: Path) -> str:
     for table, name, theirs, ours in full_samples(data):
         difference = np.abs(ours - theirs).max()
         lines.append(f"| {table} | {name} | {_slashed(theirs, 0)} | {_slashed(ours, 0)} | {difference:.0f} |")
-    return "\n".join([*lines, "", *_rolling(data), "", NOTES])
+    return "\n".join([*lines, "", WHOLE_SAMPLE_NOTES, "", *_windows(data), "", *_rolling(data), "", NOTES])
+
+
+def _windows(data: Path) -> Iterator[str]:
+    ours = windows(data)
+    gaps = np.abs(ours - TABLE_5_4).max(axis=1)
+    yield "### Mean-variance weights in rolling windows (Table 5.4)"
+    yield ""
+    yield f"`{WINDOWS.name}` has 11 windows of 3,776 days, 20 days apart."
+    yield ""
+    yield "| Window | Thesis | Ours | Largest difference |"
+    yield "|---|---|---|---|"
+    for number, (theirs, mine, gap) in enumerate(zip(TABLE_5_4, ours, gaps, strict=True), start=1):
+        yield f"| {number} | {_slashed(theirs, 0)} | {_slashed(mine, 1)} | {gap:.1f} |"
+    yield ""
+    yield f"Ours are {gaps.mean():.1f} points from the thesis's on average. {WINDOW_NOTES}"
 
 
 def _rolling(data: Path) -> Iterator[str]:
     result = run_scenario(SCENARIOS / "totterman.toml", data=str(data / SECOND), jobs=1)
     weights, growth = decisions(result), 100 * np.log(result.wealth).diff().iloc[1:]
     assets = 100 * np.log(result.prices.ffill().loc[result.wealth.index]).diff().iloc[1:].to_numpy()
-    yield "Table 5.8, out of sample, in percent. Each pair is the thesis's figure, then ours."
+    yield "### Out of sample (Table 5.8)"
+    yield ""
+    yield "Each pair is the thesis's figure, then ours, in percent."
     yield ""
     yield "| Rule | Average weights | Difference | Return a year | Daily deviation | Ledger's return |"
     yield "|---|---|---|---|---|---|"
@@ -128,23 +156,27 @@ def _rolling(data: Path) -> Iterator[str]:
         )
 
 
-def _slashed(weights, decimals: int) -> str:
-    return " / ".join(f"{weight:.{decimals}f}" for weight in weights)
+def _slashed(weights: ArrayLike, decimals: int) -> str:
+    return " / ".join(f"{weight:.{decimals}f}" for weight in np.ravel(weights))
 
+
+WHOLE_SAMPLE_NOTES = """\
+The bond gets a point or two more than in the thesis, whose bond is more volatile than FRED's yields give:
+0.576% a day against 0.548% from 1992 (Table 4.1), and 0.66% against 0.62% from 1983 (Table 4.2).
+
+Historical VaR at 97% and 99.5% in Table 5.6 does not reproduce. A sample quantile is rough in the weights and
+the ratio is flat: on our data the thesis's portfolios come within 0.5% and 3% of the best ratio."""
+
+WINDOW_NOTES = """\
+Both hold the least stock in window 4 and the most
+in window 8. The calmer bond accounts for about one point. The windows also differ: the thesis's count of days
+takes in six on which only the bond was quoted. We fit no such day, so a window reaches up to six days further
+back, and that alone moves a weight by up to two points."""
 
 NOTES = """\
-"Return a year" adds up weighted log returns, as the thesis does. The ledger holds real units at real prices,
-and so also earns the gain from diversification that such a sum leaves out.
-
-What does not reproduce:
-
-- Historical VaR at 97% and 99.5% in Table 5.6. A sample quantile is rough in the weights, and the ratio is
-  flat: on our data the thesis's portfolios come within 0.5% and 2% of the best ratio.
-- The bond gets one or two points more than in the thesis. Its daily deviation is 0.62% from FRED's yields,
-  against 0.66% in Table 4.2.
-- The constant-fraction row of Table 5.8 repeats Table 5.5, so it covers 1983 to 2009. Ours covers the same
-  days as the other rows.
-- Data set 3, of European funds, is not at hand."""
+"Return a year" adds up weighted log returns, as the thesis does. The ledger holds real units, so it also
+earns the gain from diversification that this sum leaves out. The thesis's row for thirds repeats Table 5.5
+and so covers 1983 to 2009, whereas ours covers the same days as the other rows."""
 
 if __name__ == "__main__":
     print(section(Path(sys.argv[1]) if sys.argv[1:] else SHARED / "data"))
