@@ -101,16 +101,16 @@ def section(data: Path) -> str:
     return "\n\n".join(
         [
             "## Doganoglu, Hartz and Mittnik (2006): stable factor GARCH",
-            f"The paper has {PAPER_STOCKS} stocks with dividends over {PAPER_DAYS:,} days. The data here "
+            f"The paper has {PAPER_STOCKS} stocks with dividends over {PAPER_DAYS:,} days. We "
             f"have {series - 1} of them (no Altana), without dividends, over the last {days:,} of those "
-            "days. So the conclusions can be checked, but no figure should agree to the last digit.",
+            "days. So only the conclusions can be checked.",
             _estimates(sample, fits),
             "The likelihood ratio grows with the number of returns. The missing stock also has the second "
             "highest kurtosis in the paper's Table 1, so it would favour the stable model more than most.",
             "### VaR of the least-scale portfolio (Table 2)",
             f"The paper's table is **in-sample**: one fit to all days is judged on the last {JUDGED_DAYS:,} "
-            "of them. The in-sample columns do the same, outside the backtest. The out-of-sample columns are "
-            f"`scenarios/papers/{SCENARIO.name}`, which refits every 10 days on past days only and judges "
+            "of them, as in our in-sample columns. The out-of-sample ones come from "
+            f"`scenarios/papers/{SCENARIO.name}`, which refits every 10 days on past days and judges "
             f"{outside['stable'].coverage[0.99]['days']:,} days. The p-values are asymptotic, as in the "
             "paper: unconditional coverage / independence / conditional coverage.",
             _coverage(inside, outside),
@@ -118,11 +118,10 @@ def section(data: Path) -> str:
             "there. The paper's clustering of violations at 90% does not appear in-sample.",
             "### How much the weights move",
             _trading(inside, outside),
-            "The stable model trades less, but by a smaller margin than the paper's. The cause is not known: "
-            "the stocks differ, and allowing short sales, which are barred here, does not close the gap. "
-            "Weight variability, the paper's V, sums the squared changes of weight over the days. "
-            "So the shorter out-of-sample run is not on the same footing, and its "
-            "weights also move when the parameters are refitted.",
+            "The stable model trades less, but by a smaller margin than in the paper. The cause is not "
+            "known: the stocks differ, and allowing short sales does not close the gap. "
+            "Weight variability, the paper's V, sums squared changes of weight over the days, so the "
+            "out-of-sample run, which is shorter and also refits, is not comparable.",
         ]
     )
 

@@ -90,12 +90,11 @@ def section(data: Path) -> str:
         [
             "## Guidolin (2013): tails of standardised returns",
             "### Worked figures",
-            "Each comes from `fit` on a series that is built to have the moments in the notes. "
-            "VaR and ES are in percent.",
+            "Each comes from `fit` on a series with the notes' moments. VaR and ES are in percent.",
             "\n".join(["| | Notes | Ours | Difference | |", "|---|---|---|---|---|", *checks]),
-            "With the daily index's excess kurtosis of 17 the Cornish-Fisher expansion is not monotone, "
-            "so it is not a quantile function. The notes use it as it stands. We sort its values into one, "
-            "and record that. The two figures above lie far enough out not to move.",
+            "At the daily index's excess kurtosis of 17 the Cornish-Fisher expansion is not monotone. "
+            "The notes use it as it stands. We sort it into a quantile function and record that, "
+            "which moves neither figure above.",
             "### Questions 3 to 7",
             "The notes fit an equally weighted portfolio of three national indices in euros, "
             f"from 2000 to 2011. Those data are not at hand, so {', '.join(STOCKS)} stand in, "

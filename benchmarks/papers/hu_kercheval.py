@@ -103,13 +103,12 @@ def section(data: Path) -> str:
             f"Five Dow stocks, the {DAYS} log returns up to {LAST_DAY}, a zero-mean normal GARCH(1,1) "
             "for each, and short sales allowed. The prices are later adjusted closes, not the authors' own.",
             "### The distributions (Exhibit 4)",
-            _laws(distributions["t"]),
+            _likelihoods(distributions["t"]),
             "### Volatilities and mean filtered returns (Exhibits 5 and 8)",
             _inputs(distributions),
             "### Least 99% ES under the t (Exhibit 9)",
-            "Each cell has ours, with the paper's in brackets. ES is in log returns, as in the paper. "
-            "Its three lowest targets are left out: they lie below the mean of the least risky portfolio, "
-            "so they are not efficient, and `target_return` is a floor.",
+            "The paper's figures are in brackets, and ES is in log returns. Its three lowest targets are "
+            "left out: they lie below the least risky portfolio's mean, and `target_return` is a floor.",
             _frontier(prices, distributions["t"], "t", EXHIBIT_9),
             "Minimising the standard deviation, the VaR or the ES gives the same weights to within "
             f"{np.ptp(by_measure, axis=0).max():.0e}, as Proposition 6 says.",
@@ -120,8 +119,8 @@ def section(data: Path) -> str:
             _frontier(prices, distributions["skewed_t"], "skewed_t", EXHIBIT_15),
             _frontier(prices, distributions["skewed_t"], "skewed_t", EXHIBIT_16, 0.95),
             "### What the normal costs if the t is true (Exhibits 11 to 13)",
-            "The paper puts the expected return that is given up at 20% to 30%, at moderate risk. That is "
-            "not reproduced, although our portfolios and their risks agree with its tables.",
+            "The paper puts the loss of expected return at 20% to 30%, at moderate risk. That does "
+            "not reproduce, although our portfolios and their risks agree with its tables.",
             _cost(prices, distributions["t"]),
         ]
     )
@@ -131,7 +130,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows))
 
 
-def _laws(forecast: Forecast) -> str:
+def _likelihoods(forecast: Forecast) -> str:
     rows = []
     for row in forecast.describe():
         distribution, loglik = row["law"], row["loglik"]
@@ -182,7 +181,7 @@ def _frontier(
 def _cost(prices: pd.DataFrame, truth: Forecast) -> str:
     """Against the t's frontier at the same standard deviation."""
     chosen = truth.evaluate(efficient(prices, "normal", EXHIBIT_6))
-    frontier = truth.evaluate(efficient(prices, "t", np.linspace(0.0005, 0.003, 51).tolist()))
+    frontier = truth.evaluate(efficient(prices, "t", np.linspace(0.0005, 0.0027, 45).tolist()))
     available = np.interp(chosen.std, frontier.std, frontier.mean)
     rows = [
         [f"{target:.4f}", f"{std:.4f}", f"{mean:.5f}", f"{best:.5f}", f"{best / mean - 1:.0%}"]

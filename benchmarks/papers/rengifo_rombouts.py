@@ -152,7 +152,7 @@ ours (the difference). The paper's "CHK" model is `volatility = "constant"`.
 {_table(rates, TABLE_4, ".3f")}
 
 The 18 GARCH and APARCH rates are within {largest_gap(rates, TABLE_4):.3f} of the paper's.
-The static rows do not reproduce, and the cause is the allocation. The paper holds about 70% in the
+The static rows do not reproduce, because the paper holds about 70% in the
 Russell 2000, where its stated rule gives {russell:.0%}. With a fixed 70%, the static normal model's rates
 are {mixed}, close to the paper's.
 
@@ -160,18 +160,17 @@ are {mixed}, close to the paper's.
 
 {_table(wealth, TABLE_5, ",.0f")}
 
-APARCH ends richer than GARCH in {_aparch_leads(wealth)} of 9 cells, and in all 9 in the paper. Our dynamic
-strategies end {richer.min():+.0%} to {richer.max():+.0%} from the paper's. The cause is not known. The ratio
-that picks the weights is nearly flat across the grid, so a slightly different fit moves the weights, and
-with them wealth, far more than it moves the failure rate.
+APARCH ends richer than GARCH in {_aparch_leads(wealth)} of 9 cells (all 9 in the paper). Our dynamic
+strategies end {richer.min():+.0%} to {richer.max():+.0%} from the paper's, for no known cause. The ratio that
+picks the weights is nearly flat, so a slightly different fit moves wealth far more than the failure rate.
 
 ### Failure rates on Colgate and IBM (Table 6)
 
 {_table(stock_rates, TABLE_6, ".3f")}
 
 The GARCH and APARCH rates are within {largest_gap(stock_rates, TABLE_6):.3f} of the paper's. The paper finds
-APARCH richer than GARCH here too (Table 7); we do in {_aparch_leads(stock_wealth)} of 9 cells. The prices are
-not quite the paper's: their standard deviations differ from its Table 3 by about 1%.
+APARCH richer than GARCH here too (Table 7); we do in {_aparch_leads(stock_wealth)} of 9 cells. Our prices'
+standard deviations differ from its Table 3 by about 1%.
 
 ### Without likelihood weights (Table 9), and on a window of 1,000 days (Table 10)
 
@@ -185,7 +184,8 @@ decay on the same days that it reports, which looks ahead. `scenarios/decay_swee
 ### A decay chosen from past days
 
 [`decay = "auto"`](models.md#decay) does not look ahead. Each row covers the 18 GARCH and APARCH strategies.
-The error is the distance of a failure rate from its level.
+The error is the distance of a failure rate from its level. Where two decays score almost alike, rounding can
+decide between them, so the last digits of the `"auto"` rows may differ on another machine.
 
 {_decay_table({"S&P 500 and Russell 2000": index_runs, "Colgate and IBM": stock_runs})}
 """
