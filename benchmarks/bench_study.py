@@ -96,7 +96,7 @@ def rows(data: Path) -> list[Row]:
         cores = [two_cores("The study on two cores, in wall time", pairs, folder)]
         text = STUDY.read_text(encoding="utf-8").replace("refit_every = 10", "refit_every = 1")
         daily.write_text(text, encoding="utf-8")
-        cores.append(two_cores("The same, refitted daily", in_turns(daily, prices, folder, 3), folder))
+        cores.append(two_cores("The same, refitted daily", in_turns(daily, prices, folder, 2), folder))
         cores.append(side_by_side(prices, folder))
     return [
         Row(

@@ -116,7 +116,7 @@ class Account:
             return
         row = records.new_row()
         traded = records.trade[row]
-        traded[:] = 0.0
+        traded.fill(0.0)
         close = day.close[: len(traded)]
         trader.cost = trader.turnover = 0.0
         idle = not self._history.complete and self._timetable.idle() and not (settled and settled.order)

@@ -47,6 +47,8 @@ class History:
         """Which assets have a price today."""
         self.listed: Bools = read_only(np.zeros(len(self.assets), dtype=bool))
         """Which assets are open or only shut, as against not yet listed or gone."""
+        # numpy takes twice as long over a plain number as over a short array.
+        self._zeros, self._ones = np.zeros(len(self.series)), np.ones(len(self.series))
         self._make_room(max(room, 2))
 
     def append(self, date: datetime.date, close: Floats) -> None:
@@ -56,7 +58,7 @@ class History:
         if day == len(self._prices):
             self._make_room(2 * day)
         self.dates.append(date)
-        present = close > 0.0
+        present = close > self._zeros
         was_complete, self.complete = self.complete, np.count_nonzero(present) == len(present)
         if self.complete and was_complete:
             self._prices[day] = close
@@ -78,7 +80,8 @@ class History:
             )
             self.listed = read_only(((self._last >= 0) & recent)[: len(self.assets)])
         if day:
-            self._returns[day - 1] = self._prices[day] / self._prices[day - 1] - 1.0
+            returns = np.divide(self._prices[day], self._prices[day - 1], self._returns[day - 1])
+            returns -= self._ones
 
     @property
     def prices(self) -> Floats:

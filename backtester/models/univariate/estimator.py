@@ -108,15 +108,23 @@ class Estimator:
 
     def evaluate(self, series: Floats, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         """Minus the standardised series' log-likelihood at each point, and its gradients."""
-        gradients, work = np.zeros_like(points), likelihood.workspace(len(weights))
-        values = likelihood.evaluate(self.plan, series, weights, points, gradients, np.empty((0, 0, 0)), work)
-        return values, gradients
+        return self._evaluate(series, weights, points, np.empty((0, 0, 0)))
 
     def paths(self, series: Floats, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         """Each day's deviation at each point, and the weight that the likelihood gives the day."""
-        paths, work = np.empty((len(points), 2, len(weights))), likelihood.workspace(len(weights))
-        likelihood.evaluate(self.plan, series, weights, points, np.empty_like(points), paths, work)
+        paths = np.empty((len(points), 2, len(weights)))
+        self._evaluate(series, weights, points, paths)
         return paths[:, 0], paths[:, 1]
+
+    def _evaluate(
+        self, series: Floats, weights: Floats, points: Floats, paths: Floats
+    ) -> tuple[Floats, Floats]:
+        # A kernel that is called by address checks no types, so the layout is made sure of here.
+        series, weights, points = (np.require(part, float, ["C", "W"]) for part in (series, weights, points))
+        values, gradients = np.empty(len(points)), np.zeros_like(points)
+        scratch = likelihood.workspace(len(weights)), self.unsolved(1)[0]
+        likelihood.evaluate(self.plan, series, weights, points, values, gradients, paths, *scratch)
+        return values, gradients
 
     def score_last(self, standardised: Floats, count: int, solution: Floats) -> float:
         point, work = solution[0, descent.POINT, : self.size], likelihood.workspace(len(standardised))

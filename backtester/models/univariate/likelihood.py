@@ -151,30 +151,32 @@ def objective(plan: Ints, work: Floats, days: int, x: Floats, gradient: Floats, 
     return value if abs(check) < math.inf else math.inf
 
 
-@kernel()
+@kernel(allocates=False)
 def evaluate(
     plan: Ints,
     series: Floats,
     weights: Floats,
     points: Floats,
+    values: Floats,
     gradients: Floats,
     paths: Floats,
     work: Floats,
-) -> Floats:
-    """`objective` at each row of `points`, for the matching row of `series` or for its only one.
+    spare: Floats,
+) -> None:
+    """Write `objective` at each row of `points`, for the matching row of `series` or for its only one.
 
     `paths[row]` gets each day's deviation in the series' units, then its weight in the likelihood.
+    `spare` is a solution that may be overwritten.
     """
-    days, values = len(weights), np.empty(len(points))
+    days = len(weights)
     for row in range(len(points)):
-        scale = load(plan, series[row % len(series)], weights, work).scale
+        scale = call(plan[BEGIN], (plan, series[row % len(series)], weights, work, spare))
         values[row] = (
             call(plan[OBJECTIVE], (plan, work, days, points[row], gradients[row], True)) if scale else 0.0
         )
         for t in range(days if len(paths) else 0):
             paths[row, 0, t] = scale / work[INVERSE_STD, t] if scale else 0.0
             paths[row, 1, t] = work[WEIGHTS, t]
-    return values
 
 
 @kernel()

@@ -88,11 +88,11 @@ def split(setup: Setup, entries: Sequence[Entry]) -> list[Batch]:
 
 def run_batch(setup: Setup, batch: Batch, advanced: Callable[[int], int] | None = None) -> list[Records]:
     """`advanced(days)` hears of progress, and answers with the number of threads that fits may now use."""
-    loop = setup.loop(batch)
+    loop, rows = setup.loop(batch), setup.rows
     loop.use_threads(advanced(0) if advanced else 1)
     for number, day in enumerate(days_of(setup.market, setup.backtest.periods_per_year), 1 - setup.first_day):
         loop.step(day)
-        if advanced and number > 0 and (number % REPORT_EVERY == 0 or number == setup.rows):
+        if advanced and number > 0 and (number % REPORT_EVERY == 0 or number == rows):
             loop.use_threads(advanced((number - 1) % REPORT_EVERY + 1))
     return [account.records for account in loop.accounts]
 
