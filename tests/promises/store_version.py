@@ -19,19 +19,20 @@ source = "prices.csv"   # simulated; C has no price after its 150th day
 warmup = 130
 risk_free = 0.02
 cost_bps = 5
+var_horizons = [5]
 
 [[strategy]]
 name = "limited"
 type = "var_constrained"
 grid = 0.5
-bounds = {{ A = [0, 0.5] }}
+bounds = [0, 0.5]
 model = {{ volatility = "ewma", innovations = "normal" }}
 
 [[strategy]]
 name = "sized"
 type = "fixed"
 rebalance_every = 5
-backtest = {{ execution = "next_close", var_horizons = [5] }}
+backtest = {{ execution = "next_close" }}
 model = {{ volatility = "ewma", innovations = "normal", calibrate = true }}
 sizing = {{ limit = 0.02 }}
 """
