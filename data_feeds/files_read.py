@@ -16,7 +16,7 @@ from typing import Any
 FileStamps = dict[str, list[int]]
 """The size and the time of change of each file when it was first read. A missing file has neither."""
 
-_CODE = (".py", ".pyc", ".nbi", ".nbc")
+_NO_DATA = (".py", ".pyc", ".nbi", ".nbc", ".lock")
 _noted: ContextVar[FileStamps | None] = ContextVar("noted", default=None)
 
 
@@ -29,11 +29,14 @@ def watch_reads() -> None:
     def hear(event: str, arguments: tuple[Any, ...]) -> None:
         if event not in ("open", "sqlite3.connect") or (noted := _noted.get()) is None:
             return
-        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_CREAT):
+        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC):
             return
         with contextlib.suppress(TypeError, ValueError, OSError):  # a descriptor, or no possible name
             path = os.path.abspath(os.fsdecode(arguments[0]))  # noqa: PTH100
-            if path not in noted and not path.endswith(_CODE) and not path.startswith(passed_over):
+            if path in noted or path.endswith(_NO_DATA) or path.startswith(passed_over):
+                return
+            # A folder is opened to make a nameless temporary file in it, as numba does to try its cache.
+            if not os.path.isdir(path):  # noqa: PTH112
                 noted[path] = _stamp(path)
 
     sys.addaudithook(hear)
