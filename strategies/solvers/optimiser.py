@@ -87,7 +87,7 @@ class Optimiser:
             raise
         except NoSolution as cause:
             raise NoSolution(f"{cause} {NO_PARITY}") from None
-        if not choice.binding and (choice.weights < 1e-5 * np.minimum(goal.budgets, upper)).any():
+        if not choice.binding and _fled_to_no_risk(choice.weights, np.minimum(goal.budgets, upper), forecast):
             raise NoSolution(NO_PARITY)
         return choice
 
@@ -239,3 +239,11 @@ def _near(
     if goal.own_limit is not None and (at_floor or risk >= goal.limit - 10 * near * abs(risk)):
         names.append(goal.own_limit)
     return tuple(names)
+
+
+def _fled_to_no_risk(weights: Floats, budgets: Floats, forecast: Forecast) -> bool:
+    """Whether risk parity ran towards a portfolio without risk. Solvers differ in how near they get."""
+    if (weights < 1e-5 * budgets).any():
+        return True
+    covariance = forecast.covariance() if (weights < 0.1 * budgets).any() else None
+    return covariance is not None and bool((np.diagonal(covariance)[budgets > 0] <= NO_RISK**2).any())
