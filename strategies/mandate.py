@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, GetPydanticSchema, TypeAdapter
 
 from backtester.engine.by_asset import by_asset
 from backtester.engine.costs import Costs
@@ -54,8 +54,15 @@ def _as_groups(given: Any) -> Any:
     return groups
 
 
+def _groups_schema(*_: object) -> dict[str, Any]:
+    """Written out, since some releases of pydantic lose a class that only a validator's input names."""
+    return {"additionalProperties": TypeAdapter(Group).json_schema(), "type": "object"}
+
+
 Groups = Annotated[
-    dict[str, dict[str, Any]], BeforeValidator(_as_groups, json_schema_input_type=dict[str, Group])
+    dict[str, dict[str, Any]],
+    BeforeValidator(_as_groups),
+    GetPydanticSchema(get_pydantic_json_schema=_groups_schema),
 ]
 
 
