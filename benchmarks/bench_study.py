@@ -1,7 +1,6 @@
 """Rengifo and Rombouts' study as a whole process, against the time that arch needs for its fits."""
 
 import itertools
-import sys
 import tempfile
 import time
 import warnings
@@ -49,7 +48,7 @@ def in_turns(scenario: Path, prices: Path, folder: Path, pairs: int) -> list[lis
     ]
 
 
-def side_by_side(prices: Path, folder: Path, repeats: int) -> Row:
+def side_by_side(prices: Path, folder: Path) -> Row:
     """What this machine's second core is worth, when two processes have nothing to share or to wait for."""
 
     def run(name: str) -> float:
@@ -57,7 +56,7 @@ def side_by_side(prices: Path, folder: Path, repeats: int) -> Row:
         return whole_process([*command, "--out", folder / name]).wall
 
     with ThreadPoolExecutor(2) as pool:
-        alone, both = np.median([[run("a"), max(pool.map(run, "ab"))] for _ in range(repeats)], axis=0)
+        alone, both = np.median([[run("a"), max(pool.map(run, "ab"))] for _ in range(3)], axis=0)
     return Row(
         "Two separate studies at once, each on one core",
         f"{both:.1f} s",
@@ -72,7 +71,7 @@ def two_cores(task: str, pairs: list[list[Usage]], folder: Path) -> Row:
     )
     walls = np.array([[run.wall for run in pair] for pair in pairs])
     (one, two), ratios = np.median(walls, axis=0), walls[:, 1] / walls[:, 0]
-    spread = f"{ratios.min():.2f} to {ratios.max():.2f} in {len(pairs)} pairs" if pairs[1:] else "one pair"
+    spread = f"{ratios.min():.2f} to {ratios.max():.2f} in {len(pairs)} pairs"
     return Row(
         task,
         f"{two:.1f} s",
@@ -83,22 +82,22 @@ def two_cores(task: str, pairs: list[list[Usage]], folder: Path) -> Row:
     )
 
 
-def rows(data: Path, repeats: int = 3) -> list[Row]:
+def rows(data: Path) -> list[Row]:
     prices = data / "sp500_russell2000.csv"
     with tempfile.TemporaryDirectory() as name:
         folder, daily = Path(name), Path(name, "daily.toml")
         in_turns(STUDY, prices, folder, 1)  # it may have to compile
         pairs, peers = [], []
         for _ in range(3):
-            pairs += in_turns(STUDY, prices, folder, repeats)
+            pairs += in_turns(STUDY, prices, folder, 3)
             peers.append(FITS * arch_seconds_a_fit(prices))
-        one, peer = least_of([pair[0] for pair in pairs[repeats - 1 :: repeats]]), min(peers)
+        one, peer = least_of([pair[0] for pair in pairs[2::3]]), min(peers)
         gap = largest_gap(figures(load_run(folder / "1"))[0], TABLE_4)
         cores = [two_cores("The study on two cores, in wall time", pairs, folder)]
         text = STUDY.read_text(encoding="utf-8").replace("refit_every = 10", "refit_every = 1")
         daily.write_text(text, encoding="utf-8")
-        pairs = in_turns(daily, prices, folder, min(repeats, 2))
-        cores += two_cores("The same, refitted daily", pairs, folder), side_by_side(prices, folder, repeats)
+        cores.append(two_cores("The same, refitted daily", in_turns(daily, prices, folder, 2), folder))
+        cores.append(side_by_side(prices, folder))
     return [
         Row(
             f"The {FITS:,}-fit study as a whole process, with its static models and its report",
@@ -113,4 +112,4 @@ def rows(data: Path, repeats: int = 3) -> list[Row]:
 
 
 if __name__ == "__main__":
-    print(markdown(rows(SHARED / "data", *map(int, sys.argv[1:]))))
+    print(markdown(rows(SHARED / "data")))
