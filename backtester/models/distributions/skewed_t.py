@@ -35,11 +35,12 @@ def _score(x: Floats, z: Floats, weights: Floats, by_z: Floats, gradient: Floats
     shift_by_skew = 4.0 * math.exp(log_height) * (nu - 2.0) / (nu - 1.0)
     shift = skew * shift_by_skew
     spread = math.sqrt(1.0 + 3.0 * skew * skew - shift * shift)
-    left, right = 1.0 / (1.0 - skew), 1.0 / (1.0 + skew)
+    middle = 1.0 / (1.0 - skew * skew)
     total = logs = shares = by_shift = by_spread = by_skew = 0.0
     for t in range(len(z)):
         from_mode = spread * z[t] + shift
-        side = left if from_mode < 0.0 else right
+        # 1 / (1 -+ skew), left and right of the mode. Written as a choice, it is compiled to a division.
+        side = middle - math.copysign(1.0, from_mode) * (skew * middle)
         u = from_mode * side
         base = 1.0 + u * u * narrowing
         pull = weights[t] * u * narrowing / base

@@ -5,7 +5,7 @@ import math
 from backtester.models.compiled import SUMS, kernel
 from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
-from backtester.models.vector_math import exp, log
+from backtester.models.vector_math import exp, exp_in_range, log
 from backtester.models.volatility.base import ALMOST_ONE, LEAST_OMEGA, MOST_OMEGA, Path, Volatility
 from backtester.models.volatility.linear import accumulate, accumulate_back, mean_square
 from data_feeds.arrays import Floats
@@ -66,7 +66,7 @@ class Aparch(Volatility):
         for t in range(days):
             log_std[t] = log(states[t]) / delta
         for t in range(days):
-            inverse_std[t] = exp(-log_std[t])
+            inverse_std[t] = exp_in_range(-log_std[t])
         return states[days] ** (2.0 / delta)
 
     @staticmethod

@@ -1,57 +1,86 @@
 """What the recursions of the form state[t + 1] = news[t] + beta * state[t] share.
 
-Everything else in them is a pass over the days that vectorises. Only these two loops are sequential, and
-they take four days at a time, so that one multiplication in four waits for the last.
+Everything else in them is a pass over the days that the compiler vectorises. The recursion itself is a
+prefix scan (Hillis and Steele, 1986), which takes a block of days at a time in vector registers.
 """
 
 import math
+from typing import Any
 
-from numba import uintp
+from llvmlite import ir
+from numba.core import types
 
-from backtester.models.compiled import SUMS, inner
+from backtester.models.compiled import SUMS, builtin, inner
 from backtester.models.vector_math import log
 from backtester.models.volatility.base import Path
 from data_feeds.arrays import Floats
+
+BLOCK = 8
+
+
+def _scan(backwards: bool) -> Any:
+    """`scan(values, first, beta, state)` accumulates a block in place from `state`, and gives the next."""
+    vector, places = ir.VectorType(ir.DoubleType(), BLOCK), ir.VectorType(ir.IntType(32), BLOCK)
+    order = list(range(BLOCK))[:: -1 if backwards else 1]
+    zeros = vector([0.0] * BLOCK)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values, first, beta, state = arguments
+
+        def alone(number: Any) -> Any:
+            return builder.insert_element(zeros, number, places.element(order[0]))
+
+        def repeated(number: Any, lag: int = 0) -> Any:
+            """In each day's place, but for the first `lag` days, which get zero."""
+            return builder.shuffle_vector(
+                alone(number), zeros, places([order[0] if day >= lag else BLOCK for day in order])
+            )
+
+        def plus_times(total: Any, factor: Any, other: Any) -> Any:
+            return builder.fadd(total, builder.fmul(factor, other, flags=["contract"]), flags=["contract"])
+
+        def from_zero(block: Any) -> Any:
+            power = beta
+            for lag in (2**step for step in range(BLOCK.bit_length() - 1)):
+                earlier = builder.shuffle_vector(block, block, places([order[day - lag] for day in order]))
+                block, power = plus_times(block, repeated(power, lag), earlier), builder.fmul(power, power)
+            return block
+
+        data = context.make_array(signature.args[0])(context, builder, values).data
+        address = builder.bitcast(builder.gep(data, [first]), vector.as_pointer())
+        own, powers = from_zero(builder.load(address, align=8)), from_zero(alone(beta))
+        builder.store(plus_times(own, repeated(state), powers), address, align=8)
+        # Only this one multiplication waits for the block before.
+        last, power = (builder.extract_element(each, places.element(order[-1])) for each in (own, powers))
+        return plus_times(last, power, state)
+
+    def define(_: Any, values: Any, first: Any, beta: Any, state: Any) -> Any:
+        return types.float64(types.float64[::1], types.intp, types.float64, types.float64), generate
+
+    return builtin(define)
+
+
+_scan_forwards, _scan_backwards = _scan(False), _scan(True)
 
 
 @inner(fastmath={"contract"}, allocates=False)
 def accumulate(values: Floats, beta: float) -> None:
     """In place, from the first day on: values[t] += beta * values[t - 1]."""
-    beta2 = beta * beta
-    beta3, beta4 = beta2 * beta, beta2 * beta2
-    state, blocks = 0.0, len(values) // 4
+    state, blocks = 0.0, len(values) // BLOCK
     for block in range(blocks):
-        t = 4 * block
-        first = values[t]
-        second = values[t + 1] + beta * first
-        third = values[t + 2] + beta * second
-        fourth = values[t + 3] + beta * third
-        values[t] = first + beta * state
-        values[t + 1] = second + beta2 * state
-        values[t + 2] = third + beta3 * state
-        values[t + 3] = state = fourth + beta4 * state
-    for t in range(4 * blocks, len(values)):
+        state = _scan_forwards(values, BLOCK * block, beta, state)
+    for t in range(BLOCK * blocks, len(values)):
         values[t] = state = values[t] + beta * state
 
 
 @inner(fastmath={"contract"}, allocates=False)
 def accumulate_back(values: Floats, beta: float) -> None:
     """In place, from the last day back: values[t] += beta * values[t + 1]."""
-    beta2 = beta * beta
-    beta3, beta4 = beta2 * beta, beta2 * beta2
-    state, blocks = 0.0, len(values) // 4
-    for t in range(len(values) - 1, 4 * blocks - 1, -1):
+    state, blocks = 0.0, len(values) // BLOCK
+    for t in range(len(values) - 1, BLOCK * blocks - 1, -1):
         values[t] = state = values[t] + beta * state
     for block in range(blocks):
-        day = uintp(4 * (blocks - 1 - block))  # unsigned, which spares the test for a negative index
-        first = values[day + uintp(3)]
-        second = values[day + uintp(2)] + beta * first
-        third = values[day + uintp(1)] + beta * second
-        fourth = values[day] + beta * third
-        values[day + uintp(3)] = first + beta * state
-        values[day + uintp(2)] = second + beta2 * state
-        values[day + uintp(1)] = third + beta3 * state
-        values[day] = state = fourth + beta4 * state
+        state = _scan_backwards(values, BLOCK * (blocks - 1 - block), beta, state)
 
 
 @inner(fastmath=SUMS, allocates=False)
