@@ -79,7 +79,7 @@ class HeldForecast(PortfolioForecast):
         estimates = self._estimates = fitted.filters.estimates
         assert estimates.panel.portfolios is not None
         self._weights = estimates.panel.portfolios[0]
-        self._model = estimates.estimator.step, estimates.estimator.plan, estimates.solutions[0]
+        self._estimator, self._solution = estimates.estimator, estimates.solutions[0]
         self._doubtful = estimates.estimator.volatility.erratic or estimates.zero_inflated is not None
 
     def next_day(self) -> "HeldForecast | None":
@@ -95,9 +95,9 @@ class HeldForecast(PortfolioForecast):
         later = object.__new__(HeldForecast)
         later.__dict__ = self.__dict__.copy()
         later.__dict__.pop("_portfolios", None)
-        later.day = day + 1
+        later.day, estimator, days = day + 1, self._estimator, int(min(taken + 1, length))
         later.mean, later.std = advance_one(
-            *self._model, self.mean, self.std, value, leaving, int(min(taken + 1, length))
+            estimator.step, estimator.plan, self._solution, self.mean, self.std, value, leaving, days
         )
         return later
 

@@ -41,6 +41,25 @@ def test_day_by_day_with_restarts_equals_the_backtest(cli, tmp_path, kind):
     assert_same_tables(FolderStore(tmp_path / "account").result(), expected)
 
 
+def test_a_checkpoint_holds_nothing_that_is_only_good_in_the_process_that_wrote_it(cli, tmp_path, no_page):
+    """A kernel's address is such a thing, and a restart within one process cannot show it."""
+    held = '[[strategy]]\ntype = "fixed"\nmodel = {}\n'
+    rules = [*STRATEGIES.values(), held, held + "sizing = { limit = 0.02 }\n"]
+    named = "".join(rule.replace("]]\n", f"]]\nname = 'rule {n}'\n", 1) for n, rule in enumerate(rules))
+    prices, account = real_prices(8), tmp_path / "account"
+    once(cli, study(tmp_path, named, prices[:-6], "var_horizons = [1, 3]"))
+    file = study(tmp_path, named, prices, "var_horizons = [1, 3]")
+    counting = (
+        "import sys; from backtester.cli import main; from backtester.engine.loop import Loop; "
+        "step = Loop.step; Loop.step = lambda *given: print('a bar', file=sys.stderr) or step(*given); "
+        "sys.exit(main())"
+    )
+    command = [sys.executable, "-c", counting, "live", file, "--out", account, "--once"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr.count("a bar\n")) == (0, 6), done.stderr
+    assert_same_tables(load_run(account), run_scenario(file))
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM] if os.name == "posix" else [None])
 def test_a_running_account_follows_its_file_can_be_read_and_stops_cleanly(cli, tmp_path, stop):
     prices, account = real_prices(6), tmp_path / "account"
