@@ -276,7 +276,8 @@ class Account:
         """Write what turns today's forecast into one of the change in wealth."""
         (value, net, short), before, after = self._at_risk, self.view.wealth, self.ledger.wealth
         drag = before - after - interest_ahead(self.view, after - net, short)
-        self.records.account[row] = value / before, drag / before
+        account = self.records.account
+        account[row, 0], account[row, 1] = value / before, drag / before
 
     def _note_untested(self) -> None:
         if self.strategy.model is None and not self._told:

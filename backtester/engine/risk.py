@@ -30,7 +30,8 @@ class RiskBook:
         forecast, self._open = self._open, None
         if not math.isnan(self._records.forecast[row - 1, -1]) and self._trading(row):
             cdf = getattr(forecast, "cdf", None)
-            self._records.outcome[row] = realised, (math.nan if cdf is None else cdf(realised))
+            outcome = self._records.outcome
+            outcome[row, 1], outcome[row, 0] = math.nan if cdf is None else cdf(realised), realised
             if self._calibration is not None and isinstance(forecast, PortfolioForecast):
                 raw = forecast._portfolios._uncalibrated()
                 self._records.raw[row] = raw._figures(forecast._index, self._records.levels)[1:]

@@ -93,6 +93,10 @@ class History:
         """Days by assets, one row fewer than `prices`; the last row is today's."""
         return self._asset_returns[: self.day]
 
+    def returns_on(self, day: int) -> Floats:
+        """Those of a bar that has been taken in."""
+        return self._asset_returns[day - 1]
+
     @property
     def priced(self) -> Bools:
         """Days by `series`, today last: whether each had a price of its own that day."""

@@ -1,15 +1,14 @@
 """Portfolios with a fit of their own each."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from backtester.models.distributions.historical import Historical
-from backtester.models.forecast import FitRecord, PortfolioForecast, Portfolios
+from backtester.models.forecast import FitRecord, Portfolios
 from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.portfolio.sample import ReturnSample
-from backtester.models.univariate.filters import Filters, advance_one
+from backtester.models.univariate.filters import Filters
 from data_feeds.arrays import Floats
 
 
@@ -50,7 +49,7 @@ class FittedPortfolios(Portfolios):
 
     def _figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
         tails = self.filters.estimates.tails(index, levels)
-        return _losses(self.mean.item(index), self.std.item(index), tails, self.log_returns)
+        return losses(self.mean.item(index), self.std.item(index), tails, self.log_returns)
 
     def _in_simple_returns(self) -> Portfolios | None:
         estimator, weights = self.filters.estimates.estimator, self.filters.estimates.panel.portfolios
@@ -62,64 +61,12 @@ class FittedPortfolios(Portfolios):
         return ScenarioPortfolios(scenarios, self.sample.probabilities, weights)
 
 
-def _losses(mean: float, std: float, tails: list[float], log_returns: bool) -> list[float]:
-    if not log_returns:
-        return [std, *[-(mean + std * z) for z in tails]]
-    return [std, *[-math.expm1(mean + std * z) if z > -math.inf else math.inf for z in tails]]
-
-
-class HeldForecast(PortfolioForecast):
-    """One portfolio that is held from day to day. Its arrays are built only if something asks for them."""
-
-    mean = std = math.nan  # plain numbers here, in place of the properties
-
-    def __init__(self, fitted: FittedPortfolios) -> None:
-        self._fitted, self._index, self._doubt, self.day = fitted, 0, None, fitted.day
-        self.mean, self.std = fitted.mean.item(), fitted.std.item()
-        estimates = self._estimates = fitted.filters.estimates
-        assert estimates.panel.portfolios is not None
-        self._weights = estimates.panel.portfolios[0]
-        self._estimator, self._solution = estimates.estimator, estimates.solutions[0]
-        self._doubtful = estimates.estimator.volatility.erratic or estimates.zero_inflated is not None
-
-    def next_day(self) -> "HeldForecast | None":
-        """After one more bar, or None if that takes more than adding it: shut markets, or a long roll."""
-        sample, day = self._fitted.sample, self.day
-        taken, length = sample.days + day - sample.day, sample.length or math.inf
-        if sample.history.last_gap > sample.day or taken - length >= sample.days:
-            return None
-        value = float(sample.on_bar(day + 1).dot(self._weights))
-        leaving = (
-            self.mean if taken < length else float(sample.returns[:, taken - int(length)].dot(self._weights))
-        )
-        later = object.__new__(HeldForecast)
-        later.__dict__ = self.__dict__.copy()
-        later.__dict__.pop("_portfolios", None)
-        later.day, estimator, days = day + 1, self._estimator, int(min(taken + 1, length))
-        later.mean, later.std = advance_one(
-            estimator.step, estimator.plan, self._solution, self.mean, self.std, value, leaving, days
-        )
-        return later
-
-    @cached_property
-    def _portfolios(self) -> Portfolios:  # type: ignore[override]
-        return self._fitted if self.day == self._fitted.day else self._fitted.on(self.day)
-
-    @property
-    def fits(self) -> tuple[FitRecord, ...]:
-        return self._estimates.records(0)
-
-    @property
-    def doubt(self) -> str | None:
-        return self._portfolios.doubt(0) if self._doubtful else None
-
-    def var(self, confidence: float) -> float:
-        return self._figures((confidence,))[1]
-
-    def cdf(self, simple_return: float) -> float:
-        if self._fitted.log_returns or not self.std:
-            return super().cdf(simple_return)
-        return self._estimates.distribution.cdf(0, (simple_return - self.mean) / self.std)
-
-    def _figures(self, levels: tuple[float, ...]) -> list[float]:
-        return _losses(self.mean, self.std, self._estimates.tails(0, levels), self._fitted.log_returns)
+def losses(mean: float, std: float, tails: list[float], log_returns: bool) -> list[float]:
+    """The deviation, and then the loss at each of some standardised returns."""
+    figures = [std]
+    for z in tails:
+        if not log_returns:
+            figures.append(-(mean + std * z))
+        else:
+            figures.append(-math.expm1(mean + std * z) if z > -math.inf else math.inf)
+    return figures

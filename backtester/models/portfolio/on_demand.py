@@ -11,7 +11,8 @@ import numpy as np
 
 from backtester.models.context import Context, Reporter
 from backtester.models.forecast import PortfolioForecast, Portfolios
-from backtester.models.portfolio.fitted import FittedPortfolios, HeldForecast
+from backtester.models.portfolio.fitted import FittedPortfolios
+from backtester.models.portfolio.held import Holding
 from backtester.models.portfolio.sample import RefitPeriod, ReturnSample
 from backtester.models.stand_ins import fewest_days
 from backtester.models.univariate import search
@@ -54,7 +55,7 @@ class OnDemand:
         There is one for the samples of all the usable assets, and one for those of fewer.
         """
 
-        self._held: tuple[tuple[RefitPeriod, bytes], HeldForecast] | None = None
+        self._held: tuple[tuple[RefitPeriod, bytes], Holding] | None = None
         self._compared: RefitPeriod | None = None
         self._singular: str | None = None
         self._shortened = math.inf
@@ -120,20 +121,15 @@ class OnDemand:
         return portfolios
 
     def of(self, period: RefitPeriod, day: int, weights: Floats) -> PortfolioForecast:
-        key = period, weights.tobytes()
-        if self._held is not None and self._held[0] == key and not self._singular:
-            held = self._held[1]
-            if (
-                today := held if held.day == day else held.next_day() if held.day == day - 1 else None
-            ) is not None:
-                self._held = key, today
-                return today
+        key, held = (period, weights.tobytes()), self._held
+        if held is not None and held[0] == key and not self._singular and (today := held[1].on(day)):
+            return today
         portfolios = self._fit(period.sample(weights != 0.0), day, weights[np.newaxis], self.estimator.starts)
         self._report(portfolios)
         if doubt := self.doubt(period, weights):
             return PortfolioForecast(portfolios, 0, doubt)
-        self._held = key, HeldForecast(portfolios)
-        return self._held[1]
+        self._held = key, Holding(portfolios)
+        return self._held[1].on(day) or portfolios[0]
 
     def revised(self, day: int, portfolios: FittedPortfolios, index: int) -> Portfolios | None:
         estimates, sample = portfolios.filters.estimates, portfolios.sample

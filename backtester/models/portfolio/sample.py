@@ -62,6 +62,7 @@ class ReturnSample:
         self.day, self.days, self.columns = window._last, len(days), columns
         self._model, self._universe, self.length = model, window._universe, window.length
         self.history, self.everything = self._universe.history, np.count_nonzero(columns) == len(columns)
+        self._as_they_come = self.everything and self._universe.whole and not self._universe.log_returns
         self.returns = np.ascontiguousarray(self._universe.complete_returns(columns, days).T)
         """Assets by days."""
 
@@ -73,9 +74,7 @@ class ReturnSample:
 
     def on_bar(self, day: int) -> Floats:
         """One later bar's returns, when no market is shut."""
-        if self.everything and self._universe.whole and not self._universe.log_returns:
-            return self.history.returns[day - 1]
-        return self.later(day - 1, day)[0]
+        return self.history.returns_on(day) if self._as_they_come else self.later(day - 1, day)[0]
 
     def later(self, first: int, last: int, portfolios: Floats | None = None) -> Floats:
         """Days by `columns`: the bars after `first` up to `last` on which these portfolios were trading."""

@@ -15,6 +15,7 @@ from backtester.models.univariate.descent import (
     CONVERGED,
     FIGURES,
     LOPSIDED,
+    POINT,
     SCALE,
     STALE_DAYS,
     TOTAL_WEIGHT,
@@ -68,14 +69,19 @@ class Estimates:
         self.turn = turn
         """How many refits went before."""
         self.figures = solutions[:, FIGURES]
-        self.points = estimator.points(solutions)
         self.residuals = Residuals(estimator, panel, solutions)
         self._records: dict[int, tuple[FitRecord]] = {}
         self._higher: dict[int, Floats | None] = {}
         self._quantiles: dict[float, Floats] = {}
         self._tail_means: dict[float, Floats] = {}
         self._tails: dict[tuple[int, tuple[float, ...]], list[float]] = {}
-        self._ordinary = np.count_nonzero(self.figures[:, CONVERGED]) == len(solutions)
+        one = self.figures[0].tolist() if len(solutions) == 1 else None
+        self._least: list[float] = one or self.figures.min(axis=0).tolist()
+        self._most: list[float] = one or self.figures.max(axis=0).tolist()
+        self._ordinary = bool(self._least[CONVERGED])
+        self.points = (
+            solutions[:, POINT, : estimator.size].copy() if self._ordinary else estimator.points(solutions)
+        )
         if not self._ordinary:
             lost = (self.figures[:, VALUE] == math.inf) & (self.figures[:, SCALE] != 0.0)
             if lost.any():
@@ -96,18 +102,16 @@ class Estimates:
     def zero_inflated(self) -> Bools | None:
         """The series whose fitted shape is ruined by their days without a move, or None if there are none."""
         figures, days = self.figures, len(self.panel.weights)
-        if not self.estimator.distribution.likelihood.coordinates:
+        rarely = self._most[ZERO_DAYS] <= OFTEN * (days - self._most[STALE_DAYS])
+        if rarely or not self.estimator.distribution.likelihood.coordinates:
             return None
         often = figures[:, ZERO_DAYS] > OFTEN * (days - figures[:, STALE_DAYS])
         return often if np.count_nonzero(often) else None
 
     @functools.cached_property
     def notes(self) -> tuple[str, ...]:
-        figures = self.figures
-        remarkable = (
-            np.count_nonzero(figures[:, STALE_DAYS] + figures[:, LOPSIDED]) or self.zero_inflated is not None
-        )
-        if not remarkable and np.count_nonzero(figures[:, SCALE]) == len(figures):
+        figures, most = self.figures, self._most
+        if self._least[SCALE] and not (most[STALE_DAYS] or most[LOPSIDED]) and self.zero_inflated is None:
             return self.distribution.notes
         cases: dict[str, Any] = {
             "are constant, so no risk is forecast": figures[:, SCALE] == 0.0,

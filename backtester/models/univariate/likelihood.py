@@ -44,10 +44,10 @@ _kept = threading.local()
 def workspace(days: int) -> Floats:
     """Rows that start on cache lines, which wide loads and stores need for their full speed.
 
-    A thread keeps its last one, since making it would add a tenth to a warm refit.
+    A thread keeps its widest one, since making it would add a tenth to a warm refit.
     """
-    width = 8 * ((days // 64 * 8 + 8) | 1)
-    if getattr(_kept, "width", 0) != width:
+    if getattr(_kept, "width", 0) <= days:
+        width = 8 * ((days // 6 + 8) | 1)
         size = (SCRATCH + SCRATCH_ROWS) * width
         memory = np.empty(size + 8)
         first = 8 - memory.ctypes.data // 8 % 8
