@@ -1,4 +1,4 @@
-"""One portfolio that is held from day to day, in plain numbers, which are several times as quick as arrays."""
+"""One portfolio that is held from day to day. It is kept in plain numbers, which are quicker than arrays."""
 
 import math
 from functools import cached_property
