@@ -36,14 +36,16 @@ def kernel(*, allocates: bool = True, vectorise: bool = True, **options: Any) ->
         options |= {"pipeline_class": quick.Allocating if allocates else lean, "_nrt": allocates}
 
     def decorate(function: F) -> F:
-        compiled = numba.njit(**options)(function)
-        if cached and attach_cache(compiled):
-            _OPTIONS[compiled] = options
-        elif cached:
+        if cached:
+            # `address_of` makes a twin with the entry that it needs.
+            compiled = numba.njit(**{**options, "no_cfunc_wrapper": True})(function)
+            if attach_cache(compiled):
+                _OPTIONS[compiled] = options
+                return compiled
             # numba tries the package's folder, then the user's. With neither, each process compiles afresh.
             with contextlib.suppress(RuntimeError, OSError):
                 return numba.njit(cache=True, **options)(function)
-        return compiled
+        return numba.njit(**options)(function)
 
     return decorate
 
@@ -75,7 +77,8 @@ def _without_python_entry(function: Any) -> Any:
         return function
     options: dict[str, Any] = {**_OPTIONS[function], "no_cpython_wrapper": True}
     twin = numba.njit(**options)(function.py_func)
-    return twin if attach_cache(twin) else function
+    attach_cache(twin)
+    return twin
 
 
 def builtin(define: Callable[..., Any]) -> Callable[..., Any]:

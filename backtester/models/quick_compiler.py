@@ -45,17 +45,23 @@ def _signature(operation: Any, context: Any, arguments: Any, keywords: Any) -> A
 
 
 class _Library(codegen.JITCodeLibrary):
+    vectorise = True
+
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the whole module include these."""
         module.data_layout = self._codegen._data_layout
 
-
-class _ScalarLibrary(_Library):
     def _optimize_final_module(self) -> None:
-        tuning = binding.create_pipeline_tuning_options(speed_level=1)
-        tuning.loop_vectorization = tuning.loop_unrolling = tuning.loop_interleaving = False
+        """Once, where numba does it twice in order to prune reference counts."""
+        tuning = binding.create_pipeline_tuning_options(speed_level=2 if self.vectorise else 1)
+        tuning.loop_vectorization = tuning.loop_interleaving = self.vectorise
+        tuning.loop_unrolling = False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _ScalarLibrary(_Library):
+    vectorise = False
 
 
 class _InlinedLibrary(_Library):
