@@ -2,6 +2,7 @@
 
 import contextlib
 import filecmp
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -36,9 +37,13 @@ def local_cluster() -> Iterator[str]:
     """It is no child of the measured process, whose CPU time and memory are therefore its own."""
     from distributed import LocalCluster
 
+    before = dict(os.environ)
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as own:
+        # Dask sets its workers' variables here too, and one of them slows malloc. A user's shell has none.
+        os.environ.clear()
+        os.environ.update(before)
         yield own.scheduler_address
 
 

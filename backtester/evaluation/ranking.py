@@ -120,7 +120,12 @@ def confidence_set(losses: list[Floats], seed: int) -> Floats:
     """Each forecast's p-value in the set of Hansen, Lunde and Nason (2011), by their range statistic."""
     bootstrap = Bootstrap(len(losses[0]), seed)
     errors = np.array([bootstrap.errors(loss) for loss in losses])
-    spreads = np.maximum([np.sqrt(np.mean((errors - own) ** 2, axis=1)) for own in errors], NOISE**2)
+    # Each step below writes to `gaps`: a new array of this size would cost more than its arithmetic.
+    gaps, squares = np.empty_like(errors), np.zeros((len(errors), len(errors)))
+    for row, own in enumerate(errors):
+        gap = np.subtract(errors[:row], own, out=gaps[:row])
+        squares[row, :row] = np.einsum("ij,ij->i", gap, gap)
+    spreads = np.maximum(np.sqrt((squares + squares.T) / DRAWS), NOISE**2)
     means = np.array([loss.mean() for loss in losses])
     worse_by = (means[:, None] - means) / spreads
 
@@ -130,10 +135,11 @@ def confidence_set(losses: list[Floats], seed: int) -> Floats:
         dropped.append((left.pop(int(scores.argmax())), scores.max()))
     # Putting the forecasts back, last out first, builds each step's null from that of the step after it.
     p, null = np.ones(len(losses)), np.zeros(DRAWS)
-    for worst, score in reversed(dropped):
-        null = np.maximum(
-            null, (np.abs(errors[left] - errors[worst]) / spreads[left, worst, None]).max(axis=0)
-        )
+    errors = errors[[*left, *(worst for worst, _ in reversed(dropped))]]
+    for count, (worst, score) in enumerate(reversed(dropped), 1):
+        gap = np.subtract(errors[:count], errors[count], out=gaps[:count])
+        gap /= spreads[left, worst, None]
+        null = np.maximum(null, np.abs(gap, out=gap).max(axis=0))
         p[worst] = share_above(null, score)
         left.append(worst)
     order = [worst for worst, _ in dropped]
