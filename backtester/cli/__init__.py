@@ -10,6 +10,8 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from backtester.garbage import spare_the_libraries
+
 if TYPE_CHECKING:
     import typer
 
@@ -56,9 +58,8 @@ def application() -> "typer.Typer":
 def _tune_process() -> None:
     # The jobs use the cores. BLAS threads would only spin beside them, and they slow down the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Looking for garbage among the libraries' objects costs a tenth of a second at each end of a run.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    spare_the_libraries()
+    atexit.register(gc.freeze)  # or Python would look through everything once more as it ends
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -85,10 +85,14 @@ def _account(standings: Standings, name: str, ledger: pd.DataFrame, most: int) -
 
 
 def _parameters(fits: pd.DataFrame, last: np.datetime64, most: int) -> Iterator[Block]:
-    ranges = fits.groupby("parameter", sort=False)["value"].agg(["min", "max"]).dropna()
-    steady = ranges["min"][ranges["min"] == ranges["max"]]
+    parameter, names = pd.factorize(fits["parameter"])
+    low, high = np.full((2, len(names)), np.nan)
+    for extreme, found in (np.fmin, low), (np.fmax, high):
+        extreme.at(found, parameter, fits["value"].to_numpy(float))
+    ranges = list(zip(names.tolist(), low.tolist(), high.tolist(), strict=True))
+    steady = {name: least for name, least, greatest in ranges if least == greatest}
     # Parameters of one asset, such as "loading[SAP]", are many, and must not crowd out the others.
-    moving = sorted(ranges.index.drop(steady.index), key=lambda name: "[" in name)
+    moving = sorted((name for name, least, greatest in ranges if least < greatest), key=lambda name: "[" in name)
     if sum("[" in name for name in moving) > MOST_PARAMETERS:
         shown = [name for name in moving if "[" not in name][:MOST_PARAMETERS]
     else:

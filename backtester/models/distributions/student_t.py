@@ -95,6 +95,11 @@ class StudentT(Distribution):
     def cdf(self, index: int, z: float) -> float:
         return t_cdf(float(self.nu[index]), z)
 
+    def only(self, index: int) -> Self:
+        one = object.__new__(type(self))
+        one.nu = self.nu.item(index)
+        return one
+
     def params(self, index: int) -> dict[str, float]:
         return {"nu": self.nu[index]}
 

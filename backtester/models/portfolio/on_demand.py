@@ -72,8 +72,8 @@ class OnDemand:
                     f"The model is fitted to the {sample.days} days that all its assets share."
                 )
             self._shortened = sample.days
-            assets, weight = len(sample.returns), 1.0 / sample.probabilities[-1]
-            if assets > 2 and weight < fewest_days(assets):
+            assets = len(sample.returns)
+            if assets > 2 and (weight := 1.0 / sample.probabilities[-1]) < fewest_days(assets):
                 self._singular = (
                     f"{weight:.0f} days' weight is too little to compare portfolios of {assets} assets: some "
                     "look riskless by chance, so the risk of the one chosen is understated. Use a longer "

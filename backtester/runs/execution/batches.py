@@ -3,6 +3,7 @@
 import contextlib
 import getpass
 import hashlib
+import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -100,7 +101,8 @@ def run_batch(setup: Setup, batch: Batch, advanced: Callable[[int], int] | None 
 @contextlib.contextmanager
 def steady_arithmetic() -> Iterator[None]:
     """One BLAS thread: more would compete with the jobs, and could change the order of a sum."""
-    import scipy.linalg  # noqa: F401  # it brings a second BLAS, which must be loaded to be limited
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        import scipy.linalg  # noqa: F401  # it brings a second BLAS, which must be loaded to be limited
 
     with threadpool_limits(1):
         yield

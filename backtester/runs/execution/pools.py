@@ -1,12 +1,14 @@
 """Worker processes. This module is light, so that they can start while the main process is still loading."""
 
 import contextlib
-import gc
+import importlib
 import os
 import signal
 import threading
 from collections.abc import Iterator
 from typing import Any
+
+from backtester.garbage import spare_the_libraries
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # A run with this many different models is likely to repay a worker.
@@ -67,11 +69,8 @@ def _load(lifeline: Any) -> None:
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
     with contextlib.suppress(OSError):
         os.dup2(2, 1)  # what a strategy prints stays out of the results
-    gc.set_threshold(100_000)
-    from backtester.runs.execution.job import steady_arithmetic
-
-    with steady_arithmetic():
-        gc.freeze()
+    spare_the_libraries()
+    importlib.import_module("backtester.runs.execution.job")
 
 
 def _end_with(lifeline: Any) -> None:
