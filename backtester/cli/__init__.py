@@ -20,7 +20,7 @@ COMMANDS = ["run", "init", "list", "prices", "diagnose", "coverage", "frontier",
 COMMANDS += ["compare", "report", "export", "live", "schema"]
 
 
-def application() -> "typer.Typer":
+def application(commands: Sequence[str] = COMMANDS) -> "typer.Typer":
     import typer
 
     from backtester.cli.help_layout import Command, with_example_unwrapped
@@ -47,7 +47,7 @@ def application() -> "typer.Typer":
     def before_any(version: bool = option) -> None:
         pass
 
-    for name in COMMANDS:
+    for name in commands:
         command = importlib.import_module(f"{__name__}.{name}").command
         text = inspect.cleandoc(command.__doc__)
         summary = " ".join(text.partition("\n\n")[0].split())
@@ -73,7 +73,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        application()(arguments, prog_name="backtester")
+        # Only the command that is named is loaded.
+        first = (sys.argv[1:] if arguments is None else arguments)[:1]
+        application([name for name in first if name in COMMANDS] or COMMANDS)(
+            arguments, prog_name="backtester"
+        )
     except SystemExit as done:
         return int(done.code or 0)
     except BacktesterError as error:

@@ -40,9 +40,9 @@ def command(
     """
     from backtester.runs.execution.pools import starting_early
 
-    scenario = read_scenario(scenario_file, data)
-    models = 0 if scheduler else len({entry.model_identity for entry in scenario.entries})
-    with starting_early(jobs, models):
+    with starting_early(1 if scheduler else jobs) as expect:
+        scenario = read_scenario(scenario_file, data)
+        expect(len({entry.model_identity for entry in scenario.entries}))
         from backtester.runs.scenario.plan import prepare
 
         with prints_aside():

@@ -25,7 +25,11 @@ def per_strategy(method: Method) -> Method:
     def recalled(run: RunTables, name: str) -> Any:
         if name in run._prepared and key in run._prepared[name]:
             return run._prepared[name][key]
-        return method(run, name)
+        if (answer := run._answers.get((key, name))) is None:
+            answer = method(run, name)
+            if not isinstance(answer, tuple):  # a sweep's arrays would not fit in memory
+                run._answers[key, name] = answer
+        return answer
 
     return recalled  # type: ignore[return-value]
 

@@ -73,6 +73,11 @@ class RunTables(ABC):
     _prepared: Mapping[str, Mapping[str, Any]] = {}
     """For each strategy, the answers of `per_strategy` methods that are known already."""
 
+    @cached_property
+    def _answers(self) -> dict[tuple[str, str], Any]:
+        """Those that were worked out here, by the method's and the strategy's name."""
+        return {}
+
     @abstractmethod
     def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
         """The rows of one strategy, oldest first, or those of all strategies one after another."""

@@ -36,5 +36,8 @@ def blocks_in_bars(blocks: Iterable["Block"], bar: str) -> Iterator["Block"]:
             details = [in_bars(text, bar) for text in block.details]
             block = Answer(block.question, in_bars(block.headline, bar), details)
         elif isinstance(block, Choice):
-            block = dataclasses.replace(block, panels=(blocks_in_bars(panel, bar) for panel in block.panels))
+            panels = (
+                panel if isinstance(panel, str) else blocks_in_bars(panel, bar) for panel in block.panels
+            )
+            block = dataclasses.replace(block, panels=panels)
         yield block

@@ -88,7 +88,8 @@ class Choice:
 
     label: str
     options: Sequence[str]
-    panels: Iterable[Iterable["Block"]]
+    panels: Iterable[Iterable["Block"] | Markup]
+    """Each is its blocks, or what `rendered` made of them."""
     chosen: int = 0
 
 
@@ -129,6 +130,10 @@ def write_page(path: str | os.PathLike[str], title: str, subtitle: str, sections
         raise OSError(error.errno, error.strerror, os.fspath(target)) from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def rendered(blocks: Iterable[Block]) -> Markup:
+    return Markup(_templates().get_template("blocks.html").render(blocks=blocks))
 
 
 @functools.cache

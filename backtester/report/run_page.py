@@ -26,16 +26,12 @@ from backtester.report.standings import (
     WORSENED,
     Standings,
 )
-from backtester.report.strategy_panel import panel
+from backtester.report.strategy_panel import MOST_PANELS, Drawing
 from backtester.report.sweep_charts import sweep_blocks
 from backtester.report.verdict import answers, cautions
 from backtester.report.warning_lines import warning_lines
 
-MOST_PANELS = 200
 MOST_WARNINGS = 4
-# Points to a line, times the strategies drawn: what keeps 200 strategies over 30 years well under 25 MB.
-POINTS = 120_000
-MOST_POINTS = 8000
 _MARKS = {
     HELD: ("VaR held", COLOURS[2], "circle"),
     TOO_MANY: ("too many violations", ALARM, "x"),
@@ -52,11 +48,12 @@ _MARKS = {
 def write_report(run: Evaluated, path: str | os.PathLike[str]) -> None:
     standings = Standings(run)
     shown = standings.leading(MOST_PANELS)
-    tables, most = Tables(standings, shown), min(POINTS // len(shown), MOST_POINTS)
+    tables, drawing = Tables(standings, shown), Drawing.of(len(shown), run.dates.to_numpy())
     sections = [
         Section("Verdict", _verdict(standings, tables)),
         Section(
-            "Wealth and risk", itertools.chain(_paths(standings, shown, most), [tables.tails_and_trading()])
+            "Wealth and risk",
+            itertools.chain(_paths(standings, shown, drawing.most), [tables.tails_and_trading()]),
         ),
     ]
     if standings.days:
@@ -67,7 +64,7 @@ def write_report(run: Evaluated, path: str | os.PathLike[str]) -> None:
         sections.append(Section("Luck", tables.luck()))
     if sweeps := list(sweep_blocks(standings)):
         sections.append(Section("Sweeps", sweeps))
-    panels = (panel(standings, name, most) for name in shown)
+    panels = (drawing.panel(run, name) for name in shown)
     first = next((place for place, name in enumerate(shown) if name in standings.own), 0)
     sections += [
         Section("One strategy", [Choice("Strategy", shown, panels, first)]),

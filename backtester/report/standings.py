@@ -43,7 +43,7 @@ class Standings:
         corrections = run.corrections.set_index(["strategy", "confidence"]).to_dict("index")
         for row in run.coverage.to_dict("records"):
             row |= corrections.get((row["strategy"], row["confidence"]), {})
-            record = {key: math.nan if value is None else value for key, value in row.items()}
+            record = with_nan(row)
             self.coverage.setdefault(row["strategy"], []).append(
                 record | {"verdict": var_verdict(run, record)}
             )
@@ -97,6 +97,10 @@ def var_verdict(run: Evaluated, record: Mapping[str, Any]) -> str:
         if record["relative_loss"] > MOST_RELATIVE_LOSS:
             return WORSENED
     return HELD
+
+
+def with_nan(row: Mapping[str, Any]) -> Record:
+    return {key: math.nan if value is None else value for key, value in row.items()}
 
 
 def deciding_p(record: Mapping[str, Any], test: str) -> float:

@@ -1,16 +1,20 @@
 """What a run's page shows of the one strategy that the reader chooses."""
 
 from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
 from backtester.evaluation.bootstrap import LEVEL
+from backtester.evaluation.evaluated import Evaluated
+from backtester.report.bar_words import blocks_in_bars
 from backtester.report.binding import binding_table
 from backtester.report.coverage_text import ES_TESTS, PIT_TESTS, VAR_TESTS
 from backtester.report.factsheet_blocks import months_table
 from backtester.report.limit_text import limit_line
-from backtester.report.page import Block, Cell, Chart, Listing, Notice, Table
+from backtester.report.page import Block, Cell, Chart, Listing, Notice, Table, rendered
 from backtester.report.phrases import level, listed, p_value
 from backtester.report.run_charts import (
     account_figure,
@@ -20,30 +24,58 @@ from backtester.report.run_charts import (
     weights_figure,
 )
 from backtester.report.run_record import key_lines
-from backtester.report.standings import Record, Standings, deciding_p
+from backtester.report.standings import Record, deciding_p, own_level, with_nan
+from data_feeds.arrays import Dates
+from data_feeds.spacing import name_of_bars
 
+MOST_PANELS = 200
+# Points to a line, times the strategies drawn: what keeps 200 strategies over 30 years well under 25 MB.
+POINTS = 120_000
+MOST_POINTS = 8000
 MOST_PARAMETERS = 12
 MOST_STEPS = 250
 # A year of months takes about as much of the page's size as so many points.
 POINTS_A_YEAR = 120
 
 
-def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
-    """`most` is about how many points a line across the page may have."""
-    run, strategy = standings.run, standings.strategies[name]
-    ledger = run._net_ledger(name)
+class Drawing(NamedTuple):
+    """All that a panel depends on beyond its own strategy, so that the process that ran that can draw it."""
+
+    most: int
+    """About how many points a line across the page may have."""
+    bar: str
+
+    @classmethod
+    def of(cls, strategies: int, dates: Dates) -> Self:
+        return cls(min(POINTS // min(strategies, MOST_PANELS), MOST_POINTS), name_of_bars(dates))
+
+    @property
+    def key(self) -> str:
+        """Of a panel that is drawn already, among a run's prepared statistics."""
+        return f"panel of {self.most} points by {self.bar}"
+
+    def panel(self, run: Evaluated, name: str) -> Markup:
+        if (drawn := run._prepared.get(name, {}).get(self.key)) is not None:
+            return Markup(drawn)
+        return rendered(blocks_in_bars(_blocks(run, name, self.most), self.bar))
+
+
+def _blocks(run: Evaluated, name: str, most: int) -> Iterator[Block]:
+    strategy, ledger = run._strategies[name], run._net_ledger(name)
+    coverage = list(map(with_nan, run._assess(name)))
     if strategy.status != "finished":
         events = run.table("events", name)
         for event in events[events["kind"].isin(["crash", "ruin"])].itertuples():
             verb = "crashed" if event.kind == "crash" else "was ruined"
             yield Notice(f"This strategy {verb} on {event.date:%Y-%m-%d}. {event.message}")
-    if name in standings.own:
-        yield from _account(standings, name, ledger, most)
-        figure = var_figure(run.table("risk", name), standings.own[name]["confidence"], most)
+    if coverage:
+        own = own_level(strategy, coverage)
+        yield from _account(run, name, own["confidence"], ledger, most)
+        figure = var_figure(run.table("risk", name), own["confidence"], most)
         note = "The risky portfolio's return, before borrowing, against the VaR forecast the day before."
-        if standings.own[name]["days"] < len(ledger) - 1:
+        if own["days"] < len(ledger) - 1:
             note += " Days with nothing at risk have neither."
-        if standings.own[name]["days"] > most:
+        if own["days"] > most:
             note += " Ordinary days are thinned out; every violation is shown."
         yield Chart("Returns against VaR", figure, note)
 
@@ -66,22 +98,24 @@ def panel(standings: Standings, name: str, most: int) -> Iterator[Block]:
     fits = run.table("fits", name)
     if len(fits):
         yield from _parameters(fits, ledger["date"].to_numpy()[-1], most // 6)
-    if name in standings.coverage:
-        yield _tests(standings.coverage[name])
+    if coverage:
+        yield _tests(coverage)
     yield Listing("Its settings", "\n".join(key_lines(strategy.settings)))
 
 
-def _account(standings: Standings, name: str, ledger: pd.DataFrame, most: int) -> Iterator[Block]:
+def _account(
+    run: Evaluated, name: str, confidence: float, ledger: pd.DataFrame, most: int
+) -> Iterator[Block]:
     """Left out for an account without a limit or borrowing, whose chart is the risky portfolio's."""
-    limit = standings.limits.get(name)
+    limit = run._limit(name)
     if limit is None and not ledger["borrow"].to_numpy().any():
         return
-    if len(risk := standings.run.table("account_risk", name)):
-        figure = account_figure(
-            risk, standings.own[name]["confidence"], limit["limit"] if limit else None, most
-        )
+    if len(risk := run.table("account_risk", name)):
+        figure = account_figure(risk, confidence, limit["limit"] if limit else None, most)
         note = "The change in wealth, after borrowing, interest and costs, against the account's own VaR."
-        yield Chart("The account against its VaR", figure, f"{note} {limit_line(limit)}" if limit else note)
+        yield Chart(
+            "The account against its VaR", figure, f"{note} {limit_line(with_nan(limit))}" if limit else note
+        )
 
 
 def _parameters(fits: pd.DataFrame, last: np.datetime64, most: int) -> Iterator[Block]:
@@ -92,7 +126,9 @@ def _parameters(fits: pd.DataFrame, last: np.datetime64, most: int) -> Iterator[
     ranges = list(zip(names.tolist(), low.tolist(), high.tolist(), strict=True))
     steady = {name: least for name, least, greatest in ranges if least == greatest}
     # Parameters of one asset, such as "loading[SAP]", are many, and must not crowd out the others.
-    moving = sorted((name for name, least, greatest in ranges if least < greatest), key=lambda name: "[" in name)
+    moving = sorted(
+        (name for name, least, greatest in ranges if least < greatest), key=lambda name: "[" in name
+    )
     if sum("[" in name for name in moving) > MOST_PARAMETERS:
         shown = [name for name in moving if "[" not in name][:MOST_PARAMETERS]
     else:

@@ -1,7 +1,7 @@
 """Student's t, scaled to unit variance, with the three estimators of Guidolin (2013), section 4.1."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -96,7 +96,7 @@ class StudentT(Distribution):
         return t_cdf(float(self.nu[index]), z)
 
     def only(self, index: int) -> Self:
-        one = object.__new__(type(self))
+        one: Any = object.__new__(type(self))
         one.nu = self.nu.item(index)
         return one
 

@@ -16,6 +16,7 @@ from backtester.engine.records import Records
 from backtester.engine.strategy import Strategy
 from backtester.engine.view import View
 from backtester.evaluation.tables import RunInfo
+from backtester.report.strategy_panel import MOST_PANELS, Drawing
 from backtester.runs.execution.batches import (
     Batch,
     Setup,
@@ -43,13 +44,18 @@ class Job:
     """Of a run that writes a folder, without its strategies."""
     read: FileStamps = dataclasses.field(default_factory=dict)
     """The files that the user's code has read so far in this process, which it may be keeping in memory."""
+    drawing: Drawing | None = None
+    """Of a run whose report will have a panel for every strategy."""
 
     @classmethod
     def of(cls, plan: Plan, strict: bool, *, for_folder: bool) -> "Job":
         setup, scenario = Setup.of(plan, strict), plan.scenario
         packages = {kind.__module__.partition(".")[0] for entry in scenario.entries for kind in entry.classes}
         has_user_code = bool(setup.files or packages - set(OURS))
-        return cls(setup, has_user_code, plan.info([]) if for_folder else None, dict(scenario.files_read))
+        count, dates = len(scenario.entries), plan.market.dates[plan.first_day :]
+        drawing = Drawing.of(count, dates) if count <= MOST_PANELS else None
+        info = plan.info([]) if for_folder else None
+        return cls(setup, has_user_code, info, dict(scenario.files_read), drawing)
 
     def run(self, batch: Batch, advanced: Callable[[int], int]) -> Iterator[Any]:
         """Each strategy's `Records`, or for a folder the bytes of its `Part`."""
@@ -68,7 +74,7 @@ class Job:
         if self.info is None:
             return records
         info = dataclasses.replace(self.info, strategies=(strategy_info(entry, records),))
-        return encode_part(info, self.setup.market, self.setup.first_day, records, self.read)
+        return encode_part(info, self.setup.market, self.setup.first_day, records, self.read, self.drawing)
 
 
 class _Lost(Strategy):

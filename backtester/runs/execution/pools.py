@@ -5,7 +5,7 @@ import importlib
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from backtester.garbage import spare_the_libraries
@@ -50,18 +50,25 @@ def started_early() -> bool:
 
 
 @contextlib.contextmanager
-def starting_early(jobs: int | None, models: int) -> Iterator[None]:
-    """Start the workers that a run with so many different models will want, and stop any that it leaves."""
-    wanted = min(jobs or cores(), models) - 1 if jobs or models >= MANY_MODELS else 0
-    try:
+def starting_early(jobs: int | None) -> Iterator[Callable[[int], None]]:
+    """Start the workers that a run will want, and stop any that it leaves.
+
+    If `jobs` asks for any, the first starts now. Call what this yields with the number of different models.
+    """
+
+    def keep(wanted: int) -> None:
         with contextlib.suppress(OSError):
-            for _ in range(wanted):
+            while len(_spare) < wanted:
                 _spare.append(Process())
                 _spare[-1].executor.submit(int)
-        yield
-    finally:
-        while _spare:
+        while len(_spare) > max(wanted, 0):
             _spare.pop().stop()
+
+    try:
+        keep(min(jobs or 1, 2) - 1)
+        yield lambda models: keep(min(jobs or cores(), models) - 1 if jobs or models >= MANY_MODELS else 0)
+    finally:
+        keep(0)
 
 
 def _load(lifeline: Any) -> None:

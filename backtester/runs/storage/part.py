@@ -4,6 +4,7 @@ The process that ran the strategy makes it. It is a checksum, the length of a JS
 then the tables and arrays at the places that the header gives.
 """
 
+import contextlib
 import json
 import struct
 import zlib
@@ -17,6 +18,7 @@ import pyarrow as pa
 from backtester.engine.records import Records
 from backtester.evaluation.per_strategy import all_statistics
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
+from backtester.report.strategy_panel import Drawing
 from backtester.runs.storage.columns import SCHEMAS
 from backtester.runs.storage.result import RecordStore, Result
 from data_feeds.files_read import FileStamps
@@ -25,8 +27,13 @@ from data_feeds.market import Market
 _START = struct.Struct("<IQ")
 
 
-def encode_part(info: RunInfo, market: Market, first_day: int, records: Records, read: FileStamps) -> bytes:
-    """`info` lists only this strategy, and `read` the files that the user's code has read."""
+def encode_part(
+    info: RunInfo, market: Market, first_day: int, records: Records, read: FileStamps, drawing: Drawing | None
+) -> bytes:
+    """`info` lists only this strategy, and `read` the files that the user's code has read.
+
+    With a `drawing`, the part has its panel of the report too.
+    """
     (strategy,) = info.strategies
     alone = _Alone(info, RecordStore(market, first_day, {strategy.name: records}))
     body = bytearray()
@@ -40,7 +47,11 @@ def encode_part(info: RunInfo, market: Market, first_day: int, records: Records,
         if len(rows):
             raw = rows.combine_chunks().to_batches()[0].serialize()
             header["tables"][table] = [*placed(pa.compress(raw, "lz4", asbytes=True)), len(raw)]
-    for key, value in all_statistics(alone, strategy.name).items():
+    statistics = all_statistics(alone, strategy.name)
+    if drawing is not None:
+        with contextlib.suppress(Exception):  # the report will fail in turn, once the tables are safe
+            statistics[drawing.key] = drawing.panel(alone, strategy.name)
+    for key, value in statistics.items():
         if isinstance(value, tuple):
             place = placed(b"".join(np.asarray(array, "<f8").tobytes() for array in value))
             header["arrays"][key] = [*place, *map(len, value)]
