@@ -35,7 +35,7 @@ def write_tables(
 ) -> None:
     """Everything but the report. `content_of` gives a strategy's records, or its tables that have rows."""
     options: dict[str, Any] = {"write_page_checksum": True, "compression": "snappy"}
-    empty = {table: schema.empty_table() for table, schema in SCHEMAS.items()}
+    unwritten = dict.fromkeys(SCHEMAS, 0)
     counts: dict[str, list[int]] = {table: [] for table in SCHEMAS}
     with contextlib.ExitStack() as stack:
         writers, waiting = {}, {table: list[pa.Table]() for table in SCHEMAS}
@@ -46,19 +46,20 @@ def write_tables(
                 pq.ParquetWriter(file, schema, use_dictionary=text, write_statistics=False, **options)
             )
         for strategy in info.strategies:
-            content = content_of(strategy.name)
+            content, last = content_of(strategy.name), strategy is info.strategies[-1]
             if isinstance(content, Records):
                 dates = market.dates[first_day:]
                 content = {
                     table: rows_of(table, strategy.name, content, dates, market.assets) for table in SCHEMAS
                 }
             for table, parts in waiting.items():
-                parts.append(content.get(table, empty[table]))
-                counts[table].append(len(parts[-1]))
-                full = sum(counts[table][-len(parts) :]) >= ROW_GROUP or len(parts) >= 256
-                if full or strategy is info.strategies[-1]:
+                counts[table].append(rows := len(content.get(table, ())))
+                if rows:
+                    parts.append(content[table])
+                    unwritten[table] += rows
+                if parts and (unwritten[table] >= ROW_GROUP or len(parts) >= 256 or last):
                     writers[table].write_table(pa.concat_tables(parts))
-                    parts.clear()
+                    waiting[table], unwritten[table] = [], 0
     prices = price_table(market.dates, market.assets + market.factors, market.close)
     pq.write_table(prices, folder / "prices.parquet", use_dictionary=False, **options)
     if market.open is not None and any(

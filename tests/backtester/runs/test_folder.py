@@ -124,11 +124,24 @@ def test_ctrl_c_or_a_full_disk_leaves_the_earlier_folder_whole(
     assert contents(out) == before
 
 
-def test_a_fault_in_the_report_does_not_cost_the_results(cli, saved, tmp_path, monkeypatch):
-    monkeypatch.setattr(execute, "write_report", lambda *_: 1 / 0)
+@pytest.mark.parametrize("step", ["runs.execution.execute.write_report", "report.strategy_panel.var_figure"])
+def test_a_fault_in_the_report_does_not_cost_the_results(cli, saved, tmp_path, monkeypatch, step):
+    monkeypatch.setattr(f"backtester.{step}", lambda *_: 1 / 0)
     done = cli("run", saved[0], "--out", tmp_path / "new")
     assert (done.status, "the report could not be made" in done.err) == (1, True)
     assert_same_tables(load_run(tmp_path / "new"), load_run(saved[1]))
+
+
+@pytest.mark.parametrize("step", [1, 5], ids=["days", "weeks"])
+def test_the_panels_that_workers_draw_are_those_of_the_stored_tables(cli, tmp_path, step):
+    rules = MODELLED + '[[strategy]]\nname = "<b>ruined</b>"\ntype = "fixed"\nborrow = 200\nmodel = {}\n'
+    prices = simulated().set_axis(pd.bdate_range("2010-01-01", periods=step * len(simulated()))[::step])
+    file, out = scenario(tmp_path, rules, prices=prices, backtest="warmup = 250"), tmp_path / "out"
+    assert cli("run", file, "--out", out, "--jobs", 2).status == 0
+    assert cli("report", out, "--out", tmp_path / "again.html").status == 0
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert page == (tmp_path / "again.html").read_text(encoding="utf-8")
+    assert ("This strategy was ruined" in page, "<b>ruined" in page) == (True, False)
 
 
 def test_a_swap_that_was_cut_short_loses_nothing(saved):
