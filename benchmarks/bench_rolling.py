@@ -41,9 +41,10 @@ def rows(data: Path) -> list[Row]:
         abs(var[n] / _arch_var(fits[n], returns[: WARMUP + n * EVERY]) - 1) for n in range(0, len(fits), 10)
     ]
 
-    models = None, PortfolioModel(volatility="ewma", innovations="normal")
+    ewmas = (PortfolioModel(volatility="ewma", innovations="normal", refit_every=n) for n in (EVERY, DAYS))
+    models = None, *ewmas
     turns = [[cpu_seconds(lambda: ours(prices, model), 1) for model in models] for _ in range(7)]  # noqa: B023
-    plain, ewma = 1e6 * np.min(turns, axis=0) / DAYS
+    plain, ewma, unfitted = 1e6 * np.min(turns, axis=0) / DAYS
     return [
         Row(
             f"A rolling VaR of one series, the default model, {DAYS:,} days, refitted every {EVERY}",
@@ -57,7 +58,7 @@ def rows(data: Path) -> list[Row]:
             "A day of that under `ewma` with `normal`",
             f"{ewma:.0f} µs",
             f"a day without a model {plain:.0f} µs",
-            f"{ewma / plain:.1f} times its time",
+            f"{ewma / plain:.1f} times its time, or {unfitted / plain:.1f} without the refits",
             "2 times",
             ewma <= 2 * plain,
         ),

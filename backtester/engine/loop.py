@@ -54,6 +54,11 @@ class Loop:
             for account in self.accounts:
                 account.step(day, settled.get(account.name) if settled else None)
 
+    def close(self) -> None:
+        """Shared work refers back to the accounts, whose arrays would wait for the garbage collector."""
+        self._context.drivers.clear()
+        self._context.today.clear()
+
 
 def annual_rates(market: Market, periods_per_year: float) -> dict[str, Floats]:
     return {

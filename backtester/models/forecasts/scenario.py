@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,6 +84,7 @@ class ScenarioPortfolios(Portfolios):
         from backtester.models.distributions.sample import ResidualSample
 
         self._returns, self._probabilities, self._weights, self._fits = returns, probabilities, weights, fits
+        self._outcomes = partial(_outcomes, weights, returns)  # a method would make a cycle of large arrays
         self._sample = ResidualSample(self._outcomes, len(weights), probabilities)
         self._distribution = Historical(self._sample)
         self.mean = weights @ (probabilities @ returns)
@@ -108,5 +109,6 @@ class ScenarioPortfolios(Portfolios):
     def _in_simple_returns(self) -> Portfolios:
         return ScenarioPortfolios(np.expm1(self._returns), self._probabilities, self._weights)
 
-    def _outcomes(self, rows: slice) -> Floats:
-        return self._weights[rows] @ self._returns.T
+
+def _outcomes(weights: Floats, returns: Floats, rows: slice) -> Floats:
+    return weights[rows] @ returns.T

@@ -95,6 +95,7 @@ def run_batch(setup: Setup, batch: Batch, advanced: Callable[[int], int] | None 
         loop.step(day)
         if advanced and number > 0 and (number % REPORT_EVERY == 0 or number == rows):
             loop.use_threads(advanced((number - 1) % REPORT_EVERY + 1))
+    loop.close()
     return [account.records for account in loop.accounts]
 
 

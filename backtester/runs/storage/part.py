@@ -5,6 +5,7 @@ then the tables and arrays at the places that the header gives.
 """
 
 import contextlib
+import functools
 import json
 import struct
 import zlib
@@ -72,8 +73,14 @@ class _Alone(Result):
 
     def table(self, name: TableName, strategy: str | None = None) -> Any:
         if name not in self._frames:
-            self._frames[name] = self.rows[name].to_pandas(use_threads=False)
+            rows = self.rows[name]
+            self._frames[name] = rows.to_pandas(use_threads=False) if len(rows) else _empty_frame(name)
         return self._frames[name]
+
+
+@functools.cache
+def _empty_frame(table: TableName) -> Any:
+    return SCHEMAS[table].empty_table().to_pandas()
 
 
 def is_whole(content: bytes) -> bool:
