@@ -99,6 +99,19 @@ class RiskBook:
         if fits is not self._fits:
             self._fits = fits
             for fit in fits:
-                if self._latest.get(fit.component) != fit:
+                if (old := self._latest.get(fit.component)) is None or not _same_fit(old, fit):
                     self._latest[fit.component] = fit
                     self._records.fits.append((row, fit))
+
+
+def _same_fit(one: FitRecord, other: FitRecord) -> bool:
+    """With NaN equal to NaN. Python grants that only to one object, which a restart replaces."""
+
+    def same(first: float, second: float) -> bool:
+        return first == second or (math.isnan(first) and math.isnan(second))
+
+    return one is other or (
+        same(one.loglik, other.loglik)
+        and (one.converged, one.params.keys()) == (other.converged, other.params.keys())
+        and all(same(value, other.params[name]) for name, value in one.params.items())
+    )

@@ -2,6 +2,7 @@
 
 Everything else in them is a pass over the days that the compiler vectorises. The recursion itself is a
 prefix scan (Hillis and Steele, 1986), which takes a block of days at a time in vector registers.
+An infinity therefore spoils the earlier days of its block too, in a path that is of no use anyway.
 """
 
 import math

@@ -23,6 +23,8 @@ STRATEGIES = {
     "portfolio": LIMITED + "grid = 0.25\nmodel = { volatility = 'aparch', decay = 0.994, refit_every = 4 }\n",
     "searched": LIMITED + "model = { innovations = 't', refit_every = 4 }\n",
     "joint": LIMITED + "model = { type = 'joint', correlation = 'dcc', refit_every = 4 }\n",
+    "no likelihood": LIMITED
+    + "model = { type = 'joint', distribution = 'historical', window = 200, refit_every = 2 }\n",
     "factor": LIMITED + "model = { type = 'factor', factors = ['SP500'], refit_every = 4 }\n",
     "own": OWN + "sweep = { 'backtest.execution' = ['close', 'next_close'] }\n",
 }
