@@ -28,7 +28,11 @@ class Process:
         self.executor = ProcessPoolExecutor(1, initializer=_load, initargs=self._lifeline[:1], env=ONE_THREAD)
 
     def stop(self) -> None:
+        queue = getattr(self.executor, "_call_queue", None)
         self.executor.shutdown(kill_workers=True)
+        # loky does not wait for this thread. If Python ends while it frees its semaphores, that is reported.
+        if (feeder := getattr(queue, "_thread", None)) is not None:
+            feeder.join(1.0)
         for end in self._lifeline:
             end.close()
 

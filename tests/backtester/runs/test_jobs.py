@@ -6,10 +6,12 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 
 import pytest
 
 from backtester import load_run, run_scenario
+from backtester.runs.execution.pools import started_early
 from tests.examples import assert_same_tables, scenario, write
 
 # The first process other than the test's to run this rule dies, if a file called "fatal" exists.
@@ -151,3 +153,12 @@ def test_an_unreachable_scheduler_is_named(cli, sweep, tmp_path):
     done = cli("run", sweep, "--scheduler", address, "--out", tmp_path / "out")
     assert done.status == 2
     assert f"no Dask scheduler answers at {address}" in done.err
+
+
+def test_workers_that_start_before_the_scenario_is_read_leave_nothing_behind(cli, tmp_path):
+    """A thread that is still tidying up as Python ends puts a warning of leaks under the error."""
+    before = set(threading.enumerate())
+    for _ in range(10):
+        done = cli("run", tmp_path / "missing.toml", "--jobs", 2)
+        assert (done.status, done.err.count("\n")) == (2, 1)
+        assert (set(threading.enumerate()) - before, started_early()) == (set(), False)
