@@ -5,6 +5,7 @@ adaptive conformal inference (Gibbs and Candès, 2021). The other follows the vo
 lately missed, as far as doing so has paid before. docs/calibration.md has the formulas.
 """
 
+import bisect
 import math
 from collections.abc import Sequence
 
@@ -103,12 +104,13 @@ class CalibratedPortfolios(WrappedPortfolios):
             raw, levels = self._inner, self._correction.levels
             found = raw.tail_mean(1.0 - confidence) if shortfall else raw.quantile(1.0 - confidence)
             found = self.mean + self._correction.factors(confidence)[shortfall] * (found - self.mean)
-            if lower := [level for level in levels if level < confidence]:
-                found = np.minimum(found, self._tail(lower[-1], shortfall))
+            place = bisect.bisect_left(levels, confidence)
+            if place:
+                found = np.minimum(found, self._tail(levels[place - 1], shortfall))
             if shortfall:
                 found = np.minimum(found, self._tail(confidence, False))
-            if confidence not in levels and (higher := [level for level in levels if level > confidence]):
-                found = np.maximum(found, self._tail(higher[0], shortfall))
+            if place < len(levels) and levels[place] != confidence:
+                found = np.maximum(found, self._tail(levels[place], shortfall))
             found.setflags(write=False)
             self._tails[confidence, shortfall] = found
         return found

@@ -145,7 +145,9 @@ def _in_order(columns: Columns, key: str, chosen: np.ndarray | None = None) -> C
     order = np.argsort(keys) if chosen is None else chosen[np.argsort(keys[chosen])]
     if not np.array_equal(keys[order], np.arange(len(order))):
         raise ValueError("a day is missing")
-    places = order.tolist()
+    places, steps = order.tolist(), set(np.diff(order).tolist())
+    if len(steps) == 1 and min(steps) > 0:  # as they are written, unless a strategy has had to catch up
+        return {name: cells[places[0] : places[-1] + 1 : min(steps)] for name, cells in columns.items()}
     return {name: list(map(cells.__getitem__, places)) for name, cells in columns.items()}
 
 
