@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import ROOT, SHARED, Row, markdown, whole_process
+from benchmarks.measure import ROOT, SHARED, Row, markdown, paired, whole_process
 
 VERSION_0_1 = "744a4b8"
 QUICKSTART = Path("scenarios", "quickstart.toml")
@@ -27,10 +27,10 @@ def compiling(checkout: Path) -> float:
 def first_run(folder: Path) -> Row:
     subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True)
     subprocess.run(["git", "checkout", "--quiet", VERSION_0_1], cwd=folder, check=True)
-    turns = [[compiling(checkout) for checkout in (ROOT, folder)] for _ in range(2)]
-    own, old = map(min, zip(*turns, strict=True))
-    task, result = "Compiling, in the first `make run`", f"{own / old:.2f} of the time"
-    return Row(task, f"{own:.1f} s", f"version 0.1: {old:.1f} s", result, "0.5", own <= old / 2)
+    turns = [[compiling(checkout) for checkout in (ROOT, folder)] for _ in range(7)]
+    own, old, ratio, spread = paired(turns)
+    task, result = "Compiling, in the first `make run`", f"{ratio:.2f} of the time ({spread})"
+    return Row(task, f"{own:.1f} s", f"version 0.1: {old:.1f} s", result, "0.5", ratio <= 0.5)
 
 
 def added(task: str, folder: Path, without: str, including: str) -> Row:
@@ -38,10 +38,10 @@ def added(task: str, folder: Path, without: str, including: str) -> Row:
     for file, text in zip(files, (without, including), strict=True):
         file.write_text(text, encoding="utf-8")
     command = ["-m", "backtester", "run", "--jobs", 1, "--out", folder / "run"]
-    turns = [[whole_process([*command, file]).cpu for file in files] for _ in range(4)]
-    plain, full = map(min, zip(*turns, strict=True))
-    result = f"adds {full / plain - 1:.0%}"
-    return Row(task, f"{full:.2f} s", f"without {plain:.2f} s", result, "under 15%", full < 1.15 * plain)
+    turns = [[whole_process([*command, file]).cpu for file in files] for _ in range(15)]
+    full, plain, ratio, spread = paired([turn[::-1] for turn in turns])
+    result = f"{ratio:.2f} times ({spread})"
+    return Row(task, f"{full:.2f} s", f"without {plain:.2f} s", result, "under 1.15", ratio < 1.15)
 
 
 def rows(data: Path) -> list[Row]:

@@ -11,7 +11,7 @@ import numpy as np
 from arch import arch_model
 
 from backtester import load_run, read_prices
-from benchmarks.measure import SHARED, Row, Usage, least_of, markdown, whole_process
+from benchmarks.measure import SHARED, Row, Usage, least_of, markdown, paired, whole_process
 from benchmarks.papers.rengifo_rombouts import STUDY, TABLE_4, figures, largest_gap
 
 FITS, WARMUP = 60_600, 1773
@@ -69,16 +69,14 @@ def two_cores(task: str, pairs: list[list[Usage]], folder: Path) -> Row:
     same = all(
         file.read_bytes() == (folder / "2" / file.name).read_bytes() for file in (folder / "1").iterdir()
     )
-    walls = np.array([[run.wall for run in pair] for pair in pairs])
-    (one, two), ratios = np.median(walls, axis=0), walls[:, 1] / walls[:, 0]
-    spread = f"{ratios.min():.2f} to {ratios.max():.2f} in {len(pairs)} pairs"
+    two, one, ratio, spread = paired([(two.wall, one.wall) for one, two in pairs])
     return Row(
         task,
         f"{two:.1f} s",
         f"one core {one:.1f} s",
-        f"{np.median(ratios):.2f} of the time ({spread}); {'the same' if same else 'other'} bytes",
+        f"{ratio:.2f} of the time ({spread}); {'the same' if same else 'other'} bytes",
         "0.67",
-        np.median(ratios) <= 2 / 3 and same,
+        ratio <= 2 / 3 and same,
     )
 
 

@@ -1,6 +1,7 @@
 """What every benchmark shares. Each `bench_*.py` has `rows(data) -> list[Row]` and also runs alone."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -84,6 +85,14 @@ def least(arguments: Sequence[object], status: int = 0, repeats: int = 3) -> Usa
 def least_of(runs: Sequence[Usage]) -> Usage:
     figures = (min(getattr(run, name) for run in runs) for name in ("cpu", "wall", "megabytes"))
     return Usage(*figures, runs[-1].out)
+
+
+def paired(turns: Sequence[Sequence[float]]) -> tuple[float, float, float, str]:
+    """Of two times that were taken in turns: each one's median, and the median and range of their ratio."""
+    ratios = [one / other for one, other in turns]
+    one, other = map(statistics.median, zip(*turns, strict=True))
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f} in {len(ratios)} pairs"
+    return one, other, statistics.median(ratios), spread
 
 
 def random_prices(days: int, assets: int) -> "pd.DataFrame":
