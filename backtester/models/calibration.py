@@ -39,12 +39,12 @@ class Correction:
 
     def factors(self, confidence: float) -> tuple[float, float]:
         """Between the tracked levels they are interpolated, and beyond them those of the nearest."""
-        if confidence not in self._factors:
+        if (found := self._factors.get(confidence)) is None:
             places = [-math.log1p(-level) for level in self.levels]
             known = np.array([self._factors[level] for level in self.levels]).T
             var, es = (float(np.interp(-math.log1p(-confidence), places, row)) for row in known)
-            self._factors[confidence] = var, es
-        return self._factors[confidence]
+            found = self._factors[confidence] = var, es
+        return found
 
 
 class CalibratedPortfolios(WrappedPortfolios):
@@ -62,11 +62,20 @@ class CalibratedPortfolios(WrappedPortfolios):
     def tail_mean(self, probability: float) -> Floats:
         return self._tail(round(1.0 - probability, 12), True)
 
+    def var(self, confidence: float) -> Floats:
+        if (tail := self._tails.get((confidence, False))) is None:
+            tracked = confidence in self._correction.levels
+            tail = self._tail(confidence, False) if tracked else self.quantile(1.0 - confidence)
+        return self._loss(tail)
+
     def probability(self, index: int, value: float) -> float:
         """The raw distribution, stretched piece by piece so that its quantiles are the corrected ones."""
         mean, (raw, corrected) = float(self.mean[index]), self._one(index)
         distance = mean - value
-        if (first := mean - corrected[0]) > 0.0:
+        first = mean - corrected[0]
+        if first > 0.0 and distance < first and (len(raw) == 2 or mean - corrected[2] > first):
+            distance *= (mean - raw[0]) / first  # as on most days, which need no interpolation
+        elif first > 0.0:
             nearest = min(max(distance, first), mean - corrected[-2])
             stretched, own = ([mean - quantile for quantile in tails[::2]] for tails in (corrected, raw))
             distance *= float(np.interp(nearest, stretched, own)) / nearest
@@ -82,7 +91,7 @@ class CalibratedPortfolios(WrappedPortfolios):
 
         It is `_tail` in plain numbers, which is several times as quick for the portfolio that is held.
         """
-        if index not in self._ones:
+        if (found := self._ones.get(index)) is None:
             inner, levels = self._inner, self._correction.levels
             if self.log_returns:
                 figures = inner.quantile, inner.tail_mean
@@ -91,22 +100,23 @@ class CalibratedPortfolios(WrappedPortfolios):
                 raw = [-loss for loss in inner._figures(index, levels)[1:]]
             mean, quantile, tail_mean = float(self.mean[index]), math.inf, math.inf
             corrected: list[float] = []
-            for level, own_quantile, own_mean in zip(levels, raw[::2], raw[1::2], strict=True):
+            for place, level in enumerate(levels):
                 on_var, on_es = self._correction.factors(level)
-                quantile = min(mean + on_var * (own_quantile - mean), quantile)
-                tail_mean = min(mean + on_es * (own_mean - mean), tail_mean, quantile)
+                quantile = min(mean + on_var * (raw[2 * place] - mean), quantile)
+                tail_mean = min(mean + on_es * (raw[2 * place + 1] - mean), tail_mean, quantile)
                 corrected += quantile, tail_mean
-            self._ones[index] = raw, corrected
-        return self._ones[index]
+            found = self._ones[index] = raw, corrected
+        return found
 
     def _tail(self, confidence: float, shortfall: bool) -> Floats:
         if (found := self._tails.get((confidence, shortfall))) is None:
             raw, levels = self._inner, self._correction.levels
             found = raw.tail_mean(1.0 - confidence) if shortfall else raw.quantile(1.0 - confidence)
-            found = self.mean + self._correction.factors(confidence)[shortfall] * (found - self.mean)
-            place = bisect.bisect_left(levels, confidence)
-            if place:
-                found = np.minimum(found, self._tail(levels[place - 1], shortfall))
+            found = found - self.mean
+            found *= self._correction.factors(confidence)[shortfall]
+            found += self.mean
+            if place := bisect.bisect_left(levels, confidence):
+                np.minimum(found, self._tail(levels[place - 1], shortfall), out=found)
             if shortfall:
                 found = np.minimum(found, self._tail(confidence, False))
             if place < len(levels) and levels[place] != confidence:
@@ -168,4 +178,4 @@ class Calibration:
 
 
 def _bounded(log_factor: float) -> float:
-    return min(max(log_factor, -WIDEST), WIDEST)
+    return log_factor if abs(log_factor) <= WIDEST else math.copysign(WIDEST, log_factor)

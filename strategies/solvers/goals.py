@@ -76,7 +76,7 @@ class Goal(ABC):
         """The best of several portfolios. Raises `NoSolution` if none is acceptable."""
         score = self.score(mean, risk)
         best = int(score.argmax())
-        own_mean, own_risk = mean.item(best), risk.item(best)
+        own_mean, own_risk = float(mean[best]), float(risk[best])
         if not (math.isfinite(own_risk + own_mean) and self.allows(own_mean, own_risk)):
             known = np.isfinite(mean + risk)
             if not known.any():
@@ -86,7 +86,7 @@ class Goal(ABC):
             if not allowed.any():
                 raise self.too_risky(risk[known].min())
             best = int(np.where(allowed, score, -np.inf).argmax())
-        self.check_mean(mean.item(best))
+        self.check_mean(float(mean[best]))
         return best
 
     def allows(self, mean: Any, risk: Any) -> Any:
