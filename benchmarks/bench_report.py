@@ -4,26 +4,30 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import ROOT, SHARED, Row, markdown, whole_process
+from benchmarks.measure import ROOT, SHARED, Row, markdown, paired, whole_process
 
-# `backtester run`, with a stopwatch around the imports and the two calls that evaluate and report.
+# `backtester run`, with a stopwatch around the imports and the calls that evaluate and report.
 TIMED_RUN = """
 import sys, time
 import pandas, pyarrow.parquet, backtester.report.text, data_feeds.settings
 spent = -time.process_time()
-from backtester.report import display, run_page, terminal
+from backtester.report import display, run_page, strategy_panel, terminal
 spent += time.process_time()
 
 def timed(function):
     def call(*arguments):
         global spent
-        spent -= time.process_time()
-        function(*arguments)
-        spent += time.process_time()
+        began, before = time.process_time(), spent
+        answer = function(*arguments)
+        spent = before + time.process_time() - began  # one that is inside another counts once
+        return answer
     return call
 
 run_page.write_report = timed(run_page.write_report)
 terminal.print_comparison = timed(terminal.print_comparison)
+strategy_panel.Drawing.panel = timed(strategy_panel.Drawing.panel)
+from backtester.runs.storage import part
+part.all_statistics = timed(part.all_statistics)
 from backtester.cli import main
 status = main(sys.argv[1:])
 print(spent)
@@ -68,10 +72,8 @@ def rows(data: Path) -> list[Row]:
 def _added_time(data: Path, folder: Path) -> Row:
     study = ROOT / "scenarios" / "papers" / "rengifo_rombouts.toml"
     command = ["-c", TIMED_RUN, "run", study, "--data", data / "sp500_russell2000.csv"]
-    # The first run may have to compile.
-    runs = [whole_process([*command, "--jobs", 1, "--out", folder / "study"]) for _ in range(2)]
-    added = float(runs[-1].out.split()[-1])
-    rest = runs[-1].cpu - added
+    runs = [whole_process([*command, "--jobs", 1, "--out", folder / "study"]) for _ in range(5)]
+    added, rest, _, _ = paired([(own := float(run.out.split()[-1]), run.cpu - own) for run in runs])
     return Row(
         "Statistics, tests and report of the Rengifo and Rombouts study, with their imports",
         f"{added:.2f} s",
