@@ -6,32 +6,32 @@ from backtester import shadowing
 
 shadowing.check_on_import()
 
-from data_feeds.lazy import exports  # noqa: E402
+from backtester.ground.lazy import exports  # noqa: E402
 
 if TYPE_CHECKING:
     from backtester.engine.sizing import Sizing
     from backtester.engine.strategy import Decision, Strategy
     from backtester.engine.view import View
+    from backtester.ground.errors import BacktesterError, FeedError, FitError, InputError, StrategyError
     from backtester.runs.api import backtest, run_scenario
     from backtester.runs.book.api import portfolio_risk
     from backtester.runs.opening import load_run
     from backtester.runs.storage.result import Result
-    from data_feeds.errors import BacktesterError, FeedError, FitError, InputError, StrategyError
     from data_feeds.feed import Bar, Feed
     from data_feeds.sources import read_prices
 
 _HOMES = {
-    "BacktesterError": "data_feeds.errors",
+    "BacktesterError": "backtester.ground.errors",
     "Bar": "data_feeds.feed",
     "Decision": "backtester.engine.strategy",
     "Feed": "data_feeds.feed",
-    "FeedError": "data_feeds.errors",
-    "FitError": "data_feeds.errors",
-    "InputError": "data_feeds.errors",
+    "FeedError": "backtester.ground.errors",
+    "FitError": "backtester.ground.errors",
+    "InputError": "backtester.ground.errors",
     "Result": "backtester.runs.storage.result",
     "Sizing": "backtester.engine.sizing",
     "Strategy": "backtester.engine.strategy",
-    "StrategyError": "data_feeds.errors",
+    "StrategyError": "backtester.ground.errors",
     "View": "backtester.engine.view",
     "backtest": "backtester.runs.api",
     "load_run": "backtester.runs.opening",

@@ -22,7 +22,7 @@ _LAUNCH = "import subprocess, sys; subprocess.run([sys.executable, '-c', *sys.ar
 _MEASURE = """
 import json, resource, sys, time
 from data_feeds import read_prices
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 
 def peak():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

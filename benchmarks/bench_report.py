@@ -9,7 +9,7 @@ from benchmarks.measure import ROOT, SHARED, Row, markdown, paired, whole_proces
 # `backtester run`, with a stopwatch around the imports and the calls that evaluate and report.
 TIMED_RUN = """
 import sys, time
-import pandas, pyarrow.parquet, backtester.report.text, data_feeds.settings
+import pandas, pyarrow.parquet, backtester.report.text, backtester.ground.settings
 spent = -time.process_time()
 from backtester.report import display, run_page, strategy_panel, terminal
 spent += time.process_time()

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from data_feeds.lazy import exports
+from backtester.ground.lazy import exports
 
 if TYPE_CHECKING:
     from data_feeds.feed import Bar, Feed

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from data_feeds.arrays import Dates, Floats
+from backtester.ground.arrays import Dates, Floats
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FeedError, InputError
+from backtester.ground.settings import as_day
+from backtester.ground.wording import some
 from data_feeds.bars import Bar, PriceTable
-from data_feeds.errors import FeedError, InputError
 from data_feeds.limits import check_shape
-from data_feeds.settings import as_day
-from data_feeds.tables import some, span
+from data_feeds.tables import span
 
 Prices = dict[datetime.date, dict[str, float]]
 

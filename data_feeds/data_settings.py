@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, StrictBool, WithJsonSchema
 
-from data_feeds.errors import InputError, suggest
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.settings import Number, as_day, keys_of, settings
 from data_feeds.feed import Feed
 from data_feeds.files.options import Name, Names, ReadOptions
-from data_feeds.settings import Number, as_day, keys_of, settings
 
 Day = Annotated[datetime.date, BeforeValidator(as_day)]
 Unit = Literal[

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 from data_feeds.bars import Bar, PriceTable
 from data_feeds.collecting import collect
 

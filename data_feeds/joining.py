@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
+from backtester.ground.wording import counted
 from data_feeds.files.columns import Columns, read_columns
 from data_feeds.files.options import ReadOptions
-from data_feeds.tables import counted, span
+from data_feeds.tables import span
 
 
 def read_joined(

@@ -1,6 +1,6 @@
 """Sizes past which input is refused before it can exhaust the memory."""
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 
 MEGABYTES = 512
 """Of one file, and of all that one archive unpacks to."""

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Dates, Floats
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.spacing import bar_years, bars_per_year, date_before
+from backtester.ground.wording import some
 from data_feeds import lookalikes, quality
-from data_feeds.arrays import Bools, Dates, Floats
 from data_feeds.bars import PriceTable
 from data_feeds.data_settings import DataSettings, SeriesSettings
-from data_feeds.errors import InputError, suggest
 from data_feeds.files.options import ReadOptions
 from data_feeds.market import Market, Rate
 from data_feeds.series import (
@@ -25,9 +27,8 @@ from data_feeds.series import (
     until_worthless,
 )
 from data_feeds.sources import LocalFeed, open_feeds, read_feeds
-from data_feeds.spacing import bar_years, bars_per_year, date_before
 from data_feeds.stale_rates import of_stale_rate
-from data_feeds.tables import some, span
+from data_feeds.tables import span
 from data_feeds.volumes import money_traded
 
 # A download starts this much earlier, so that even a monthly rate is known on the first bar.

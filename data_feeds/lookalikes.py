@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
+from backtester.ground.wording import some
 from data_feeds.series import declare_yield, maturity_in
-from data_feeds.tables import some
 
 _RATE_NAME = re.compile(
     r"(?<![a-z])(yields?|yld|rf|risk.?free|t.?bills?|rendite|zins\w*|taux|sofr|sonia|estr|eonia|effr|dff"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from data_feeds.arrays import Dates, Floats
+from backtester.ground.arrays import Dates, Floats
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Dates, Floats
+from backtester.ground.arrays import Bools, Dates, Floats
+from backtester.ground.spacing import bar_name, bars_per_year, name_of_bars
+from backtester.ground.wording import some
 from data_feeds.series import named_as_log
-from data_feeds.spacing import bar_name, bars_per_year, name_of_bars
-from data_feeds.tables import some
 
 SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 UNCHANGED_BARS = 15

@@ -5,10 +5,10 @@ import re
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Dates, Floats
+from backtester.ground.arrays import Bools, Dates, Floats
+from backtester.ground.errors import InputError
+from backtester.ground.spacing import TRADING_DAYS
 from data_feeds.data_settings import SeriesSettings
-from data_feeds.errors import InputError
-from data_feeds.spacing import TRADING_DAYS
 
 RETURN_KINDS = ("return", "percent_return", "log_return")
 BASE = 100.0

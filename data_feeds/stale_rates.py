@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from data_feeds.arrays import ONE_DAY, Bools, Dates, Floats
+from backtester.ground.arrays import ONE_DAY, Bools, Dates, Floats
+from backtester.ground.wording import counted
 from data_feeds.quality import CARRIED_DAYS
-from data_feeds.tables import counted
 
 OFTEN = 0.25
 """The share of bars whose rate is two weekdays old or more. Weekly quotes give 0.6, holidays far less."""

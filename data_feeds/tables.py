@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from data_feeds.arrays import Dates, Floats, Ints
+from backtester.ground.arrays import Dates, Floats, Ints
+from backtester.ground.spacing import name_of_bars
+from backtester.ground.wording import counted
 from data_feeds.bars import PriceTable
 from data_feeds.limits import check_shape
-from data_feeds.spacing import name_of_bars
 
 # The same price, saved once as text and once in binary, may differ in its last digits.
 SAME_PRICE = 1e-12
@@ -82,17 +83,6 @@ def adjusted(table: PriceTable) -> PriceTable:
     scale = growth / growth[-1:]
     opens = None if table.open is None else table.open * scale
     return dataclasses.replace(table, close=table.close * scale, open=opens, gains=None)
-
-
-def some(names: Sequence[str], shown: int = 6) -> str:
-    """A list of names that fits in a line."""
-    if len(names) <= shown + 1:
-        return ", ".join(names)
-    return f"{', '.join(names[:shown])} and {len(names) - shown} more"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def span(dates: Dates) -> str:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Floats
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import InputError
+from backtester.ground.wording import some
 from data_feeds.bars import PriceTable
 from data_feeds.data_settings import DataSettings
-from data_feeds.errors import InputError
 from data_feeds.sources import open_feeds, read_feeds
-from data_feeds.tables import some
 
 REMEDY = (
     'Use files with a Volume column or a feed that has one, such as "yahoo:SPY,TLT", or give a file of the '

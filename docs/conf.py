@@ -10,8 +10,8 @@ from importlib import metadata
 from pathlib import Path
 
 from backtester import cli
+from backtester.ground.introspection import SettingsMeta
 from backtester.models import fit, forecast
-from data_feeds.introspection import SettingsMeta
 
 project = "tailrisk-backtester"
 release = metadata.version(project)

@@ -8,9 +8,9 @@ from pydantic import Field
 from backtester.engine.by_asset import by_asset
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
-from data_feeds.errors import InputError
-from data_feeds.settings import ByLabel, Number, settings
-from data_feeds.tables import some
+from backtester.ground.errors import InputError
+from backtester.ground.settings import ByLabel, Number, settings
+from backtester.ground.wording import some
 from strategies.rule import Rule
 
 # Weights that add up to more than this are percentages by mistake; leverage belongs in `borrow`.

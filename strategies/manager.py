@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from backtester.engine.view import View
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 from strategies.mandate import ExpectedReturns, Keys, standing_limits, trading_terms
 from strategies.solvers.confirming import Choice
 from strategies.solvers.goals import Goal, LeastRisk, MostReturn, OutOfReach

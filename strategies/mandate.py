@@ -12,10 +12,10 @@ from backtester.engine.by_asset import by_asset
 from backtester.engine.costs import Costs
 from backtester.engine.dated import DatedValues
 from backtester.engine.view import View
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import InputError
-from data_feeds.settings import Number, as_label, settings
-from data_feeds.tables import some
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import InputError
+from backtester.ground.settings import Number, as_label, settings
+from backtester.ground.wording import some
 from strategies.solvers.terms import DistanceLimit, GroupLimit, Limit, TradingCost
 
 # A group's bound beyond this is a percentage by mistake.

@@ -2,7 +2,7 @@
 
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
-from data_feeds.settings import settings
+from backtester.ground.settings import settings
 from strategies.optimising import OnRiskMeasure
 from strategies.solvers.goals import BestRatio
 

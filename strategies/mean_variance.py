@@ -2,8 +2,8 @@
 
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
+from backtester.ground.settings import Positive, settings
 from backtester.models.forecast import Measure
-from data_feeds.settings import Positive, settings
 from strategies.optimising import Optimising
 from strategies.solvers.goals import BestUtility
 

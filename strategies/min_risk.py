@@ -4,7 +4,7 @@ import math
 
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
-from data_feeds.settings import Number, settings
+from backtester.ground.settings import Number, settings
 from strategies.optimising import OnRiskMeasure
 from strategies.solvers.goals import LeastRisk
 

@@ -14,12 +14,12 @@ from backtester.engine.dated import DatedOrFunction
 from backtester.engine.sizing import sizing_of
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
+from backtester.ground.settings import ByLabel, Confidence, Number, settings
+from backtester.ground.wording import some
 from backtester.models.forecast import Measure
 from backtester.models.risk_model import RiskModel
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
-from data_feeds.settings import ByLabel, Confidence, Number, settings
-from data_feeds.tables import some
 from strategies.manager import Manager
 from strategies.mandate import Groups, Keys
 from strategies.rule import Rule

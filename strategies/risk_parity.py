@@ -7,10 +7,10 @@ import numpy as np
 from backtester.engine.by_asset import by_asset
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
+from backtester.ground.settings import ByLabel, Confidence, Number, settings
 from backtester.models.forecast import Measure
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
-from data_feeds.settings import ByLabel, Confidence, Number, settings
 from strategies.optimising import Optimising
 from strategies.solvers.goals import Parity
 

@@ -10,10 +10,10 @@ from backtester.engine.sizing import Sizing, as_sizing
 from backtester.engine.strategy import Decision, Strategy
 from backtester.engine.timing import TIMING_KEYS, Band, Rebalance, timing_from
 from backtester.engine.view import View
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.introspection import SettingsMeta
+from backtester.ground.settings import Whole, settings
 from backtester.models.risk_model import RiskModel
-from data_feeds.arrays import Bools, Floats
-from data_feeds.introspection import SettingsMeta
-from data_feeds.settings import Whole, settings
 
 
 @settings(frozen=False)

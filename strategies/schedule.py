@@ -10,8 +10,8 @@ from pydantic import Field
 from backtester.engine.dated import AS_PATH_OR_TABLE, Columns, DatedValues, dated_key
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
-from data_feeds.errors import InputError
-from data_feeds.settings import Number, settings
+from backtester.ground.errors import InputError
+from backtester.ground.settings import Number, settings
 from strategies.fixed import MOST_GROSS_WEIGHT
 from strategies.rule import Rule
 

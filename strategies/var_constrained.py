@@ -6,9 +6,9 @@ import numpy as np
 
 from backtester.engine.strategy import Decision
 from backtester.engine.view import View
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.settings import Confidence, Positive, settings
 from backtester.models.forecast import Measure, PortfolioForecast
-from data_feeds.arrays import Bools, Floats
-from data_feeds.settings import Confidence, Positive, settings
 from strategies.optimising import Loss, Optimising, Step
 from strategies.rule import around_frozen
 from strategies.solvers.goals import BestRatio, Goal, MostReturn, NoExcessReturn, NoSolution

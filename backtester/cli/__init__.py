@@ -66,8 +66,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 1 a strategy or a feed failed, 2 bad input."""
     if arguments is None:
         _tune_process()
+    from backtester.ground.errors import BacktesterError, InputError
     from backtester.report.text import say
-    from data_feeds.errors import BacktesterError, InputError
 
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -9,8 +9,8 @@ import typer
 
 from backtester.cli.reader_options import PRICES_ONLY, reader_options
 from backtester.cli.shared import JsonOption
+from backtester.ground.errors import InputError
 from backtester.report.text import print_json, say
-from data_feeds.errors import InputError
 from data_feeds.files.options import ReadOptions
 
 
@@ -81,9 +81,9 @@ def command(
     from backtester.evaluation.coverage import assess
     from backtester.evaluation.coverage.other_level import assess_es
     from backtester.evaluation.coverage.outside import Column, interpret
+    from backtester.ground.spacing import name_of_bars
     from backtester.report.coverage_text import print_coverage
     from data_feeds.joining import read_joined
-    from data_feeds.spacing import name_of_bars
 
     given = {"realised": returns, "var": var, "es": es, "pit": pit, "std": std}
     names = {role: name for role, name in given.items() if name is not None}

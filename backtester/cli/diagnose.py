@@ -10,9 +10,9 @@ import typer
 from backtester.cli.kinds import Kind, KindOption
 from backtester.cli.reader_options import reader_options
 from backtester.cli.shared import JsonOption, prints_aside, working
+from backtester.ground.errors import FitError, InputError, suggest
 from backtester.report.text import print_json, say
 from data_feeds.data_settings import DataSettings
-from data_feeds.errors import FitError, InputError, suggest
 from data_feeds.files.options import ReadOptions
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from backtester.cli.shared import (
     say_some,
     working,
 )
+from backtester.ground.errors import InputError
 from backtester.report.text import print_json, say
-from data_feeds.errors import InputError
 
 
 def command(

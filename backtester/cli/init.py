@@ -10,8 +10,8 @@ import typer
 from backtester.cli.kinds import Kind, KindOption
 from backtester.cli.reader_options import reader_options
 from backtester.cli.shared import say_some
+from backtester.ground.errors import InputError
 from backtester.report.text import printable
-from data_feeds.errors import InputError
 from data_feeds.files.options import ReadOptions
 
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from backtester.ground.errors import InputError, suggest
 from backtester.report.phrases import listed
 from backtester.report.text import WIDTH, printable
-from data_feeds.errors import InputError, suggest
 
 SHARED = 0.75
 

@@ -22,9 +22,9 @@ from backtester.cli.shared import (
     say_some,
     working,
 )
+from backtester.ground import clock
+from backtester.ground.errors import FeedError, InputError
 from backtester.report.text import jsonable, say
-from data_feeds import clock
-from data_feeds.errors import FeedError, InputError
 
 if TYPE_CHECKING:
     from backtester.runs.live.paper_account import PaperAccount

@@ -76,7 +76,7 @@ def _unlike_prices(table: "PriceTable") -> list[str]:
     """What a run would say of these series if the scenario gave them no `kind`."""
     import numpy as np
 
-    from data_feeds.errors import InputError
+    from backtester.ground.errors import InputError
     from data_feeds.lookalikes import of_meaning
     from data_feeds.series import check_prices
 

@@ -8,8 +8,8 @@ import typer
 
 from backtester.cli.reader_options import reader_options
 from backtester.cli.shared import JsonOption, working
+from backtester.ground.errors import InputError
 from backtester.report.text import print_json, say
-from data_feeds.errors import InputError
 from data_feeds.files.options import ReadOptions
 
 

@@ -24,10 +24,10 @@ from backtester.engine.terms import BacktestSettings
 from backtester.engine.timetable import Timetable
 from backtester.engine.trading import Trader
 from backtester.engine.view import View
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError
 from backtester.models.context import Context
 from backtester.models.history import History, read_only
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
 
 
 class Day(NamedTuple):

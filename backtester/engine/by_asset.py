@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError, suggest
-from data_feeds.settings import by_label
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.settings import by_label
 
 
 def by_asset(key: str, given: Any, assets: Sequence[str], default: Any = 0.0) -> Floats:

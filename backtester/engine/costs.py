@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,11 +16,11 @@ import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
 from backtester.engine.by_asset import by_asset
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.settings import by_label
+from backtester.ground.user_code import find_function, split_reference
 from data_feeds.data_settings import checked_source, is_pandas
-from data_feeds.errors import InputError, suggest
-from data_feeds.settings import by_label
-from data_feeds.user_code import find_function, split_reference
 
 if TYPE_CHECKING:
     from backtester.engine.view import View

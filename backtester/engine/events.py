@@ -1,9 +1,9 @@
 """What an account has to tell: notes, warnings, failures and its crash."""
 
 from backtester.engine.records import Records
+from backtester.ground.errors import BacktesterError, StrategyError
+from backtester.ground.user_code import describe
 from backtester.models.history import History
-from data_feeds.errors import BacktesterError, StrategyError
-from data_feeds.user_code import describe
 
 BINDING = "binding"
 """The kind of a record that names a binding limit. It travels with the events, and has a table of its own."""

@@ -9,10 +9,10 @@ from backtester.engine.records import Records
 from backtester.engine.shut_markets import stretch_of_period
 from backtester.engine.terms import BacktestSettings
 from backtester.engine.view import View
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError
 from backtester.models.risk_model import RiskModel
 from backtester.models.stand_ins import MOST_SHUT, standing_in
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
 
 # A run simulates on every bar: so many returns for one forecast, within these bounds on its paths.
 DRAWS, FEWEST_PATHS, MOST_PATHS, SLOW_PATHS = 200_000, 2_000, 10_000, 1_000

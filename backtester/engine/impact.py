@@ -4,9 +4,9 @@ import numpy as np
 
 from backtester.engine.events import EventLog
 from backtester.engine.ledger import Ledger
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.wording import some
 from backtester.models.history import History
-from data_feeds.arrays import Bools, Floats
-from data_feeds.tables import some
 
 VOLATILITY_BARS = 63
 VOLUME_BARS = 21

@@ -5,9 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from backtester.engine.terms import BacktestSettings
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.spacing import (
+    LONGEST_HOLIDAY,
+    RECENT_BARS,
+    TRADING_DAYS,
+    day_numbers,
+    latest_bar,
+    own_bars,
+)
 from backtester.models.history import History
-from data_feeds.arrays import Bools, Floats
-from data_feeds.spacing import LONGEST_HOLIDAY, RECENT_BARS, TRADING_DAYS, day_numbers, latest_bar, own_bars
 
 Rates = tuple[float, float, float]
 """What cash earns, what a loan costs and what a short pays, for one bar."""

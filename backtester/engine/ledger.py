@@ -3,8 +3,8 @@
 import numpy as np
 
 from backtester.engine.costs import Costs
+from backtester.ground.arrays import Bools, Floats
 from backtester.models.compiled import kernel
-from data_feeds.arrays import Bools, Floats
 
 # A trade or a cash balance below this share of wealth is rounding error.
 DUST = 1e-13

@@ -8,8 +8,8 @@ from backtester.engine.ledger import Ledger
 from backtester.engine.records import Records
 from backtester.engine.timetable import Timetable
 from backtester.engine.trading import Trader
+from backtester.ground.arrays import Floats
 from backtester.models.history import History
-from data_feeds.arrays import Floats
 
 
 @dataclass

@@ -9,9 +9,9 @@ from backtester.engine.dated import DatedFile
 from backtester.engine.impact import Liquidity
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
+from backtester.ground.arrays import Floats
 from backtester.models.context import Context
 from backtester.models.history import History
-from data_feeds.arrays import Floats
 from data_feeds.market import Market
 
 

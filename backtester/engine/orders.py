@@ -8,10 +8,10 @@ import numpy as np
 
 from backtester.engine.by_asset import by_asset
 from backtester.engine.strategy import Decision
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import InputError
+from backtester.ground.settings import by_label
 from backtester.models.forecast import RiskForecast
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import InputError
-from data_feeds.settings import by_label
 
 
 class Order(NamedTuple):

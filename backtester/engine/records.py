@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import FitRecord
-from data_feeds.arrays import Floats
 
 LEDGER_COLUMNS = ("wealth", "cash", "interest", "cost", "turnover", "borrow", "risk_free")
 Status = Literal["finished", "ruined", "crashed"]

@@ -6,10 +6,10 @@ import numpy as np
 
 from backtester.engine.records import Records
 from backtester.engine.view import View
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import FitError, InputError
 from backtester.models.forecast import FitRecord, PortfolioForecast, RiskForecast
 from backtester.models.stand_ins import MOST_SHUT, standing_in
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import FitError, InputError
 
 
 class RiskBook:

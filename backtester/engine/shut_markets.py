@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats
 from backtester.models.history import History
 from backtester.models.stand_ins import FEWEST_GOOD_DAYS, MOST_SHUT
-from data_feeds.arrays import Bools, Floats
 
 LOOKBACK = datetime.timedelta(days=730)
 

@@ -12,9 +12,9 @@ from backtester.engine.risk import RiskBook
 from backtester.engine.shut_markets import share_of_open_bar
 from backtester.engine.sizing import Sizing
 from backtester.engine.view import View
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError
 from backtester.models.forecast import RiskForecast
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
 
 # A change in leverage below this is rounding error, and no reason to trade.
 SAME = 1e-9

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from data_feeds.errors import InputError
-from data_feeds.introspection import SettingsMeta
-from data_feeds.settings import Confidence, Number, Positive, settings
+from backtester.ground.errors import InputError
+from backtester.ground.introspection import SettingsMeta
+from backtester.ground.settings import Confidence, Number, Positive, settings
 
 
 @settings()

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from backtester.engine.sizing import Sizing, as_sizing
 from backtester.engine.timing import Rebalance, Timing, timing_from
 from backtester.engine.view import View
+from backtester.ground.arrays import Bools
 from backtester.models.forecast import RiskForecast
 from backtester.models.risk_model import RiskModel
-from data_feeds.arrays import Bools
 
 
 @dataclass(slots=True)

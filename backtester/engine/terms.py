@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, WrapValidator, model_validator
 
-from data_feeds.errors import InputError
-from data_feeds.settings import ByLabel, Confidence, Number, Positive, Whole, settings
+from backtester.ground.errors import InputError
+from backtester.ground.settings import ByLabel, Confidence, Number, Positive, Whole, settings
 
 BasisPoints = Annotated[Number, Field(ge=0, lt=10_000)]
 Fee = Annotated[Number, Field(ge=0, le=1)]

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from data_feeds.errors import InputError, suggest
-from data_feeds.settings import Number, keys_of, settings
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.settings import Number, keys_of, settings
 
 Rebalance = Literal[
     "week_start",

@@ -6,10 +6,10 @@ from backtester.engine.events import EventLog
 from backtester.engine.ledger import Ledger
 from backtester.engine.orders import Order, of_whole_account
 from backtester.engine.waiting import Waiting
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.wording import some
 from backtester.models.forecast import RiskForecast
 from backtester.models.history import History
-from data_feeds.arrays import Bools, Floats
-from data_feeds.tables import some
 
 
 class Trader:

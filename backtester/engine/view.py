@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from backtester.engine.costs import Costs
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import InputError
+from backtester.ground.spacing import TRADING_DAYS
 from backtester.models.context import Context
 from backtester.models.driver import Forecaster
 from backtester.models.forecast import Forecast
 from backtester.models.history import History
 from backtester.models.risk_model import RiskModel
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import InputError
-from data_feeds.spacing import TRADING_DAYS
 
 if TYPE_CHECKING:
     from backtester.engine.orders import Order

@@ -4,7 +4,7 @@ import numpy as np
 
 from backtester.engine.ledger import DUST, Ledger, long_changes
 from backtester.engine.orders import Order
-from data_feeds.arrays import Bools, Floats
+from backtester.ground.arrays import Bools, Floats
 
 
 class Waiting:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 DRAWS = 1999
 LEVEL = 0.05

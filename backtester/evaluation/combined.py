@@ -12,8 +12,8 @@ import pandas as pd
 
 from backtester.evaluation.evaluated import Evaluated
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
-from data_feeds.errors import InputError
-from data_feeds.spacing import FEWEST_TO_COUNT, bars_per_year
+from backtester.ground.errors import InputError
+from backtester.ground.spacing import FEWEST_TO_COUNT, bars_per_year
 
 _MONEY = {"ledger": ["wealth", "cash", "interest", "cost"], "weights": ["trade"], "impact": ["impact"]}
 

@@ -15,8 +15,8 @@ from backtester.evaluation.own_bars import on_own_bars
 from backtester.evaluation.per_strategy import per_strategy
 from backtester.evaluation.performance import holding_statistics, path_statistics, share_ahead, simple_returns
 from backtester.evaluation.tables import TableName
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError, suggest
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError, suggest
 
 SUMMARY_COLUMNS = [
     *("status", "final_wealth", "annual_return", "volatility", "sharpe", "sortino"),

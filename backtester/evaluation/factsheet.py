@@ -12,8 +12,8 @@ import pandas as pd
 from backtester.evaluation.account import AccountRisk
 from backtester.evaluation.own_bars import on_own_bars
 from backtester.evaluation.performance import NOISE, deviation, simple_returns
-from data_feeds.arrays import Dates, Floats
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Dates, Floats
+from backtester.ground.errors import InputError
 
 FACTSHEET_COLUMNS = [
     *("beta", "correlation", "tracking_error", "information_ratio"),

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from backtester.engine.view import View
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError, ModelError
 from backtester.models.context import Context
 from backtester.models.forecast import Measure
 from backtester.models.history import History
 from backtester.models.risk_model import RiskModel
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError, ModelError
 
 RISK_NAMES = {"std": "standard deviation", "var": "VaR", "es": "ES", "scale": "scale"}
 # The highest `risk_limit` there is. It leaves `max_return` with nothing but the limits on weights to respect.

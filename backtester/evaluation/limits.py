@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtester.engine.sizing import Sizing
-from data_feeds.arrays import Bools, Floats
-from data_feeds.settings import keys_of
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.settings import keys_of
 
 LIMIT_COLUMNS = ["limit", "confidence", "days", "breaches", "rate", "p"]
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from backtester.evaluation.bootstrap import DRAWS, FEWEST_DAYS, LEVEL, Bootstrap, share_above
 from backtester.evaluation.performance import NOISE, deviation, excess_returns, share_ahead
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 _PARTS = ("difference", "low", "high", "p", "spa_p")
 LUCK_COLUMNS = ["days_ahead", *(f"{measure}_{part}" for measure in ("return", "sharpe") for part in _PARTS)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from backtester.evaluation.performance import by_asset
 from backtester.evaluation.tables import RunTables
-from data_feeds.spacing import FEWEST_TO_COUNT, bars_per_year, own_bars
+from backtester.ground.spacing import FEWEST_TO_COUNT, bars_per_year, own_bars
 
 
 class OwnBars(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 # A deviation below this is rounding error, as in the excess return of an account that only holds cash.
 NOISE = 1e-12

@@ -17,7 +17,7 @@ from scipy.special import stdtr
 from backtester.evaluation.bootstrap import DRAWS, FEWEST_DAYS, LEVEL, Bootstrap, block_length, share_above
 from backtester.evaluation.coverage import fissler_ziegel_loss, quantile_loss
 from backtester.evaluation.performance import NOISE
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 RANKING_COLUMNS = ["portfolio", "confidence", "loss", "strategy", "days", "mean_loss"]
 RANKING_COLUMNS += ["dm_statistic", "dm_p", "mcs_p", "in_set"]

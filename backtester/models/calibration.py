@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import PortfolioForecast, Portfolios, WrappedPortfolios
-from data_feeds.arrays import Floats
 
 # The tracker's step falls from the first to the last, and is halfway after so many outcomes.
 FIRST_STEP, LAST_STEP, HALFWAY = 0.15, 0.025, 250

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import FitError, InputError, ModelError
+from backtester.ground.user_code import describe
 from backtester.models.calibration import Calibration
 from backtester.models.context import Context, Remarks, Reporter
 from backtester.models.forecast import Forecast
@@ -14,9 +17,6 @@ from backtester.models.forecasts.run import RunForecast
 from backtester.models.history import History, read_only
 from backtester.models.risk_model import BuiltInModel, RiskModel
 from backtester.models.window import Universe, Window
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import FitError, InputError, ModelError
-from data_feeds.user_code import describe
 
 LATE_ASSET_HISTORY = 250
 

@@ -12,7 +12,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Floats
+from backtester.ground.arrays import Bools, Floats
 
 Measure = Literal["std", "var", "es", "scale"]
 

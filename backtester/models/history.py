@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Floats, Ints
+from backtester.ground.arrays import Bools, Floats, Ints
 
 
 class History:

@@ -2,8 +2,8 @@
 
 import math
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import inner
-from data_feeds.arrays import Floats
 
 
 @inner(allocates=False)

@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, StrictBool
 
+from backtester.ground.arrays import Floats
+from backtester.ground.introspection import SettingsMeta
+from backtester.ground.settings import Number, Whole, keys_of, settings
 from backtester.models.context import Context, Reporter
 from backtester.models.forecast import Forecast, Measure
 from backtester.models.forecasts.horizon import by_updating
 from backtester.models.window import Window
-from data_feeds.arrays import Floats
-from data_feeds.introspection import SettingsMeta
-from data_feeds.settings import Number, Whole, keys_of, settings
 
 EXPANDING_WARMUP = 500
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Floats
+from backtester.ground.arrays import Bools, Floats
 
 MOST_SHUT = 0.1
 """A day is fitted, or scored, if less than this share of the assets, or of the holdings, is shut."""

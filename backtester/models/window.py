@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats, Ints
+from backtester.ground.errors import FitError
 from backtester.models.context import Remarks
 from backtester.models.history import History, read_only
 from backtester.models.stand_ins import fill_in, shut_days, trading_days
-from data_feeds.arrays import Bools, Floats, Ints
-from data_feeds.errors import FitError
 
 # How long an asset has been halted, and the stand-in for its return, are found from so many earlier days.
 LEAD_IN = 250

@@ -13,7 +13,7 @@ _WORDS = re.compile(r'"[^"]*"|\b(?<!calendar )(?:[Dd]ay(?=s?\b)|[Dd]aily\b|Today
 
 
 def in_bars(text: str, bar: str) -> str:
-    """`bar` is a name such as "week", from `data_feeds.spacing`."""
+    """`bar` is a name such as "week", from `backtester.ground.spacing`."""
     if bar == "day":
         return text
     words = {"day": bar, "daily": "per-bar" if bar == "bar" else f"{bar}ly"}

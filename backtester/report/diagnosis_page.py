@@ -16,6 +16,7 @@ from backtester.evaluation.diagnostics.curves import (
 from backtester.evaluation.diagnostics.diagnosis import Diagnosis
 from backtester.evaluation.diagnostics.ranking import CONFIDENCE, SHOCKS
 from backtester.evaluation.diagnostics.statistics import FEWEST_IN_TAIL, TAIL, autocorrelations, hill_indices
+from backtester.ground.arrays import Floats
 from backtester.report.bar_words import blocks_in_bars
 from backtester.report.charts import ALARM, GREY, INK, Trace, axis, line, plot, points
 from backtester.report.diagnosis_text import RANKING_NOTE, description, estimates, extent, findings
@@ -32,7 +33,6 @@ from backtester.report.page import (
     write_page,
 )
 from backtester.report.phrases import p_value
-from data_feeds.arrays import Floats
 
 LAGS_DRAWN = 40
 

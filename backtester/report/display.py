@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from backtester.evaluation.evaluated import Evaluated
+from backtester.ground.errors import InputError, suggest
 from backtester.report import run_charts
 from backtester.report.charts import STYLE, Figure, label
 from backtester.report.phrases import amount, level, money_form
 from backtester.report.run_page import featured, write_report
 from backtester.report.standings import Standings
 from backtester.report.text import MISSING, printable
-from data_feeds.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd

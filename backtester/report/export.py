@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from backtester.evaluation.evaluated import Evaluated
 from backtester.evaluation.tables import TableName
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 
 STORED: tuple[TableName, ...] = typing.get_args(TableName)
 DERIVED = (

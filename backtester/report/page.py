@@ -18,9 +18,9 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
+from backtester.ground.errors import InputError
 from backtester.report.charts import STYLE, Figure
 from backtester.report.text import figure, jsonable, printable
-from data_feeds.errors import InputError
 
 
 @dataclass(frozen=True)

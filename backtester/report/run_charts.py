@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from backtester.evaluation.performance import by_asset, drawdowns, worst_drawdown
+from backtester.ground.arrays import ONE_DAY, Dates, Floats
 from backtester.report.charts import ALARM, COLOURS, GREY, INK, Figure, Trace, axis, label, line, plot, points
 from backtester.report.phrases import level
 from backtester.report.thinning import averaged, outline
-from data_feeds.arrays import ONE_DAY, Dates, Floats
 
 Path = tuple[Dates, Floats]
 PATTERNS = ["", "/", ".", "\\", "-", "x", "|", "+"]

@@ -9,8 +9,8 @@ from backtester.evaluation.coverage import best_p
 from backtester.evaluation.evaluated import Evaluated
 from backtester.evaluation.limits import var_limit
 from backtester.evaluation.tables import StrategyInfo
+from backtester.ground.spacing import name_of_bars
 from backtester.report.phrases import amount, count, money_form
-from data_feeds.spacing import name_of_bars
 
 Record = dict[str, Any]
 HELD, TOO_MANY, TOO_FEW, UNTESTED = "held", "too many", "too few", "too short"

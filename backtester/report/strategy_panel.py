@@ -9,6 +9,8 @@ from markupsafe import Markup
 
 from backtester.evaluation.bootstrap import LEVEL
 from backtester.evaluation.evaluated import Evaluated
+from backtester.ground.arrays import Dates
+from backtester.ground.spacing import name_of_bars
 from backtester.report.bar_words import blocks_in_bars
 from backtester.report.binding import binding_table
 from backtester.report.coverage_text import ES_TESTS, PIT_TESTS, VAR_TESTS
@@ -25,8 +27,6 @@ from backtester.report.run_charts import (
 )
 from backtester.report.run_record import key_lines
 from backtester.report.standings import Record, deciding_p, own_level, with_nan
-from data_feeds.arrays import Dates
-from data_feeds.spacing import name_of_bars
 
 MOST_PANELS = 200
 # Points to a line, times the strategies drawn: what keeps 200 strategies over 30 years well under 25 MB.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from backtester.evaluation.tables import StrategyInfo
+from backtester.ground.arrays import Floats
 from backtester.report.charts import GREY, Figure, axis, label, line, plot, points
 from backtester.report.page import Block, Chart
 from backtester.report.phrases import amount
 from backtester.report.standings import Standings
-from data_feeds.arrays import Floats
 
 MOST_SWEEPS = 12
 MOST_CURVES = 6

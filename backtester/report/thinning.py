@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_feeds.arrays import Floats, Ints
+from backtester.ground.arrays import Floats, Ints
 
 
 def outline(values: Floats, most: int | None, keep: Sequence[int] | Ints = ()) -> Ints:

@@ -8,6 +8,8 @@ from typing import Any
 
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
+from backtester.ground.errors import InputError
+from backtester.ground.introspection import document_keys
 from backtester.report.warning_lines import warning_lines
 from backtester.runs.execution.execute import Execution
 from backtester.runs.scenario.entries import make_entry, within
@@ -15,8 +17,6 @@ from backtester.runs.scenario.loading import Heading, Scenario, load_scenario, n
 from backtester.runs.scenario.plan import prepare
 from backtester.runs.storage.result import Result, troubles
 from data_feeds.data_settings import DataSettings
-from data_feeds.errors import InputError
-from data_feeds.introspection import document_keys
 
 
 def backtest(

@@ -9,14 +9,14 @@ import numpy as np
 
 from backtester.engine.strategy import Strategy
 from backtester.evaluation.frontier import FittedModel, Frontier, Frontiers, trace
+from backtester.ground.errors import InputError
+from backtester.ground.user_code import find_class
 from backtester.models.forecast import Measure
 from backtester.models.history import History
 from backtester.runs.scenario.entries import RULES, Entry, within
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.plan import Plan, checked, read_market
 from backtester.runs.scenario.sweep import name_after
-from data_feeds.errors import InputError
-from data_feeds.user_code import find_class
 
 # Every frontier is valued under every model, so the work grows with the product of their numbers.
 MOST_PAIRS = 500

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import optimize, stats
 
 from backtester import read_prices, run_scenario
+from backtester.ground.arrays import Floats
 from backtester.models import fit
 from benchmarks.measure import ROOT, SHARED
-from data_feeds.arrays import Floats
 
 SCENARIO = ROOT / "scenarios" / "papers" / "guidolin.toml"
 STOCKS = ["JNJ", "PG", "XOM"]

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from backtester import Decision, Strategy, View, backtest, read_prices
+from backtester.ground.arrays import Floats
 from backtester.models import JointModel
 from backtester.models.forecast import Forecast
 from benchmarks.measure import SHARED
-from data_feeds.arrays import Floats
 from strategies import MinRisk
 
 STOCKS = ["DIS", "XOM", "PFE", "MO", "INTC"]

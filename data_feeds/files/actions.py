@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from data_feeds.arrays import Floats, Ints
+from backtester.ground.arrays import Floats, Ints
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.picks import Pick
 from data_feeds.files.words import plain

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from backtester.ground.arrays import Floats, Ints
+from backtester.ground.errors import InputError
+from backtester.ground.wording import counted, some
 from data_feeds import limits
-from data_feeds.arrays import Floats, Ints
 from data_feeds.bars import PriceTable
-from data_feeds.errors import InputError
 from data_feeds.files import doubts
 from data_feeds.files.actions import Actions
 from data_feeds.files.dates import Moments
@@ -18,7 +19,7 @@ from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.picks import Layout, Pick
 from data_feeds.files.volumes import money_traded
 from data_feeds.files.words import as_name, field_of
-from data_feeds.tables import SAME_PRICE, counted, place, some, span
+from data_feeds.tables import SAME_PRICE, place, span
 
 CODES = (-99.99, -999.0, -9999.0, -99999.0)
 """What data libraries write for "no value"."""

@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Ints
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Bools, Ints
+from backtester.ground.errors import InputError
+from backtester.ground.wording import counted
 from data_feeds.files.content import Incomplete
 from data_feeds.files.date_columns import date_columns, is_date, likely_tops
 from data_feeds.files.grid import Grid, NoTable, Table, distinct, grid_of, shown
@@ -17,7 +18,6 @@ from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.spellings import is_written_date
 from data_feeds.files.split_dates import with_joined_dates
 from data_feeds.files.words import CLOSES, DATES, NAMES, field_of, month_of, plain
-from data_feeds.tables import counted
 
 TOP = 300
 """Rows in which the table has to start, unless `header_line` says where."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_feeds.arrays import Dates, Floats, Ints
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Dates, Floats, Ints
+from backtester.ground.errors import InputError
 from data_feeds.files.grid import distinct
 from data_feeds.files.numbers import NumberReader
 

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from data_feeds.arrays import Dates, Floats, Ints
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Dates, Floats, Ints
+from backtester.ground.errors import InputError
+from backtester.ground.wording import counted, some
 from data_feeds.files.assembly import CODES
 from data_feeds.files.body import find_tables
 from data_feeds.files.content import contents
@@ -21,7 +22,7 @@ from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.paths import matching_files
 from data_feeds.files.reader import tables_in
 from data_feeds.files.undated import undated_table
-from data_feeds.tables import counted, some, span
+from data_feeds.tables import span
 
 
 @dataclass(frozen=True, eq=False)

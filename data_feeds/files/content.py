@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
+from backtester.ground.errors import InputError
 from data_feeds import limits
-from data_feeds.errors import InputError
 from data_feeds.files.paths import holds_data, stem
 
 Form = Literal["text", "parquet", "workbook"]

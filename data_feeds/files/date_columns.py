@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from data_feeds.arrays import Ints
+from backtester.ground.arrays import Ints
 from data_feeds.files.grid import Grid
 from data_feeds.files.numbers import is_number
 from data_feeds.files.options import ReadOptions

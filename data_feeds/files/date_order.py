@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from data_feeds.arrays import Dates
+from backtester.ground.arrays import Dates
 
 
 def year_comes_first(year_first: Dates, other: Dates) -> bool | None:

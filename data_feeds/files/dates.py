@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_feeds import clock
-from data_feeds.arrays import ONE_DAY, Bools, Dates, Floats, Ints
-from data_feeds.errors import InputError
+from backtester.ground import clock
+from backtester.ground.arrays import ONE_DAY, Bools, Dates, Floats, Ints
+from backtester.ground.errors import InputError
 from data_feeds.files.date_order import disorder, is_regular, year_comes_first
 from data_feeds.files.grid import Table, distinct, shown
 from data_feeds.files.options import DAYS_SINCE, ReadOptions, option

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 from data_feeds.files.content import Incomplete
 from data_feeds.files.options import option
 from data_feeds.files.words import field_of, month_of, plain

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from backtester.ground.arrays import Ints
+from backtester.ground.errors import InputError
 from data_feeds import limits
-from data_feeds.arrays import Ints
-from data_feeds.errors import InputError
 from data_feeds.files.content import Incomplete
 from data_feeds.files.decoding import decode
 from data_feeds.files.grid import Grid, Origin

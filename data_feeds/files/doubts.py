@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Dates, Floats
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Bools, Dates, Floats
+from backtester.ground.errors import InputError
+from backtester.ground.wording import counted
 from data_feeds.files.content import Incomplete
 from data_feeds.files.grid import Table, shown
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.words import as_name, plain
-from data_feeds.tables import counted
 
 _FILLER_ROWS = 3
 

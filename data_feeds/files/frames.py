@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from backtester.ground.errors import InputError
 from data_feeds import limits
-from data_feeds.errors import InputError
 from data_feeds.files.content import Incomplete
 from data_feeds.files.date_columns import date_columns
 from data_feeds.files.grid import Column, NoTable, Origin, Table

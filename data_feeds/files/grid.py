@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from data_feeds.arrays import Bools, Floats, Ints
-from data_feeds.errors import InputError, suggest
+from backtester.ground.arrays import Bools, Floats, Ints
+from backtester.ground.errors import InputError, suggest
 
 
 class NoTable(InputError):

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from data_feeds.arrays import Dates
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Dates
+from backtester.ground.errors import InputError
+from backtester.ground.wording import some
 from data_feeds.files.by_values import Evidence
 from data_feeds.files.grid import Table
 from data_feeds.files.header import Heading, headings
@@ -19,7 +20,6 @@ from data_feeds.files.side_columns import counts_rows, is_aside, is_text, side_t
 from data_feeds.files.times import time_column
 from data_feeds.files.unlabelled import bar_by_values, without_header
 from data_feeds.files.words import CLOSES, field_of, plain
-from data_feeds.tables import some
 
 _MAYBE_ADJUSTED = re.compile(
     r"(?<!un)adj|ajust|aggiust|bereinigt|aangepast|skoryg|total.?return|复权|調整|수정|скоррект"

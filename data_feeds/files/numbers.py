@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import InputError
 from data_feeds.files.grid import Table, shown
 from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.words import CURRENCIES, field_of

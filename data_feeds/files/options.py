@@ -9,8 +9,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from data_feeds.errors import InputError
-from data_feeds.settings import Whole, settings
+from backtester.ground.errors import InputError
+from backtester.ground.settings import Whole, settings
 
 
 def _as_text(value: object) -> object:

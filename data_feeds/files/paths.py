@@ -6,7 +6,7 @@ import os
 import unicodedata
 from pathlib import Path, PurePath
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 
 TABLES = (
     ".csv",

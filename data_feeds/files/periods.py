@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from data_feeds.arrays import ONE_DAY, Dates
-from data_feeds.errors import InputError
+from backtester.ground.arrays import ONE_DAY, Dates
+from backtester.ground.errors import InputError
 from data_feeds.files.dates import Moments, read_dates
 from data_feeds.files.grid import Table, distinct
 from data_feeds.files.options import ReadOptions, option

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from data_feeds import clock
-from data_feeds.arrays import ONE_DAY
+from backtester.ground import clock
+from backtester.ground.arrays import ONE_DAY
+from backtester.ground.errors import InputError
+from backtester.ground.wording import some
 from data_feeds.bars import PriceTable
-from data_feeds.errors import InputError
 from data_feeds.files.assembly import Assembly
 from data_feeds.files.body import find_tables, no_dates
 from data_feeds.files.content import Content, Incomplete, contents
@@ -24,7 +25,7 @@ from data_feeds.files.numbers import NumberReader
 from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.periods import at_their_ends, doubt_month_starts
 from data_feeds.files.picks import USUAL, Layout, Wanted
-from data_feeds.tables import merge, some
+from data_feeds.tables import merge
 
 WRITING_HOURS = 4
 """For this long after a file last changed, its half-written line also holds back the other symbols."""

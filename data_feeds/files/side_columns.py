@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from data_feeds.arrays import Dates
+from backtester.ground.arrays import Dates
+from backtester.ground.wording import some
 from data_feeds.files.grid import Table, distinct
 from data_feeds.files.numbers import NumberReader, is_missing, is_number
 from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.spellings import is_written_date
 from data_feeds.files.words import CLOSES, DATES, NAMES, field_of
-from data_feeds.tables import some
 
 _FIGURE = re.compile(r"\W*([A-Za-z\d]{0,3} ?\W*)\d")
 _CODE = re.compile(r"[A-Za-z]+\d[A-Za-z\d]*")

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 from data_feeds.files.words import FILLERS, month_of, plain
 
 Day = tuple[int, int, int]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pyarrow as pa
 
-from data_feeds.arrays import Ints
+from backtester.ground.arrays import Ints
 from data_feeds.files.grid import Grid
 from data_feeds.files.words import DATES, field_of, month_of, plain
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from data_feeds.arrays import ONE_DAY, Dates, Floats, Ints
-from data_feeds.errors import InputError
+from backtester.ground.arrays import ONE_DAY, Dates, Floats, Ints
+from backtester.ground.errors import InputError
 from data_feeds.files.grid import Table, distinct
 from data_feeds.files.options import option
 from data_feeds.files.spellings import clock_text, time_of

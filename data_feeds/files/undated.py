@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
+from backtester.ground.wording import counted
 from data_feeds.files.body import TOP
 from data_feeds.files.grid import Grid, NoTable, Table
 from data_feeds.files.numbers import is_missing, is_number
 from data_feeds.files.options import ReadOptions, option
-from data_feeds.tables import counted
 
 
 def undated_table(grid: Grid, options: ReadOptions) -> Table:

@@ -4,13 +4,13 @@ import dataclasses
 
 import numpy as np
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
+from backtester.ground.wording import some
 from data_feeds.files.by_values import Evidence
 from data_feeds.files.grid import Table
 from data_feeds.files.numbers import NumberReader, is_missing
 from data_feeds.files.options import option
 from data_feeds.files.picks import Pick
-from data_feeds.tables import some
 
 
 def bar_by_values(table: Table, evidence: Evidence, with_volume: bool, warn: bool) -> Pick | None:

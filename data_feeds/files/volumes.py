@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 from data_feeds.files.grid import Table
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.picks import Pick

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
+from backtester.ground.errors import InputError, suggest
 from data_feeds import limits
-from data_feeds.errors import InputError, suggest
 from data_feeds.files.content import Incomplete, unpacking
 from data_feeds.files.grid import Grid, Origin, grid_of
 

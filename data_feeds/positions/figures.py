@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 from data_feeds.files.grid import Column, Table, shown
 from data_feeds.files.numbers import NumberReader, is_missing, is_number
 from data_feeds.files.options import ReadOptions

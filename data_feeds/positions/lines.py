@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 from data_feeds.files.grid import shown
 from data_feeds.files.numbers import is_missing, is_number
 from data_feeds.positions import words

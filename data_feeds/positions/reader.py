@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from backtester.ground.errors import InputError
+from backtester.ground.wording import counted, some
 from data_feeds.data_settings import is_pandas
-from data_feeds.errors import InputError
 from data_feeds.files.grid import shown
 from data_feeds.files.numbers import is_number
 from data_feeds.files.options import ReadOptions
@@ -21,7 +22,6 @@ from data_feeds.positions.holdings import Holding, Positions
 from data_feeds.positions.lines import Line, read_lines
 from data_feeds.positions.sections import Parts, Section, take_apart
 from data_feeds.positions.sheets import Sheet, sheet_of_object, sheets_in_file
-from data_feeds.tables import counted, some
 
 
 def read_positions(source: Any, *, kind: str | None = None, **options: Any) -> Positions:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from backtester.ground.errors import InputError
 from data_feeds import limits
-from data_feeds.errors import InputError
 from data_feeds.files.content import Content, contents
 from data_feeds.files.delimited import split_text
 from data_feeds.files.grid import Grid, Origin

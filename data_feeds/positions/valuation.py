@@ -5,11 +5,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
+from backtester.ground.wording import some
 from data_feeds.positions import words
 from data_feeds.positions.holdings import Holding, Positions
 from data_feeds.positions.matching import Matcher
-from data_feeds.tables import some
 
 PRICE_GAP = 1.25
 """A holding's worth at the data's price may differ from the file's by this factor without a warning."""

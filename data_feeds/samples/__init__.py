@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from data_feeds.errors import InputError, suggest
+from backtester.ground.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

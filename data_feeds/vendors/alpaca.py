@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
-from data_feeds import clock
-from data_feeds.errors import FeedError
-from data_feeds.settings import settings
+from backtester.ground import clock
+from backtester.ground.errors import FeedError
+from backtester.ground.settings import settings
 from data_feeds.vendors.base import UnknownSymbol
 from data_feeds.vendors.cache import History, Row
 from data_feeds.vendors.connection import Connection, Page, Query, Reply, number, records

@@ -10,14 +10,15 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field, StrictBool
 
-from data_feeds import clock
-from data_feeds.arrays import Dates
+from backtester.ground import clock
+from backtester.ground.arrays import Dates
+from backtester.ground.errors import FeedError, InputError
+from backtester.ground.introspection import SettingsMeta
+from backtester.ground.settings import Positive, keys_of, settings
+from backtester.ground.wording import counted, some
 from data_feeds.bars import PriceTable
-from data_feeds.errors import FeedError, InputError
 from data_feeds.feed import TableFeed
-from data_feeds.introspection import SettingsMeta
-from data_feeds.settings import Positive, keys_of, settings
-from data_feeds.tables import counted, some, span
+from data_feeds.tables import span
 from data_feeds.vendors import cache
 from data_feeds.vendors.cache import History
 

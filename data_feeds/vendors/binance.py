@@ -2,8 +2,8 @@
 
 import datetime
 
-from data_feeds import clock
-from data_feeds.settings import settings
+from backtester.ground import clock
+from backtester.ground.settings import settings
 from data_feeds.vendors.base import UnknownSymbol
 from data_feeds.vendors.cache import Row
 from data_feeds.vendors.closing import last_finished

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from data_feeds.arrays import Dates, Floats
+from backtester.ground.arrays import Dates, Floats
 
 Row = tuple[datetime.date, float, float, float]
 """A day, its close, its open and the money traded. NaN stands for a missing value."""

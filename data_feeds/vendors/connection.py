@@ -15,8 +15,8 @@ from functools import cache, partial
 from typing import Any
 from urllib.parse import quote, quote_plus, urlsplit
 
-from data_feeds import clock
-from data_feeds.errors import FeedError
+from backtester.ground import clock
+from backtester.ground.errors import FeedError
 from data_feeds.vendors.cache import Row
 from data_feeds.vendors.retry import Setback, persist, too_slow
 

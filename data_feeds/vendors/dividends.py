@@ -4,7 +4,7 @@ import datetime
 
 import numpy as np
 
-from data_feeds.arrays import Dates, Floats
+from backtester.ground.arrays import Dates, Floats
 
 SMALLEST = 0.0005
 """A share of the price. A smaller difference may come from rounded prices."""

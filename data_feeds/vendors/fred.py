@@ -4,7 +4,7 @@ import datetime
 import math
 import os
 
-from data_feeds.settings import settings
+from backtester.ground.settings import settings
 from data_feeds.vendors.base import UnknownSymbol
 from data_feeds.vendors.cache import Row
 from data_feeds.vendors.connection import Connection, Page, Reply, number, records

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
-from data_feeds import clock
-from data_feeds.errors import FeedError
+from backtester.ground import clock
+from backtester.ground.errors import FeedError
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ from typing import Any
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
-from data_feeds import clock
-from data_feeds.settings import settings
+from backtester.ground import clock
+from backtester.ground.settings import settings
 from data_feeds.vendors.base import UnknownSymbol
 from data_feeds.vendors.cache import History, Row
 from data_feeds.vendors.closing import DAY, last_finished_in_new_york

@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator
 
-from data_feeds import clock
-from data_feeds.errors import InputError
+from backtester.ground import clock
+from backtester.ground.errors import InputError
 from data_feeds.vendors.base import Download, VendorFeed
 from data_feeds.vendors.cache import History, Row
 from data_feeds.vendors.closing import last_finished_in_new_york

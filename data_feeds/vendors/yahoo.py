@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from data_feeds import clock
-from data_feeds.errors import InputError
-from data_feeds.settings import settings
+from backtester.ground import clock
+from backtester.ground.errors import InputError
+from backtester.ground.settings import settings
 from data_feeds.vendors.base import Download, UnknownSymbol, VendorFeed
 from data_feeds.vendors.cache import History
 from data_feeds.vendors.closing import DAY, SETTLING, last_finished

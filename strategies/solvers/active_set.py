@@ -11,8 +11,8 @@ The tolerances are absolute: the caller brings the objective's coefficients near
 
 import numpy as np
 
+from backtester.ground.arrays import Floats, Ints
 from backtester.models.compiled import SUMS, inner, kernel
-from data_feeds.arrays import Floats, Ints
 
 PENALTY = 1e3
 # Added to the Hessian's diagonal, which may be singular. It shortens steps, and does not move the optimum.

@@ -7,8 +7,8 @@ win.
 from collections.abc import Callable
 from typing import NamedTuple
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import Forecast, PortfolioForecast, Portfolios
-from data_feeds.arrays import Floats
 
 
 class Choice(NamedTuple):

@@ -11,8 +11,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import NormRisk, ScenarioRisk
-from data_feeds.arrays import Floats
 from strategies.solvers.goals import BestRatio, BestUtility, Goal, LeastRisk, NoSolution, Parity
 from strategies.solvers.region import Region
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from backtester.evaluation.frontier import RISK_NAMES
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import BacktesterError
 from backtester.models.forecast import Measure
-from data_feeds.arrays import Floats
-from data_feeds.errors import BacktesterError
 
 # A risk below this counts as none. Among such portfolios the ratio then ranks by excess return.
 NO_RISK = 1e-10

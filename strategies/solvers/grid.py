@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import InputError
 from backtester.models.forecast import Forecast, Portfolios
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import InputError
 from strategies.solvers.confirming import Choice, confirmed_best
 from strategies.solvers.goals import Goal
 from strategies.solvers.mandate import Mandate

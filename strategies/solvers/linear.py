@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 
 class Rows(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import Portfolios
-from data_feeds.arrays import Floats
 from strategies.solvers.goals import Goal
 from strategies.solvers.terms import Limit, TradingCost
 

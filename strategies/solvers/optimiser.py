@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 from backtester.models.forecast import Forecast, NormRisk, ScenarioRisk
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
 from strategies.solvers.confirming import Choice
 from strategies.solvers.goals import NO_RISK, Goal, LeastRisk, NoSolution, Parity
 from strategies.solvers.grid import Grid, best_of

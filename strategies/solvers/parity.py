@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import NormRisk
-from data_feeds.arrays import Floats
 
 MOST_STEPS = 50
 

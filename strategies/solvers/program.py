@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from data_feeds.arrays import Floats, Ints
+from backtester.ground.arrays import Floats, Ints
 from strategies.solvers.active_set import minimise
 from strategies.solvers.linear import Rows
 

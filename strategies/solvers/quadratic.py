@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import NormRisk
-from data_feeds.arrays import Floats
 from strategies.solvers.goals import BestRatio, BestUtility, Goal, LeastRisk, MostReturn
 from strategies.solvers.linear import Rows
 from strategies.solvers.program import Program

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 from strategies.solvers import linear
 from strategies.solvers.goals import NoSolution
 from strategies.solvers.linear import Rows

@@ -10,8 +10,8 @@ import math
 import highspy
 import numpy as np
 
+from backtester.ground.arrays import Floats, Ints
 from backtester.models.forecast import ScenarioRisk
-from data_feeds.arrays import Floats, Ints
 from strategies.solvers.goals import NO_RISK, BestRatio, Goal, LeastRisk, NoSolution
 from strategies.solvers.region import Region
 

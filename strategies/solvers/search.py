@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from backtester.ground.arrays import Floats, Ints
 from backtester.models.forecast import Forecast, PortfolioForecast, Portfolios
-from data_feeds.arrays import Floats, Ints
 from strategies.solvers.confirming import confirmed_best
 from strategies.solvers.goals import Goal, LeastRisk
 from strategies.solvers.grid import weight_grid

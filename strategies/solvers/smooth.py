@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import Forecast
-from data_feeds.arrays import Floats
 from strategies.solvers.goals import Goal, LeastRisk, Parity
 from strategies.solvers.region import Region
 

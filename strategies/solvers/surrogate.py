@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import Forecast
-from data_feeds.arrays import Floats
 from strategies.solvers.goals import Goal
 from strategies.solvers.region import Region
 

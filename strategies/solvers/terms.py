@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from backtester.engine.costs import Costs
-from data_feeds.arrays import Floats, Ints
+from backtester.ground.arrays import Floats, Ints
 
 # A limit that is missed by less than this is met.
 ROUNDING = 1e-9

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from backtester.ground.errors import FeedError
 from data_feeds.data_settings import DataSettings
-from data_feeds.errors import FeedError
 from data_feeds.loading import load_market
 
 DAYS = ["2024-01-16", "2024-01-17", "2024-01-18", "2024-01-19"]

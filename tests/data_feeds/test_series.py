@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from backtester.ground.errors import InputError
 from data_feeds import Bar, Feed
 from data_feeds.data_settings import DataSettings
-from data_feeds.errors import InputError
 from data_feeds.loading import load_market
 
 NAN = np.nan

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from backtester.ground.errors import InputError
+from backtester.ground.spacing import bar_years, bars_per_year, name_of_bars
 from data_feeds.data_settings import DataSettings
-from data_feeds.errors import InputError
 from data_feeds.loading import load_market
-from data_feeds.spacing import bar_years, bars_per_year, name_of_bars
 
 NOISE = np.random.default_rng(3).normal(0, 0.01, 300)
 DAYS = pd.bdate_range("2021-03-01", periods=300)

@@ -8,8 +8,8 @@ import pytest
 
 from backtester import Result, View, backtest
 from backtester.engine.terms import BacktestSettings
+from backtester.ground.settings import keys_of
 from backtester.models import RiskModel, Window
-from data_feeds.settings import keys_of
 from tests.promises.public import HANDED_OUT, public_members, public_objects
 
 NEVER_CONSTRUCTED = (*HANDED_OUT, Result, View, Window, RiskModel)

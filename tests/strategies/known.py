@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from backtester.ground.settings import settings
 from backtester.models.forecast import Forecast, NormRisk, Portfolios, ScenarioRisk
 from backtester.models.risk_model import RiskModel
-from data_feeds.settings import settings
 
 
 @settings()

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from backtester import backtest
+from backtester.ground.errors import InputError, StrategyError
 from backtester.models import FactorModel, JointModel, PortfolioModel
-from data_feeds.errors import InputError, StrategyError
 from strategies import MaxRatio, MaxReturn, MeanVariance, MinRisk, VarConstrained
 from tests.strategies.known import decide, three_assets, view_of
 

@@ -8,11 +8,11 @@ import pytest
 
 from backtester import backtest
 from backtester.engine.costs import Costs
+from backtester.ground.errors import InputError
+from backtester.ground.settings import settings
 from backtester.models import JointModel, PortfolioModel
 from backtester.report.binding import binding_table
 from data_feeds import read_prices
-from data_feeds.errors import InputError
-from data_feeds.settings import settings
 from strategies import MaxRatio, MaxReturn, MeanVariance, MinRisk, RiskParity, VarConstrained
 from strategies.solvers import search
 from tests.strategies.known import AnyModel, Normal, decide, three_assets, view_of

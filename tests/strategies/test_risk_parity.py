@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from backtester import backtest
+from backtester.ground.errors import InputError
 from backtester.models import JointModel, PortfolioModel
 from data_feeds import read_prices
-from data_feeds.errors import InputError
 from strategies import RiskParity
 from tests.strategies.known import Normal, decide, three_assets, view_of
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from backtester import backtest, run_scenario
+from backtester.ground.errors import InputError
 from backtester.runs.scenario.loading import load_scenario
 from backtester.runs.scenario.plan import prepare
-from data_feeds.errors import InputError
 from strategies import Schedule
 
 DAYS = pd.bdate_range("2024-01-01", periods=80, name="date")

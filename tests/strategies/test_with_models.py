@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from backtester import backtest
+from backtester.ground.errors import InputError
 from backtester.models import FactorModel, JointModel, PortfolioModel
 from data_feeds import read_prices
-from data_feeds.errors import InputError
 from strategies import Fixed, MaxRatio, MaxReturn, MeanVariance, MinRisk, VarConstrained
 from strategies.solvers.goals import BestRatio, LeastRisk, NoSolution
 from strategies.solvers.optimiser import Optimiser

@@ -5,8 +5,8 @@ By Euler's theorem the parts add up to the whole. Every function returns two row
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import Forecast, ScenarioRisk
-from data_feeds.arrays import Floats
 
 # A position is moved by this share of itself. A refit is only as exact as its search, so it needs more.
 STEP, STEP_WITH_REFITS = 1e-4, 0.02

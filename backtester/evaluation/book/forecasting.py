@@ -8,16 +8,16 @@ import numpy as np
 from backtester.engine.shut_markets import stretch_of_period
 from backtester.engine.terms import BacktestSettings
 from backtester.evaluation.book import contributions
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError, InputError
+from backtester.ground.wording import some
 from backtester.models.context import Context
 from backtester.models.driver import LATE_ASSET_HISTORY, Forecaster
 from backtester.models.forecast import Forecast, PortfolioForecast
 from backtester.models.history import History
 from backtester.models.risk_model import RiskModel
 from backtester.models.stand_ins import MOST_SHUT, standing_in
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError, InputError
 from data_feeds.market import Market
-from data_feeds.tables import some
 
 CHECKED_BARS = 500
 

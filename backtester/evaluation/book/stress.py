@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import InputError
+from backtester.ground.wording import some
 from data_feeds.market import Market
 from data_feeds.series import last_known
-from data_feeds.tables import some
 
 # Each runs from a close of the S&P 500 before the fall to its lowest close in it.
 CRISES = {

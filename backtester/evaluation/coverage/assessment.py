@@ -12,7 +12,7 @@ from backtester.evaluation.coverage.duration import duration
 from backtester.evaluation.coverage.dynamic_quantile import dynamic_quantile
 from backtester.evaluation.coverage.losses import fissler_ziegel_loss, quantile_loss
 from backtester.evaluation.coverage.outcome import Outcome
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 # The key of the p-value that holds in a finite sample, for each test that has one.
 FINITE_SAMPLE_KEYS = {

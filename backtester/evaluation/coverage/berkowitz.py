@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from backtester.evaluation.coverage.outcome import DRAWS, Outcome, chi_squared, few, maximum, simulated_p
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 FEWEST_DAYS = 20
 

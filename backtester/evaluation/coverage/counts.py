@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from backtester.evaluation.coverage.outcome import TIE, Outcome, chi_squared, few, likely_counts, log_choose
-from data_feeds.arrays import Bools, Floats, Ints
+from backtester.ground.arrays import Bools, Floats, Ints
 
 
 def kupiec(violations: int, days: int, tail: float) -> Outcome:

@@ -14,7 +14,7 @@ from backtester.evaluation.coverage.outcome import (
     maximum,
     simulated_p,
 )
-from data_feeds.arrays import Bools, Floats, Ints
+from backtester.ground.arrays import Bools, Floats, Ints
 
 SIMULATED_UP_TO = 40
 LARGEST_SHAPE = 10.0

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from backtester.evaluation.coverage.outcome import DRAWS, Outcome, chi_squared, few, simulated_p
-from data_feeds.arrays import Bools, Floats, Ints
+from backtester.ground.arrays import Bools, Floats, Ints
 
 LAGS = 4
 FEWEST_DAYS = 20

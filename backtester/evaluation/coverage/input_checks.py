@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import bdtr, ndtri
 
 from backtester.evaluation.coverage.basel import traffic_light
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 SUSPECT_RATIO = 10
 """No working model's VaR is this many times larger or smaller than the returns suggest."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 
 def quantile_loss(realised: Floats, var: Floats, confidence: float) -> Floats:

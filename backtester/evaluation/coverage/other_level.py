@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from backtester.evaluation.coverage import shortfall
 from backtester.evaluation.coverage.outcome import Outcome
 from backtester.evaluation.performance import realised_tail
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 FEWEST_IN_TAIL = 4
 

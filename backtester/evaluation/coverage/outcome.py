@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, gammaln
 
-from data_feeds.arrays import Floats, Ints
+from backtester.ground.arrays import Floats, Ints
 
 DRAWS = 999
 """Simulated samples behind a p-value. With the observed one they make a thousand."""

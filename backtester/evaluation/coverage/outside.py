@@ -8,8 +8,8 @@ import numpy as np
 
 from backtester.evaluation.coverage.input_checks import find_input_errors
 from backtester.evaluation.diagnostics.statistics import wanders
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import InputError
 
 Sign = Literal["positive", "negative"]
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Floats
+from backtester.ground.arrays import Bools, Floats
 
 SIMULATED_BARS = 2_000_000
 # A fat-tailed shock violates every period that holds it, so it makes longer runs than a normal one does.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaincc, ndtr
 
 from backtester.evaluation.coverage.outcome import DRAWS, Outcome, likely_counts, simulated_p
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 RESAMPLED = range(4, 100)
 """Numbers of violations that are bootstrapped. Fewer have too few distinct resamples; more need none."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from data_feeds.arrays import Floats, Ints
+from backtester.ground.arrays import Floats, Ints
 
 Curve = tuple[Floats, Floats]
 

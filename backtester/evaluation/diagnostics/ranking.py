@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError, InputError
 from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.univariate.estimator import estimator_of
 from backtester.models.univariate.fitting import fit
 from backtester.models.univariate.result import Fit, OneStepForecast
 from backtester.models.univariate.settings import Specification
 from backtester.models.volatility import VOLATILITIES
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError, InputError
 
 CONFIDENCE = 0.99
 SHOCKS = np.linspace(-5, 5, 101)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from backtester.evaluation.diagnostics.statistics import is_flat, wanders
+from backtester.ground.arrays import Bools, Dates, Floats
+from backtester.ground.errors import InputError
+from backtester.ground.spacing import name_of_bars
 from backtester.models.univariate.likelihood import STALE_RUN
 from backtester.models.univariate.settings import FEWEST_TO_SEARCH
 from data_feeds import quality
-from data_feeds.arrays import Bools, Dates, Floats
-from data_feeds.errors import InputError
 from data_feeds.series import named_as_log, refuse
-from data_feeds.spacing import name_of_bars
 
 LARGEST_RETURN = 1e6
 MANY_ZEROS, MOST_ZEROS = 0.2, 0.5

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import chdtrc
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 LAGS = 10
 TAIL = 0.05

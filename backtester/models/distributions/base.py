@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from numba import float64
 
+from backtester.ground.arrays import Floats
 from backtester.models.distributions.sample import ResidualSample
 from backtester.models.univariate.coordinate import Coordinate
-from data_feeds.arrays import Floats
 
 SCORE = (float64[::1],) * 5
 

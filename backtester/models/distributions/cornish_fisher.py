@@ -11,11 +11,11 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import inner, kernel
 from backtester.models.distributions.base import Distribution
 from backtester.models.distributions.normal import NORMAL
 from backtester.models.distributions.sample import ResidualSample
-from data_feeds.arrays import Floats
 
 # The normal variable is followed this far, beyond which lies a probability of 1e-19.
 _FAR = 9.0

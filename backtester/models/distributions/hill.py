@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.distributions.power_tail import PowerTail
-from data_feeds.arrays import Floats
 
 
 class Hill(PowerTail):

@@ -8,10 +8,10 @@ from typing import Self
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.distributions.base import Distribution
 from backtester.models.distributions.normal import NORMAL
 from backtester.models.distributions.sample import ROUNDING, ResidualSample
-from data_feeds.arrays import Floats
 
 
 class Historical(Distribution):

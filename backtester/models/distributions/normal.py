@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import SUMS, kernel
 from backtester.models.distributions.base import Distribution, Likelihood
 from backtester.models.distributions.sample import ResidualSample
-from data_feeds.arrays import Floats
 
 _LOG_2_PI = math.log(2.0 * math.pi)
 

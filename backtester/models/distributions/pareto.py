@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import inner, kernel
 from backtester.models.distributions.power_tail import PowerTail
-from data_feeds.arrays import Floats
 
 # Below this the likelihood's maximum loses its usual properties, and below -1 there is none (Smith, 1985).
 LEAST_XI = -0.5

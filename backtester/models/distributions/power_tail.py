@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from backtester.ground.arrays import Bools, Floats
 from backtester.models.distributions.base import Distribution
 from backtester.models.distributions.historical import Historical
 from backtester.models.distributions.normal import NORMAL
 from backtester.models.distributions.sample import ROUNDING, ResidualSample
 from backtester.models.univariate.settings import FEWEST_IN_TAIL
-from data_feeds.arrays import Bools, Floats
 
 # Under decay a few recent days can carry nearly all of a tail's weight.
 FEWEST_EFFECTIVE = 3.0

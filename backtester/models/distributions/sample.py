@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 # A grid's residuals are made a block at a time, and made again when they are needed again.
 BLOCK_VALUES = 2**20

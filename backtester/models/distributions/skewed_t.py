@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats
 from backtester.models.compiled import SUMS, kernel
 from backtester.models.distributions.base import Distribution, Likelihood
 from backtester.models.distributions.sample import ResidualSample
@@ -24,7 +25,6 @@ from backtester.models.distributions.student_t import (
 )
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.vector_math import log
-from data_feeds.arrays import Bools, Floats
 
 
 @kernel(fastmath=SUMS, allocates=False)

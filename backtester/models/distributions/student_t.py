@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import SUMS, inner, kernel
 from backtester.models.distributions.base import Distribution, Likelihood
 from backtester.models.distributions.normal import NORMAL
 from backtester.models.distributions.sample import ResidualSample
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.vector_math import log
-from data_feeds.arrays import Floats
 
 FEWEST_DEGREES, MOST_DEGREES = 2.05, 500.0
 # The likelihood is far nearer to a parabola in 1 / nu than in nu.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 """From a point to the value and its gradient."""

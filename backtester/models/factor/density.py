@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import kernel
 from backtester.models.factor.stable import FREQUENCIES, FREQUENCY_WEIGHTS, NORMAL, REACH, tail_series
-from data_feeds.arrays import Floats
 
 PANELS = 64
 POINTS = 8

@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError
 from backtester.models.factor.ascent import Optimum, ascend
 from backtester.models.factor.likelihood import TOLERANCE, Equation, ShockLikelihood, scale_path, start_up
 from backtester.models.factor.regressions import MOST_UNCHANGED, FactorSample, Regression, regress_all
 from backtester.models.factor.settings import FactorSettings
 from backtester.models.factor.stable import ALPHA_RANGE, NORMAL, mean_absolute
 from backtester.models.forecast import FitRecord
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
 
 FIRST_ALPHA = 1.7
 # About what one day of one shock tells of alpha: the inverse of the estimate's variance.

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.factor import stable
 from backtester.models.factor.estimation import FactorFit, estimate
 from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios
-from data_feeds.arrays import Floats
 
 SKEW_STEP = 1e-5
 

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import kernel
 from backtester.models.factor.ascent import Optimum, ascend
 from backtester.models.factor.density import log_density_and_slopes, tabulate
 from backtester.models.factor.regressions import Regression
 from backtester.models.factor.stable import NORMAL, SKEW_LIMIT, mean_absolute
-from data_feeds.arrays import Floats
 
 TOLERANCE = 1e-7
 START_UP_DAYS = 50

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError
 from backtester.models.univariate.decay import likelihood_weights
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
 
 # A residual under this size, as a return, is rounding.
 NEGLIGIBLE = 1e-9

@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Strict
 
+from backtester.ground.errors import InputError
+from backtester.ground.settings import settings
 from backtester.models.forecast import Measure
 from backtester.models.risk_model import BuiltInModel
-from data_feeds.errors import InputError
-from data_feeds.settings import settings
 
 LEAST_DECAY = 0.9
 FEWEST_RETURNS, RETURNS_PER_FACTOR = 50, 10

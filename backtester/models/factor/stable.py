@@ -12,8 +12,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import kernel
-from data_feeds.arrays import Floats
 
 NORMAL = 2.0
 ALPHA_RANGE = (1.1, 1.999)

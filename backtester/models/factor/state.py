@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError
 from backtester.models.factor import stable
 from backtester.models.factor.estimation import FactorFit, estimate
 from backtester.models.factor.forecast import FactorForecast
@@ -13,8 +15,6 @@ from backtester.models.factor.settings import FactorSettings
 from backtester.models.stand_ins import shut_days
 from backtester.models.univariate.decay import resolve_decay
 from backtester.models.window import Window
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
 
 # A factor that stands still for longer than this and `stale_limit` has stopped, and its scale would fade.
 LONGEST_STILL = 5

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 
 
 def finite_array(name: str, values: ArrayLike) -> Floats:

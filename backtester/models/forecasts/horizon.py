@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 from backtester.models.forecast import Forecast
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
 
 MOST_BARS, MOST_PATHS = 2_520, 1_000_000
 # An exploding variance must not turn a path into NaN.

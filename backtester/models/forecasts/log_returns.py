@@ -10,8 +10,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import Portfolios, WrappedPortfolios
-from data_feeds.arrays import Floats
 
 # With shorts, ES is averaged over slices of the tail that end at these shares of its probability.
 SLICES = np.array([1.0, 0.7, 0.45, 0.25, 0.12, 0.05, 0.015, 0.003])

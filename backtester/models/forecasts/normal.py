@@ -7,10 +7,10 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios
 from backtester.models.forecasts.checks import finite_array
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
 
 # Asymmetry, or a negative eigenvalue, up to this share of the largest variance is rounding.
 ROUNDING = 1e-8

@@ -8,6 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError, InputError
+from backtester.ground.settings import by_label
 from backtester.models.calibration import CalibratedPortfolios, Correction
 from backtester.models.forecast import (
     Forecast,
@@ -21,9 +24,6 @@ from backtester.models.forecasts.horizon import check_size, left_alone
 from backtester.models.forecasts.log_returns import SimpleLosses, fully_long
 from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.window import Universe
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError, InputError
-from data_feeds.settings import by_label
 
 
 class WeightsError(FitError, ValueError):

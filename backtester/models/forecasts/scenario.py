@@ -7,10 +7,10 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios, ScenarioRisk
 from backtester.models.forecasts.checks import finite_array
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
 
 
 class ScenarioForecast(Forecast):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_feeds.arrays import Floats, Ints
+from backtester.ground.arrays import Floats, Ints
 
 LEAST_OWN_VARIANCE = 1e-7
 """An asset is a combination of others if they leave less than this share of its variance."""

@@ -6,11 +6,11 @@ import itertools
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from backtester.ground.arrays import Floats
 from backtester.models.joint.mixing import Mixing, log_integral
 from backtester.models.joint.mixture import NEAREST, NormalMixture
 from backtester.models.joint.newton import climb
 from backtester.models.joint.sample import JointSample
-from data_feeds.arrays import Floats
 
 _NODES = chebyshev.chebpts1(40)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from backtester.ground.arrays import Floats, Ints
 from backtester.models.compiled import kernel
 from backtester.models.joint.mixture import NormalMixture
 from backtester.models.joint.newton import climb
 from backtester.models.joint.sample import JointSample
 from backtester.models.joint.shrinkage import correlation_of, shrink
-from data_feeds.arrays import Floats, Ints
 
 FEWEST_PAIRS = 40
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError
 from backtester.models.context import Remarks
 from backtester.models.forecast import FitRecord
 from backtester.models.joint.basis import Basis, find_basis
@@ -18,8 +20,6 @@ from backtester.models.joint.settings import JointSettings
 from backtester.models.joint.shocks import HistoricalShocks, MixtureShocks, Shocks
 from backtester.models.joint.shrinkage import best_intensity, shrink
 from backtester.models.stand_ins import fewest_days
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
 
 NOISY_DAYS_PER_ASSET = 4.0
 """Below this the least risky portfolio's deviation is understated by a quarter or more."""

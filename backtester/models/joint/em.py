@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError
 from backtester.models.joint.days import Days
 from backtester.models.joint.families import FAMILIES, Family
 from backtester.models.joint.mixing import Mixing
 from backtester.models.joint.mixture import NormalMixture
 from backtester.models.joint.sample import JointSample
 from backtester.models.joint.shrinkage import shrink
-from data_feeds.arrays import Floats
-from data_feeds.errors import FitError
 
 MOST_ROUNDS = 300
 TOLERANCE = 1e-9

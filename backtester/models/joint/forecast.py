@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios, ScenarioRisk
 from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.joint.shocks import HistoricalShocks, MixtureShocks, Shocks
-from data_feeds.arrays import Floats
 
 
 @dataclass(eq=False)

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import kernel
-from data_feeds.arrays import Floats
 
 _SOLVED = 513
 _ROOT_HALF = math.sqrt(0.5)

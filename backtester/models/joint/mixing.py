@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 _WIDEST_STEP = 0.1
 _FEWEST_STEPS = 80

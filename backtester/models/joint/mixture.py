@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.joint.families import Family
 from backtester.models.joint.mixing import Mixing, NoMixing, log_integral
-from data_feeds.arrays import Floats
 
 NEAREST = 1e-8
 """The least squared distance from the location, where a variance-gamma density can be infinite."""

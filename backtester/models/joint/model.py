@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.settings import settings
 from backtester.models.forecast import Forecast
 from backtester.models.joint.settings import JointSettings
 from backtester.models.window import Window
-from data_feeds.arrays import Floats
-from data_feeds.settings import settings
 
 
 @settings()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 Derivatives = Callable[[Floats], tuple[float, Floats, Floats]]
 """From a point to the value, the gradient, and the negative of the Hessian or an estimate of it."""

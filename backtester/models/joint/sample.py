@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_feeds.arrays import Floats, Ints
+from backtester.ground.arrays import Floats, Ints
 
 
 class Span(NamedTuple):

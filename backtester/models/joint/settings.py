@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from backtester.ground.errors import InputError
+from backtester.ground.settings import Number, settings
 from backtester.models.forecast import Measure
 from backtester.models.univariate.settings import FEWEST_TO_SEARCH, DistributionName, FilteredModel
-from data_feeds.errors import InputError
-from data_feeds.settings import Number, settings
 
 JointDistribution = Literal["normal", "t", "skewed_t", "nig", "hyperbolic", "variance_gamma", "historical"]
 

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.distributions.historical import Historical
 from backtester.models.distributions.sample import ResidualSample
 from backtester.models.joint import integrals
 from backtester.models.joint.mixture import NormalMixture
-from data_feeds.arrays import Floats
 
 
 class Shocks(ABC):

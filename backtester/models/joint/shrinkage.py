@@ -5,7 +5,7 @@ Shrinking towards zero instead would understate the risk of every diversified lo
 
 import numpy as np
 
-from data_feeds.arrays import Floats
+from backtester.ground.arrays import Floats
 
 _MARGIN = 1e-6
 

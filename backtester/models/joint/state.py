@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats, Ints
+from backtester.ground.errors import FitError
 from backtester.models.forecast import FitRecord
 from backtester.models.joint.dependence import Dependence, fit_dependence
 from backtester.models.joint.forecast import JointForecast
@@ -18,8 +20,6 @@ from backtester.models.univariate.filters import Filters
 from backtester.models.univariate.likelihood import STALE_RUN
 from backtester.models.univariate.simulation import Paths
 from backtester.models.window import Window
-from data_feeds.arrays import Bools, Floats, Ints
-from data_feeds.errors import FitError
 
 FLAT = 1e-9
 """An asset whose returns differ by less than this is constant."""

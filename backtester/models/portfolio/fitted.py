@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.distributions.historical import Historical
 from backtester.models.forecast import FitRecord, Portfolios
 from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.portfolio.sample import ReturnSample
 from backtester.models.univariate.filters import Filters
-from data_feeds.arrays import Floats
 
 
 class FittedPortfolios(Portfolios):

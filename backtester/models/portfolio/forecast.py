@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.distributions.historical import Historical
 from backtester.models.distributions.normal import NORMAL, Normal
 from backtester.models.forecast import (
@@ -18,7 +19,6 @@ from backtester.models.portfolio.fitted import FittedPortfolios
 from backtester.models.portfolio.on_demand import OnDemand
 from backtester.models.portfolio.sample import RefitPeriod, ReturnSample
 from backtester.models.univariate.simulation import quick_paths
-from data_feeds.arrays import Floats
 
 
 class PortfolioModelForecast(Forecast):

@@ -4,11 +4,11 @@ import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from backtester.ground.settings import settings
 from backtester.models.context import Context, Reporter
 from backtester.models.forecast import Forecast, Measure
 from backtester.models.univariate.settings import FilteredModel
 from backtester.models.window import Window
-from data_feeds.settings import settings
 
 
 @settings()

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.context import Context, Reporter
 from backtester.models.forecast import PortfolioForecast, Portfolios
 from backtester.models.portfolio.fitted import FittedPortfolios
@@ -21,7 +22,6 @@ from backtester.models.univariate.estimator import estimator_of
 from backtester.models.univariate.filters import Filters
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.settings import FilteredModel
-from data_feeds.arrays import Floats
 
 MOST_GRIDS = 8
 

@@ -6,12 +6,12 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import FitError
 from backtester.models.univariate.decay import resolve_decay
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.settings import FilteredModel
 from backtester.models.window import Days, Window
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import FitError
 
 # The covariance that starts a search under a changing volatility is half that of the latest days.
 RECENT_DAYS, RECENT_DECAY = 120, 0.97

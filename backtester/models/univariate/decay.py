@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.univariate.panel import Panel, weights_of
 from backtester.models.univariate.settings import Specification
-from data_feeds.arrays import Floats
 
 CANDIDATES = (1.0, 0.999, 0.997, 0.994, 0.99)
 # Each candidate is judged on up to this many blocks of days, but never on more than half of the window.

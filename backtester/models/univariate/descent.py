@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numba import float64, int64
 
+from backtester.ground.arrays import Floats, Ints
 from backtester.models.compiled import call, inner, kernel
 from backtester.models.quasi_newton import bounded_step, update_curvature
 from backtester.models.univariate.likelihood import (
@@ -21,7 +22,6 @@ from backtester.models.univariate.likelihood import (
     workspace,
 )
 from backtester.models.univariate.settings import FEWEST_TO_SEARCH
-from data_feeds.arrays import Floats, Ints
 
 FIGURES, POINT, CURVATURE = range(3)
 VALUE, VARIANCE, CONVERGED, EVALUATIONS, TOTAL_WEIGHT = range(5)

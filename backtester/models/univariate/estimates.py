@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import FitError
 from backtester.models.distributions.base import Distribution
 from backtester.models.distributions.sample import ResidualSample
 from backtester.models.forecast import FitRecord
@@ -26,8 +28,6 @@ from backtester.models.univariate.estimator import Estimator
 from backtester.models.univariate.likelihood import STALE_RUN
 from backtester.models.univariate.panel import Panel, weights_of
 from backtester.models.univariate.settings import FEWEST_TO_SEARCH
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import FitError
 
 OFTEN = 0.2
 ZERO_INFLATED = (

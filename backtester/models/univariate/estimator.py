@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import address_of
 from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.distributions.base import SCORE, Distribution
@@ -16,7 +17,6 @@ from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.univariate.settings import Specification
 from backtester.models.volatility import VOLATILITIES
 from backtester.models.volatility.base import BACKWARD, FORWARD, STEP, Volatility
-from data_feeds.arrays import Floats
 
 # A search ends when it expects to gain less log-likelihood than this, which leaves an error of about a
 # thousandth of a standard error.

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from backtester.ground.arrays import Floats, Ints
 from backtester.models.compiled import call, inner, kernel
 from backtester.models.forecast import FitRecord
 from backtester.models.univariate import search
@@ -15,7 +16,6 @@ from backtester.models.univariate.estimator import estimator_of
 from backtester.models.univariate.likelihood import CENTRED, MEAN_TERMS, VOLATILITY_TERMS
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.settings import Specification
-from data_feeds.arrays import Floats, Ints
 
 # The rows of a state. The standardised residuals of the days that were last taken in follow them.
 MEAN, STD, LATEST = range(3)

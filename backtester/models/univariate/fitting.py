@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from backtester.ground.errors import InputError
+from backtester.ground.settings import Number, settings
 from backtester.models.univariate.decay import resolve_decay
 from backtester.models.univariate.estimates import Estimates
 from backtester.models.univariate.estimator import TOLERANCE, Estimator, estimator_of
@@ -13,8 +15,6 @@ from backtester.models.univariate.inputs import read_returns
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.result import Fit
 from backtester.models.univariate.settings import MeanName, Specification
-from data_feeds.errors import InputError
-from data_feeds.settings import Number, settings
 
 # A wide search is polished until rounding stops it, as published benchmarks need.
 POLISHED = 1e-11

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 
 # Squares and fourth powers of anything within these sizes are ordinary numbers.
 SMALLEST, LARGEST = 1e-50, 1e50

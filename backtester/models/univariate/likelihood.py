@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import boolean, float64, int64
 
+from backtester.ground.arrays import Floats, Ints
 from backtester.models.compiled import SUMS, call, inner, kernel
 from backtester.models.volatility.base import SCRATCH_ROWS, Path
-from data_feeds.arrays import Floats, Ints
 
 # A `plan` describes a model to the kernels: six addresses, two counts and two flags.
 FORWARD, BACKWARD, SCORE, OBJECTIVE, BEGIN, IMPROVE = range(6)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_feeds.arrays import Floats, Ints
+from backtester.ground.arrays import Floats, Ints
 
 # A search leaves out the days whose weight is below this, apart from some to run the recursion in.
 NEGLIGIBLE_WEIGHT, BURN_IN = 1e-9, 500

@@ -8,13 +8,13 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError, suggest
 from backtester.models.univariate import simulation, uncertainty
 from backtester.models.univariate.descent import SCALE
 from backtester.models.univariate.estimates import Estimates
 from backtester.models.univariate.filters import Filters
 from backtester.models.univariate.panel import weights_of
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError, suggest
 
 MOST_SIMULATED, MOST_DAYS_AHEAD = 100_000_000, 100_000
 

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.models.univariate.descent import (
     FIGURES,
     POINT,
@@ -16,7 +17,6 @@ from backtester.models.univariate.descent import (
 from backtester.models.univariate.estimator import TOLERANCE, Estimator
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.threads import for_each
-from data_feeds.arrays import Floats
 
 # On a grid, one portfolio in this many is an anchor, which is searched from the fixed starts as well.
 STRETCH = 17

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, Strict
 
+from backtester.ground.errors import suggest
+from backtester.ground.settings import Number, settings
 from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.risk_model import BuiltInModel
 from backtester.models.volatility import VOLATILITIES
-from data_feeds.errors import suggest
-from data_feeds.settings import Number, settings
 
 FEWEST_TO_SEARCH = 50
 FEWEST_IN_TAIL = 5

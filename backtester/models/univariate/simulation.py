@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import special
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import call, kernel
 from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.descent import SCALE
 from backtester.models.univariate.estimates import Estimates
 from backtester.models.univariate.filters import Filters
-from data_feeds.arrays import Floats
 
 # Drawing from a distribution can be slow, so a mean over many paths shuffles one day's draws for the next.
 PATHS_FOR_MEAN = 50_000

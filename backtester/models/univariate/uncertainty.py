@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats
 from backtester.models.univariate.descent import CENTRE, LOWER, SCALE, SPREAD, UPPER
 from backtester.models.univariate.estimates import Estimates
-from data_feeds.arrays import Bools, Floats
 
 Kind = Literal["robust", "hessian", "opg"]
 

@@ -2,13 +2,13 @@
 
 import math
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import SUMS, kernel
 from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.vector_math import exp, exp_in_range, log
 from backtester.models.volatility.base import ALMOST_ONE, LEAST_OMEGA, MOST_OMEGA, Path, Volatility
 from backtester.models.volatility.linear import accumulate, accumulate_back, mean_square
-from data_feeds.arrays import Floats
 
 # Stands in for a shock of zero, whose logarithm would be needed.
 _TINY = 1e-60

@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple
 
 from numba import boolean, float64, types
 
+from backtester.ground.arrays import Floats
 from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
-from data_feeds.arrays import Floats
 
 SCRATCH_ROWS = 4
 # In units of the series' own variance.

@@ -2,11 +2,11 @@
 
 import math
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import SUMS, kernel
 from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.volatility.base import Path, Volatility
-from data_feeds.arrays import Floats
 
 
 class Constant(Volatility):

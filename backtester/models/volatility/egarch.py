@@ -2,13 +2,13 @@
 
 import math
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import inner, kernel
 from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.vector_math import exp_in_range
 from backtester.models.volatility.base import ALMOST_ONE, Path, Volatility
 from backtester.models.volatility.linear import mean_square
-from data_feeds.arrays import Floats
 
 _MEAN_SIZE = math.sqrt(2.0 / math.pi)
 # The recursion feeds on its own errors and can run away, so log(std) is held within this of the series' own.

@@ -1,10 +1,10 @@
 """RiskMetrics' exponentially weighted variance (J.P. Morgan, 1996)."""
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import kernel
 from backtester.models.distributions.base import Distribution
 from backtester.models.volatility.base import LEAST_OMEGA, Path, Volatility
 from backtester.models.volatility.linear import squares_backward, squares_forward
-from data_feeds.arrays import Floats
 
 SMOOTHING = 0.94
 # Keeps the variance positive through any number of zero shocks.

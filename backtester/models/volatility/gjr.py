@@ -2,12 +2,12 @@
 
 import math
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import inner, kernel
 from backtester.models.distributions.base import Distribution
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.volatility.base import ALMOST_ONE, LEAST_OMEGA, MOST_OMEGA, Path, Volatility
 from backtester.models.volatility.linear import squares_backward, squares_forward
-from data_feeds.arrays import Floats
 
 
 @inner(allocates=False)

@@ -11,10 +11,10 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
+from backtester.ground.arrays import Floats
 from backtester.models.compiled import SUMS, builtin, inner
 from backtester.models.vector_math import log
 from backtester.models.volatility.base import Path
-from data_feeds.arrays import Floats
 
 BLOCK = 8
 

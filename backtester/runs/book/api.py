@@ -14,6 +14,9 @@ from backtester.evaluation.book.forecasting import BookModel, TrackRecord
 from backtester.evaluation.book.result import BookRisk
 from backtester.evaluation.book.stress import Stress, Stresses
 from backtester.evaluation.coverage import assess
+from backtester.ground.arrays import Dates, Floats
+from backtester.ground.errors import InputError
+from backtester.ground.spacing import name_of_bars
 from backtester.models.risk_model import RiskModel
 from backtester.runs.book.choices import (
     CONFIDENCES,
@@ -25,10 +28,7 @@ from backtester.runs.book.choices import (
     shock_of,
 )
 from backtester.runs.book.holdings import Priced, open_positions, priced
-from data_feeds.arrays import Dates, Floats
-from data_feeds.errors import InputError
 from data_feeds.files.options import ReadOptions
-from data_feeds.spacing import name_of_bars
 
 # Simulated returns for one horizon, and the bounds on its paths.
 DRAWS, FEWEST_PATHS, MOST_PATHS, SLOW_PATHS = 10_000_000, 10_000, 100_000, 5_000

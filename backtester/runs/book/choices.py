@@ -9,13 +9,13 @@ from typing import Annotated, Any
 from pydantic import Field, StrictBool
 
 from backtester.engine.terms import BacktestSettings
+from backtester.ground.errors import InputError
+from backtester.ground.settings import Confidence, Positive, Whole, keys_of, settings
 from backtester.models import JointModel, PortfolioModel
 from backtester.models.forecasts.horizon import MOST_BARS, MOST_PATHS
 from backtester.models.risk_model import DriverOptions, RiskModel
 from backtester.runs.scenario.entries import BUILT_IN_MODELS, EntryReader, _model_settings, within
 from data_feeds.data_settings import Day
-from data_feeds.errors import InputError
-from data_feeds.settings import Confidence, Positive, Whole, keys_of, settings
 
 DEFAULT_MODEL = {
     "type": "joint",

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.wording import some
 from backtester.runs.opening import load_run
 from backtester.runs.scenario.entries import as_table, within
 from backtester.runs.scenario.toml_file import read_toml
 from backtester.runs.storage.result import Result
 from data_feeds.bars import PriceTable
 from data_feeds.data_settings import DataSettings
-from data_feeds.errors import InputError, suggest
 from data_feeds.files.options import ReadOptions
 from data_feeds.loading import load_market
 from data_feeds.market import Market
 from data_feeds.positions import Book, Holding, Positions, read_positions, value_positions
 from data_feeds.positions.matching import Matcher
-from data_feeds.tables import some
 
 
 @dataclass

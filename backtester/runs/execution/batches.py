@@ -19,11 +19,11 @@ from backtester.engine.account import Account
 from backtester.engine.loop import Loop, days_of
 from backtester.engine.records import Records
 from backtester.engine.terms import BacktestSettings
+from backtester.ground.user_code import UserFile
 from backtester.models.history import History
 from backtester.runs.execution.user_files import user_files
 from backtester.runs.scenario.entries import Entry
 from data_feeds.market import Market
-from data_feeds.user_code import UserFile
 
 if TYPE_CHECKING:
     from backtester.runs.scenario.plan import Plan

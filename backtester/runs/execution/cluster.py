@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
+from backtester.ground.errors import BacktesterError, InputError
 from backtester.runs.execution.job import Job, PackedJob, run_packed
 from backtester.runs.execution.scheduler import Worker, WorkerDied
-from data_feeds.errors import BacktesterError, InputError
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 60

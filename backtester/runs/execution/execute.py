@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from backtester.engine.records import Records
+from backtester.ground.errors import BacktesterError, InputError
+from backtester.ground.user_code import describe
 from backtester.report.phrases import listed
 from backtester.report.run_page import write_report
 from backtester.runs.execution.batches import split
@@ -20,8 +22,6 @@ from backtester.runs.storage.folder import FolderStore, write_tables
 from backtester.runs.storage.manifest import REPORT
 from backtester.runs.storage.result import RecordStore, Result
 from backtester.runs.storage.staging import require_replaceable, staging
-from data_feeds.errors import BacktesterError, InputError
-from data_feeds.user_code import describe
 
 
 def _ignore(_: object) -> None:

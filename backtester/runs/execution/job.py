@@ -16,6 +16,8 @@ from backtester.engine.records import Records
 from backtester.engine.strategy import Strategy
 from backtester.engine.view import View
 from backtester.evaluation.tables import RunInfo
+from backtester.ground.errors import BacktesterError, InputError
+from backtester.ground.files_read import FileStamps, noting_reads, watch_reads
 from backtester.report.strategy_panel import MOST_PANELS, Drawing
 from backtester.runs.execution.batches import (
     Batch,
@@ -29,8 +31,6 @@ from backtester.runs.execution.user_files import OURS, receive
 from backtester.runs.scenario.entries import Entry
 from backtester.runs.scenario.plan import Plan, strategy_info
 from backtester.runs.storage.part import encode_part
-from data_feeds.errors import BacktesterError, InputError
-from data_feeds.files_read import FileStamps, noting_reads, watch_reads
 
 _opening = threading.Lock()
 _opened: dict[str, "Job"] = {}

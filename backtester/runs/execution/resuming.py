@@ -7,12 +7,12 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+from backtester.ground.files_read import changed_files
 from backtester.report.text import jsonable
 from backtester.runs.execution.batches import Setup, code_hash
 from backtester.runs.scenario.entries import Entry, values_of
 from backtester.runs.scenario.plan import data_hash, versions
 from backtester.runs.storage.part import Part, is_whole
-from data_feeds.files_read import changed_files
 
 
 class Parts:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, ClassVar
 
-from data_feeds.user_code import UserFile, defining
+from backtester.ground.user_code import UserFile, defining
 
 OURS = ("backtester", "strategies", "data_feeds")
 

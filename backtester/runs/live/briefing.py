@@ -9,12 +9,12 @@ from backtester.engine.events import BINDING
 from backtester.engine.ledger import Ledger
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.coverage import traffic_light
+from backtester.ground.arrays import Dates, Floats
 from backtester.runs.live.delivery import Delivered, Holdings, Told, day_after
 from backtester.runs.live.instructions import last_known
 from backtester.runs.live.lots import lots_of
 from backtester.runs.live.paper_account import PaperAccount
 from backtester.runs.storage.result import Result, digest
-from data_feeds.arrays import Dates, Floats
 
 BASEL_DAYS = 250
 

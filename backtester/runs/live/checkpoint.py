@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from backtester.engine.loop import Loop
+from backtester.ground.files_read import FileStamps, changed_files
 from backtester.runs.execution.batches import Setup, code_hash
 from backtester.runs.execution.user_files import OURS
 from backtester.runs.live.identity import identity
@@ -31,7 +32,6 @@ from backtester.runs.live.pickling import constants, dumps
 from backtester.runs.live.recorded import Recorded
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.plan import versions
-from data_feeds.files_read import FileStamps, changed_files
 from data_feeds.vendors import cache
 
 CHECKPOINT = "checkpoint.bin"

@@ -12,7 +12,7 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from data_feeds.errors import BacktesterError, InputError
+from backtester.ground.errors import BacktesterError, InputError
 
 BUSY_SECONDS = 10.0
 # Checksums that held this recently are not worked out again when what was just written is read back.

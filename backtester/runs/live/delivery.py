@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
 from backtester.runs.live.recorded import Recorded
 from backtester.runs.live.revisions import LateRescaling
-from data_feeds.arrays import Floats
 
 # A difference below this share of a holding is rounding error.
 _DUST = 1e-11

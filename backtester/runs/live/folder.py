@@ -7,13 +7,13 @@ from pathlib import Path
 
 import filelock
 
+from backtester.ground.errors import InputError
 from backtester.report.run_page import write_report
 from backtester.runs.live.journal import Journal
 from backtester.runs.live.recorded import Recorded
 from backtester.runs.storage.folder import write_tables
 from backtester.runs.storage.manifest import JOURNAL, MANIFEST, REPORT, read_manifest
 from backtester.runs.storage.result import Result
-from data_feeds.errors import InputError
 
 LOCK = "live.lock"
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 from backtester.runs.live.intake import Intake
 from backtester.runs.live.recorded import Action
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
 
 MOST_MONEY = 1e15
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 from backtester.runs.live import revisions
 from backtester.runs.live.recorded import Recorded
 from backtester.runs.live.revisions import LateRescaling
 from backtester.runs.live.schedule import first_bars
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
 from data_feeds.market import Market
 
 # Fewer common days than this cannot tell a rescaling from a corrected close.

@@ -12,12 +12,12 @@ import numpy as np
 
 from backtester.engine.account import Account
 from backtester.engine.records import Event, Records
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 from backtester.runs.live.database import Database, damaged
 from backtester.runs.live.recorded import OPTIONAL_ARRAYS, Action, Recorded, blob, decoded
 from backtester.runs.storage.manifest import JOURNAL, MANIFEST, require_known
 from backtester.runs.storage.result import Result
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
 from data_feeds.market import Market
 
 JOURNAL_VERSION = 2

@@ -7,9 +7,9 @@ import numpy as np
 from backtester.engine.account import Account, Settled
 from backtester.engine.orders import Order
 from backtester.engine.records import Deposit
+from backtester.ground.arrays import Floats
 from backtester.runs.live.lots import LotTrader
 from backtester.runs.live.recorded import Action
-from data_feeds.arrays import Floats
 
 # A loan below this share of wealth may come from rounding, so it needs no row of cash and no warning.
 SMALL_LOAN = 0.01

@@ -8,9 +8,9 @@ import numpy as np
 from backtester.engine.by_asset import by_asset
 from backtester.engine.orders import Order
 from backtester.engine.trading import Trader
+from backtester.ground.arrays import Floats
 from backtester.runs.scenario.entries import within
 from backtester.runs.scenario.loading import LiveSettings
-from data_feeds.arrays import Floats
 
 # So that 2.9999999999999996 lots are 3.
 _SLACK = 1e-9

@@ -7,14 +7,14 @@ import numpy as np
 
 from backtester.engine.ledger import Ledger
 from backtester.engine.records import LEDGER_COLUMNS
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import InputError
 from backtester.runs.live.database import damaged
 from backtester.runs.live.delivery import Delivered
 from backtester.runs.live.journal import Journal
 from backtester.runs.live.recorded import Recorded
 from backtester.runs.storage.folder import FolderStore
 from backtester.runs.storage.result import Result
-from data_feeds.arrays import Floats
-from data_feeds.errors import InputError
 
 _BORROW = LEDGER_COLUMNS.index("borrow")
 

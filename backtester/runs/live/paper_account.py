@@ -9,6 +9,8 @@ import numpy as np
 
 from backtester.engine.records import Event
 from backtester.evaluation.tables import RunInfo, StrategyInfo
+from backtester.ground import clock
+from backtester.ground.errors import InputError
 from backtester.report.text import jsonable
 from backtester.runs.live import corrections, delivery, identity
 from backtester.runs.live.delivery import Delivered
@@ -23,8 +25,6 @@ from backtester.runs.live.runner import Runner
 from backtester.runs.live.schedule import Delay, Schedule, is_up_to_date
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.plan import Plan, checked, read_market
-from data_feeds import clock
-from data_feeds.errors import InputError
 from data_feeds.market import Market
 
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from backtester.engine.records import Deposit, Event, Records
 from backtester.evaluation.tables import RunInfo
+from backtester.ground.arrays import Dates, Floats
 from backtester.models.forecast import FitRecord
 from backtester.runs.live.database import Columns
 from backtester.runs.scenario.plan import data_hash
 from backtester.runs.storage.folder import info_from
 from backtester.runs.storage.result import RecordStore, Result
-from data_feeds.arrays import Dates, Floats
 from data_feeds.market import Market, Rate
 
 # The arrays of days by assets that a market may lack.

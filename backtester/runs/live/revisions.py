@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from backtester.ground.arrays import Bools, Floats
+from backtester.ground.errors import InputError
 from backtester.runs.live.recorded import OPTIONAL_ARRAYS
-from data_feeds.arrays import Bools, Floats
-from data_feeds.errors import InputError
 from data_feeds.market import Market, Rate
 
 # A rescaling is what most of these latest days have in common, so one corrected close is not taken for it.

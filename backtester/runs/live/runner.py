@@ -9,6 +9,7 @@ from backtester.engine.account import Settled
 from backtester.engine.loop import Loop, days_of
 from backtester.engine.orders import Order
 from backtester.engine.records import LEDGER_COLUMNS, Event, Records
+from backtester.ground.files_read import noting_reads
 from backtester.runs.execution.batches import Setup, steady_arithmetic
 from backtester.runs.execution.pools import cores
 from backtester.runs.live.checkpoint import Checkpoint
@@ -18,7 +19,6 @@ from backtester.runs.live.live_account import LiveAccount
 from backtester.runs.live.lots import lots_of
 from backtester.runs.live.recorded import Action, Recorded
 from backtester.runs.scenario.plan import Plan
-from data_feeds.files_read import noting_reads
 
 # While catching up, whole days are committed together this often, as one flush to disk for each is slow.
 COMMIT_SECONDS = 0.25

@@ -8,11 +8,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from backtester.ground import clock
+from backtester.ground.arrays import Bools, Dates, Floats
+from backtester.ground.errors import InputError, suggest
 from backtester.runs.live.recorded import OPTIONAL_ARRAYS
 from backtester.runs.scenario.loading import LiveSettings
-from data_feeds import clock
-from data_feeds.arrays import Bools, Dates, Floats
-from data_feeds.errors import InputError, suggest
 from data_feeds.market import Market, Rate
 
 DAY = datetime.timedelta(days=1)

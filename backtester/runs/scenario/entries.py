@@ -16,11 +16,11 @@ from backtester.engine.sizing import Sizing, as_sizing, sizing_of
 from backtester.engine.strategy import Strategy
 from backtester.engine.terms import BacktestSettings, Terms
 from backtester.engine.timing import TIMING_KEYS, timing_from
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.settings import keys_of
+from backtester.ground.user_code import UserFunction, constructor_parameters, describe, find_class, registered
 from backtester.models.risk_model import BuiltInModel, DriverOptions, RiskModel
 from backtester.shadowing import hidden
-from data_feeds.errors import InputError, suggest
-from data_feeds.settings import keys_of
-from data_feeds.user_code import UserFunction, constructor_parameters, describe, find_class, registered
 
 RULES, MODELS = "backtester.strategies", "backtester.models"
 BUILT_IN_MODELS = ("portfolio", "joint", "factor")

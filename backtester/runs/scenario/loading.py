@@ -9,13 +9,13 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from backtester.engine.terms import BacktestSettings
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.files_read import FileStamps, noting_reads
+from backtester.ground.settings import ByLabel, Number, Positive, Whole, keys_of, settings
 from backtester.runs.scenario import sweep
 from backtester.runs.scenario.entries import Entry, EntryReader, as_table, refuse_misplaced, values_of, within
 from backtester.runs.scenario.toml_file import read_toml
 from data_feeds.data_settings import DataSettings
-from data_feeds.errors import InputError, suggest
-from data_feeds.files_read import FileStamps, noting_reads
-from data_feeds.settings import ByLabel, Number, Positive, Whole, keys_of, settings
 
 TABLES = ("data", "backtest", "live", "strategy")
 _HOMES = {"[data]": DataSettings, "[backtest]": BacktestSettings}

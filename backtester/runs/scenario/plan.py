@@ -15,17 +15,17 @@ from backtester.engine.by_asset import by_asset
 from backtester.engine.impact import VOLUME_BARS
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, StrategyInfo
+from backtester.ground.arrays import Bools
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.spacing import FEWEST_TO_COUNT, bars_per_year
+from backtester.ground.user_code import describe
+from backtester.ground.wording import some
 from backtester.report.text import jsonable
 from backtester.runs.scenario.entries import Entry, within
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.units import unit_warnings
-from data_feeds.arrays import Bools
-from data_feeds.errors import InputError, suggest
 from data_feeds.loading import load_market
 from data_feeds.market import Market
-from data_feeds.spacing import FEWEST_TO_COUNT, bars_per_year
-from data_feeds.tables import some
-from data_feeds.user_code import describe
 from data_feeds.volumes import REMEDY
 
 PACKAGES = ("tailrisk-backtester", "numpy", "scipy", "numba", "pandas", "pyarrow")

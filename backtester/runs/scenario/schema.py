@@ -10,15 +10,15 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from backtester.engine.sizing import Sizing
 from backtester.engine.terms import BacktestSettings, Terms
+from backtester.ground.introspection import meanings
+from backtester.ground.user_code import constructor_parameters
 from backtester.models.risk_model import DriverOptions
 from backtester.report.text import jsonable
 from backtester.runs.scenario.entries import BUILT_IN_MODELS, MODELS, RULES
 from backtester.runs.scenario.loading import Heading, LiveSettings
 from data_feeds.data_settings import DataSettings
 from data_feeds.files.options import ReadOptions
-from data_feeds.introspection import meanings
 from data_feeds.sources import FEEDS
-from data_feeds.user_code import constructor_parameters
 
 Schema = dict[str, Any]
 

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from backtester.ground.settings import keys_of
+from backtester.ground.spacing import bars_per_year
 from backtester.models.risk_model import EXPANDING_WARMUP
 from data_feeds.files.options import ReadOptions
 from data_feeds.market import Market
-from data_feeds.settings import keys_of
-from data_feeds.spacing import bars_per_year
 
 Source = str | dict[str, Any]
 

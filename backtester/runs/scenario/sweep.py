@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 
 MOST_STRATEGIES = 250_000
 

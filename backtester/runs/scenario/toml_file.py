@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 
 MOST_BYTES = 16 * 2**20
 MOST_LEVELS = 32

@@ -8,9 +8,9 @@ import numpy as np
 
 from backtester.engine.sizing import sizing_of
 from backtester.engine.terms import BacktestSettings
+from backtester.ground.spacing import bar_name
 from backtester.runs.scenario.entries import Entry
 from data_feeds.market import Market
-from data_feeds.spacing import bar_name
 
 # The least and the most that is usual, as annual fractions.
 USUAL_RATES = {"risk_free": (-0.05, 0.2), "borrow_spread": (0.0, 0.15), "short_fee": (0.0, 0.25)}

@@ -10,7 +10,7 @@ from backtester.engine.events import BINDING
 from backtester.engine.horizons import FIGURES, HORIZON, REALISED, START
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.tables import TableName
-from data_feeds.arrays import Dates, Floats
+from backtester.ground.arrays import Dates, Floats
 
 DATE = pa.timestamp("us")
 # Any other column holds floats.

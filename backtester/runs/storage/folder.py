@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
+from backtester.ground.errors import InputError
 from backtester.runs.storage.columns import SCHEMAS, TABLES, price_table, rows_of
 from backtester.runs.storage.manifest import FORMAT, FORMAT_VERSION, MANIFEST, read_manifest
 from backtester.runs.storage.result import Result
-from data_feeds.errors import InputError
 from data_feeds.market import Market
 
 ROW_GROUP = 32_768

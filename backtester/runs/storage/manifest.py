@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 
 FORMAT = "tailrisk-backtester run"
 FORMAT_VERSION = 2

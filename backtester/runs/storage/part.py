@@ -19,10 +19,10 @@ import pyarrow as pa
 from backtester.engine.records import Records
 from backtester.evaluation.per_strategy import all_statistics
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
+from backtester.ground.files_read import FileStamps
 from backtester.report.strategy_panel import Drawing
 from backtester.runs.storage.columns import SCHEMAS
 from backtester.runs.storage.result import RecordStore, Result
-from data_feeds.files_read import FileStamps
 from data_feeds.market import Market
 
 _START = struct.Struct("<IQ")

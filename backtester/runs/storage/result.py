@@ -11,9 +11,9 @@ import pyarrow as pa
 from backtester.engine.records import Records
 from backtester.evaluation.per_strategy import per_strategy
 from backtester.evaluation.tables import RunInfo, TableName
+from backtester.ground.errors import InputError, suggest
 from backtester.report.display import Displayed
 from backtester.runs.storage.columns import SCHEMAS, price_table, rows_of
-from data_feeds.errors import InputError, suggest
 from data_feeds.market import Market
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import filelock
 
+from backtester.ground.errors import InputError
 from backtester.report.export import untouched_exports
 from backtester.runs.storage.columns import SCHEMAS
 from backtester.runs.storage.manifest import JOURNAL, read_manifest
-from data_feeds.errors import InputError
 
 # What a run leaves in its folder. Anything else but an export is the user's, and is carried over.
 _OURS = {"report.html", *(f"{table}.parquet" for table in (*SCHEMAS, "prices", "opens"))}

@@ -3,8 +3,8 @@ import re
 import pandas as pd
 import pytest
 
+from backtester.ground.settings import keys_of
 from data_feeds.files.options import ReadOptions
-from data_feeds.settings import keys_of
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from backtester import Decision, Strategy, backtest, load_run, run_scenario
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 from strategies import Fixed
 
 DAYS = pd.bdate_range("2020-01-01", periods=110, name="date")

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from backtester import Decision, Sizing, Strategy, backtest, run_scenario
+from backtester.ground.errors import InputError
 from backtester.models import PortfolioModel
-from data_feeds.errors import InputError
 from strategies import Fixed
 
 # Good Friday was the last weekday of March 2024, and New Year's Day the first of January.

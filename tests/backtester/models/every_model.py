@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from backtester.ground.user_code import find_class
 from backtester.models import FactorModel, JointModel, PortfolioModel, RiskModel
-from data_feeds.user_code import find_class
 from tests.examples import simulated
 
 EXAMPLES = Path(__file__).parents[3] / "scenarios" / "own_model.py"

@@ -8,7 +8,7 @@ import pytest
 
 from backtester import Decision, Strategy, backtest, run_scenario
 from backtester.engine.terms import BacktestSettings
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 from strategies import Fixed, MinRisk
 from tests.examples import Scripted, frame, scenario, simulated, write
 

@@ -229,7 +229,7 @@ def test_a_sweep_starts_again_if_a_file_that_its_rule_reads_was_edited(cli, tmp_
     file = scenario(tmp_path, '[[strategy]]\ntype = "mine.py:Reads"\nsweep.number = [1, 2, 3, 4, 5, 6]')
 
     def as_a_new_process():
-        monkeypatch.setattr("data_feeds.user_code._loaded", {})
+        monkeypatch.setattr("backtester.ground.user_code._loaded", {})
         return cli("run", file, "--out", tmp_path / "out", "--jobs", 1)
 
     write(tmp_path / "signal.csv", "share\n0.25\n")

@@ -4,8 +4,8 @@ import tomllib
 
 import pytest
 
+from backtester.ground.errors import InputError
 from backtester.runs.scenario.toml_file import read_toml
-from data_feeds.errors import InputError
 
 
 @pytest.fixture

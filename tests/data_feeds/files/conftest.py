@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 from data_feeds.files.options import ReadOptions
 from data_feeds.sources import read_source
 

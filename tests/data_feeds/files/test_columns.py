@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 from data_feeds.files.columns import read_columns
 from data_feeds.files.options import ReadOptions
 

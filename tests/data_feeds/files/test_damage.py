@@ -9,8 +9,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from backtester.ground.errors import InputError
 from data_feeds import limits
-from data_feeds.errors import InputError
 from data_feeds.sources import read_source
 
 GOOD = "Date,A,B\n2024-01-02,101.25,50.25\n2024-01-03,102.25,51.25\n2024-01-04,103.25,52.25\n"

@@ -15,7 +15,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 
 # Date, open and close, and the twelve months.
 LANGUAGES = [

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 
 DAYS = pd.bdate_range("2024-01-08", periods=12)
 CLOSES = [101.25 + day for day in range(12)]

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 from data_feeds.positions import read_positions, value_positions
 
 EXPORTS = Path(__file__).parent / "exports"

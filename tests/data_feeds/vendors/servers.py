@@ -18,7 +18,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from data_feeds import clock
+from backtester.ground import clock
 
 NEW_YORK = ZoneInfo("America/New_York")
 OPEN = 0.99
@@ -283,7 +283,7 @@ class BinanceServer(Server):
 
 
 class SimulatedClock:
-    """Takes the place of `data_feeds.clock`. Sleeping moves `moment` on at once."""
+    """Takes the place of `backtester.ground.clock`. Sleeping moves `moment` on at once."""
 
     def __init__(self, monkeypatch, moment):
         self.set(moment)

@@ -4,7 +4,7 @@ import numpy as np
 import platformdirs
 import pytest
 
-from data_feeds.errors import FeedError
+from backtester.ground.errors import FeedError
 from data_feeds.vendors import TiingoFeed, cache
 from tests.data_feeds.vendors.servers import TiingoServer, only
 

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from data_feeds import clock
+from backtester.ground import clock
 from data_feeds.vendors import cache
 from tests.data_feeds.vendors.servers import FredServer, Server, only
 

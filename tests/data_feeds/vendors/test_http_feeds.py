@@ -6,7 +6,7 @@ from urllib.parse import quote, quote_plus
 import numpy as np
 import pytest
 
-from data_feeds.errors import FeedError, InputError
+from backtester.ground.errors import FeedError, InputError
 from data_feeds.vendors import AlpacaFeed, FredFeed, cache, connection
 from tests.data_feeds.vendors.servers import OPEN, FredServer, Server, only
 

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pytest
 
-from data_feeds.errors import FeedError
+from backtester.ground.errors import FeedError
 from data_feeds.sources import read_feeds
 from data_feeds.vendors import cache
 from tests.data_feeds.vendors.servers import SHARES, UNADJUSTED, only

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from data_feeds.errors import FeedError, InputError
+from backtester.ground.errors import FeedError, InputError
 from data_feeds.vendors import YahooFeed
 from tests.data_feeds.vendors.servers import OPEN
 

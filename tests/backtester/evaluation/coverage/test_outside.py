@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from backtester.evaluation.coverage.outside import Column, interpret
-from data_feeds.errors import InputError
+from backtester.ground.errors import InputError
 from tests.backtester.evaluation.coverage.forecasts import garch_paths, t_forecast
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -3,13 +3,13 @@ import pytest
 from scipy import stats
 
 from backtester import backtest
+from backtester.ground.errors import FitError
 from backtester.models import PortfolioModel, fit
 from backtester.models.context import Context
 from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.forecast import NormRisk, ScenarioRisk
 from backtester.models.univariate import search
 from backtester.models.volatility import VOLATILITIES
-from data_feeds.errors import FitError
 from strategies import Fixed, VarConstrained
 from tests.backtester.models import twins
 from tests.backtester.models.portfolio.driving import forecasts, pair_grid

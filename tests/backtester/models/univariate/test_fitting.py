@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import data_feeds
+from backtester.ground.errors import InputError
 from backtester.models import fit
 from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.univariate.descent import EVALUATIONS
 from backtester.models.volatility import VOLATILITIES
-from data_feeds.errors import InputError
 from tests.backtester.models import twins
 
 RETURNS = twins.garch_returns(1000)

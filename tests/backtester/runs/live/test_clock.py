@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from backtester import load_run, run_scenario
-from data_feeds import clock
+from backtester.ground import clock
 from tests.backtester.runs.live.accounts import once
 from tests.examples import assert_same_tables, scenario, simulated, write
 
@@ -19,7 +19,7 @@ FEED = """
 from pathlib import Path
 import pandas as pd
 from backtester import Bar, Feed
-from data_feeds import clock
+from backtester.ground import clock
 
 
 class Hasty(Feed):

@@ -10,9 +10,9 @@ import pytest
 from pytest import approx
 
 from backtester import run_scenario
+from backtester.ground import clock
 from backtester.runs.live.schedule import Schedule
 from backtester.runs.scenario.loading import LiveSettings
-from data_feeds import clock
 from tests.backtester.runs.live.desk import Desk, table
 from tests.examples import assert_same_tables, simulated
 

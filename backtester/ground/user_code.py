@@ -11,8 +11,8 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from data_feeds.errors import InputError, suggest
-from data_feeds.files_read import watch_reads
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.files_read import watch_reads
 
 
 def registered(group: str) -> list[str]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from data_feeds.arrays import Bools, Dates, Floats
+from backtester.ground.arrays import Bools, Dates, Floats
 
 YEAR = 365.25
 TRADING_DAYS = 252.0

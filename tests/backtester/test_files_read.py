@@ -3,7 +3,7 @@ import tempfile
 
 import filelock
 
-from data_feeds.files_read import noting_reads, watch_reads
+from backtester.ground.files_read import noting_reads, watch_reads
 
 
 def test_only_files_whose_content_is_read_are_noted(tmp_path):

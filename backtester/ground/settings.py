@@ -10,8 +10,8 @@ from typing import Annotated, Any, TypeVar, dataclass_transform
 import pydantic
 from pydantic import AllowInfNan, BeforeValidator, Field, Strict
 
-from data_feeds.errors import InputError, suggest
-from data_feeds.introspection import present
+from backtester.ground.errors import InputError, suggest
+from backtester.ground.introspection import present
 
 T = TypeVar("T")
 
