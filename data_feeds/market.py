@@ -1,9 +1,21 @@
 """The data of a run, on one calendar and in the units that the ledger needs."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from backtester.ground.arrays import Dates, Floats
+
+
+class Split(NamedTuple):
+    """A change in the number of shares that a source names: a split, a reverse split or a stock dividend."""
+
+    asset: str
+    date: datetime.date
+    """The first day on the new scale."""
+    ratio: float
+    """New shares for one old share: 1.02 for a stock dividend of 2%, and 0.1 for a 1-for-10."""
 
 
 @dataclass(frozen=True)
@@ -37,3 +49,5 @@ class Market:
     """Whether every source is a local file or a table in memory. Such a source is never late."""
     volume: Floats | None = None
     """Days by `assets`: the money traded, in the home currency, NaN where unknown. None unless asked for."""
+    splits: tuple[Split, ...] = ()
+    """Those of `assets` that the sources name, oldest first. They are no part of the data's hash."""
