@@ -139,14 +139,18 @@ class Calibration:
         self._lead = 0.0
         self.correction = Correction(self._levels, [(1.0, 1.0)] * len(levels))
 
-    def learn(self, forecast: PortfolioForecast, figures: Sequence[float], realised: float) -> None:
-        """Take in an outcome. `figures` are the corrected forecast's VaR and ES at each level in turn."""
+    def learn(self, forecast: PortfolioForecast, figures: Sequence[float], realised: float) -> list[float]:
+        """Take in an outcome. `figures` are the corrected forecast's VaR and ES at each level in turn.
+
+        It returns the model's own, uncalibrated, in the same order.
+        """
+        own = forecast._portfolios._uncalibrated()._figures(forecast._index, self._levels)[1:]
         mean, std = forecast.mean, forecast.std
         if not math.isfinite(std):
             raw = forecast._portfolios._unadjusted()
             std = (mean - float(raw.quantile(0.05)[forecast._index])) / _NORMAL_AT_95
         if not (std > 0.0 and math.isfinite(realised)):
-            return
+            return own
         step = LAST_STEP + (FIRST_STEP - LAST_STEP) / (1.0 + self._outcomes / HALFWAY)
         self._outcomes += 1
         if realised != 0.0:  # a stale price is no calm day
@@ -163,6 +167,7 @@ class Calibration:
                 self._es_logs[index] = _bounded(self._es_logs[index] + ES_STEP * excess)
             factors.append((scale * math.exp(var_log), scale * math.exp(var_log + self._es_logs[index])))
         self.correction = Correction(self._levels, factors)
+        return own
 
     def _follow_variance(self, z: float) -> None:
         square, variance = min(z * z, 1e12), self._variance

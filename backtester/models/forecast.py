@@ -298,6 +298,12 @@ class PortfolioForecast:
         return self._portfolios._figures(self._index, levels)
 
 
+def figures(forecast: PortfolioForecast, levels: tuple[float, ...]) -> list[float]:
+    """What is recorded of a forecast: its deviation, then VaR and ES at each level in turn."""
+    # A function, since a public method could collide with an attribute of a user's subclass.
+    return forecast._figures(levels)  # noqa: SLF001
+
+
 @dataclass(frozen=True, eq=False)
 class NormRisk:
     """A risk that equals `norm(matrix @ w, power) - shift @ w`, in the model's own returns. It is convex."""
