@@ -12,6 +12,7 @@ from backtester.models.forecast import Forecast, NormRisk, ScenarioRisk
 from strategies.solvers.confirming import Choice
 from strategies.solvers.goals import NO_RISK, Goal, LeastRisk, NoSolution, Parity
 from strategies.solvers.grid import Grid, best_of
+from strategies.solvers.highest import highest_mean
 from strategies.solvers.mandate import NO_MANDATE, Mandate
 from strategies.solvers.parity import rough_parity, solve_parity
 from strategies.solvers.region import Conflict, Region
@@ -163,7 +164,7 @@ class Optimiser:
             return weights
         start = self._start(goal, forecast, region)
         if goal.least_mean > -math.inf:
-            goal.check_mean(region.net_mean(means, region.highest(means)))
+            goal.check_mean(region.net_mean(means, highest_mean(region, means)))
         if isinstance(form, ScenarioRisk) and region.impact is None and not isinstance(goal, Parity):
             from strategies.solvers.scenarios import solve_scenarios
 

@@ -12,6 +12,7 @@ import numpy as np
 from backtester.ground.arrays import Floats
 from backtester.models.forecast import NormRisk
 from strategies.solvers.goals import BestRatio, BestUtility, Goal, LeastRisk, MostReturn
+from strategies.solvers.highest import highest_mean
 from strategies.solvers.linear import Rows
 from strategies.solvers.program import Program
 from strategies.solvers.region import Region
@@ -109,7 +110,7 @@ def _best_ratio(goal: BestRatio, family: _Family, region: Region, means: Floats,
     """Dinkelbach (1967): price the mean at the best ratio so far, until that finds nothing better."""
     positions, price = start, math.inf
     if region.net_mean(means, start) <= goal.rate or not region.holds(start):
-        positions = region.highest(means)
+        positions = highest_mean(region, means)
     for _ in range(MOST_STEPS):
         risk, excess = family.risk(positions) + goal.offset, region.net_mean(means, positions) - goal.rate
         if risk <= RISKLESS * family.unit or excess <= 0:
@@ -123,7 +124,7 @@ def _best_ratio(goal: BestRatio, family: _Family, region: Region, means: Floats,
 
 def _most_return(goal: MostReturn, family: _Family, region: Region, means: Floats) -> Floats:
     """The highest mean if its risk is within the limit, and else the price of the mean that puts it there."""
-    found = [region.highest(means)]
+    found = [highest_mean(region, means)]
     if family.risk(found[0]) <= goal.limit:
         return found[0]
     if family.risk(family.least_priced_risk(0.0, 0.0)) > goal.limit - 1e-7 * family.unit:

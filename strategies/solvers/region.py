@@ -193,7 +193,7 @@ class Region:
         return np.clip(rows + shift[:, np.newaxis], self.lower, self.upper).reshape(positions.shape)
 
     def highest(self, values: Floats) -> Floats:
-        """The positions with the highest `values @ positions`, less their cost."""
+        """The positions with the highest `values @ positions`, less the spread. Impact is left out."""
         values = values - self.spread
         order = np.argsort(-values, kind="stable")
         room = (self.upper - self.lower)[order]
@@ -201,16 +201,7 @@ class Region:
         positions[order] += np.clip(1 - self.lower.sum() - (np.cumsum(room) - room), 0.0, room)
         if self.mandate.limits and not self.holds(positions):
             positions = self.lowest(-values)
-        if self.impact is None:
-            return positions
-        from strategies.solvers.program import Program
-
-        program, unit = Program(self.lower, self.upper, self.rows, positions), np.abs(values).max() or 1.0
-        if program.solve_with_impact(-values / unit, self.side * self.impact / unit, self.untraded):
-            return program.positions
-        from strategies.solvers.conic import highest_after_impact
-
-        return highest_after_impact(self, values + self.spread)
+        return positions
 
     def tidy(self, found: Floats) -> Floats:
         """A solver's answer without its rounding error: on the bounds exactly, and within the limits."""

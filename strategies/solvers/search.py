@@ -14,6 +14,7 @@ from backtester.models.forecast import Forecast, PortfolioForecast, Portfolios
 from strategies.solvers.confirming import confirmed_best
 from strategies.solvers.goals import Goal, LeastRisk
 from strategies.solvers.grid import weight_grid
+from strategies.solvers.highest import highest_mean
 from strategies.solvers.region import Region
 from strategies.solvers.smooth import descend
 from strategies.solvers.surrogate import Surrogate
@@ -138,7 +139,7 @@ class Search:
         """The best portfolio if the surrogate were right, or the nearest to being acceptable."""
         goal, region, start = self._goal, self._region, self._positions[index]
         if goal.misses(region.net_mean(surrogate.means, start), -math.inf):
-            start = region.highest(surrogate.means)
+            start = highest_mean(region, surrogate.means)
             if goal.misses(region.net_mean(surrogate.means, start), -math.inf):
                 return start
         found = descend(goal, surrogate.means, surrogate.risk, region, start, 1e-7)

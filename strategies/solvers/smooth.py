@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 from backtester.ground.arrays import Floats
 from backtester.models.forecast import Forecast
 from strategies.solvers.goals import Goal, LeastRisk, Parity
+from strategies.solvers.highest import highest_mean
 from strategies.solvers.region import Region
 
 Risk = Callable[[Floats], tuple[float, Floats]]
@@ -29,7 +30,7 @@ def solve_smooth(goal: Goal, forecast: Forecast, region: Region, means: Floats, 
 
     if not math.isfinite(risk(start)[0]):
         raise goal.too_risky(math.inf)
-    highest = region.highest(means)
+    highest = highest_mean(region, means)
     if risk(start)[0] > goal.limit:
         # SLSQP takes hundreds of steps to give up on a limit that cannot be met, so that is settled first.
         start = solve_smooth(
