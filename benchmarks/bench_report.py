@@ -11,7 +11,7 @@ TIMED_RUN = """
 import sys, time
 import pandas, pyarrow.parquet, backtester.report.text, backtester.ground.settings
 spent = -time.process_time()
-from backtester.report import display, run_page, strategy_panel, terminal
+from backtester.report import notebook, run_page, strategy_panel, terminal
 spent += time.process_time()
 
 def timed(function):

@@ -1,16 +1,13 @@
 """`backtester compare`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from backtester.cli.saved_runs import BenchmarkOption
 from backtester.cli.shared import JsonOption, say_some
 from backtester.report.text import print_json, say
-
-if TYPE_CHECKING:
-    from backtester.evaluation.evaluated import Evaluated
 
 
 def command(
@@ -26,13 +23,14 @@ def command(
     Example: backtester compare runs/first runs/second --out comparison.html
     """
     from backtester.evaluation.combined import Combined
+    from backtester.evaluation.statistics.digest import comparison_digest
     from backtester.report.run_page import write_report
     from backtester.report.terminal import print_comparison
     from backtester.report.warning_lines import warning_lines
     from backtester.runs.opening import load_run
 
     runs = {label: load_run(folder) for label, folder in _labelled(folders).items()}
-    run: Evaluated = Combined(runs) if len(runs) > 1 else next(iter(runs.values()))
+    run = Combined(runs) if len(runs) > 1 else next(iter(runs.values()))
     if benchmark is not None:
         run.benchmark = benchmark
     if out is not None:
@@ -40,7 +38,7 @@ def command(
     say_some(run.info.warnings, "warning: ")
     say_some(warning_lines(run), "warning: ")
     if as_json:
-        print_json(_digest(run))
+        print_json(comparison_digest(run))
     else:
         print_comparison(run)
     if out is not None:
@@ -54,16 +52,3 @@ def _labelled(folders: list[Path]) -> dict[str, Path]:
     while len({place.parts[-depth:] for place in places}) < len(places):
         depth += 1
     return {"/".join(place.parts[-depth:]): folder for place, folder in places.items()}
-
-
-def _digest(run: "Evaluated") -> dict[str, Any]:
-    luck = run.luck.to_dict("index")
-    entries = {
-        name: {"name": name, **row, "luck": luck.get(name), "coverage": [], **run._account_digest(name)}
-        | {"horizons": run._horizon_tests(name)}
-        for name, row in run.summary.to_dict("index").items()
-    }
-    for row in run.coverage.to_dict("records"):
-        entries[row.pop("strategy")]["coverage"].append(row)
-    dates = {"start": run.dates[0], "end": run.dates[-1]}
-    return {**dates, "benchmark": run.benchmark, "strategies": list(entries.values())}

@@ -20,11 +20,13 @@ def command(
 
     Example: backtester export runs/quickstart --out tables
     """
-    from backtester.report.export import export
     from backtester.runs.opening import load_run
+    from backtester.runs.storage.export import MOST_RIVALS, export
 
     run = load_run(folder)
     if benchmark is not None:
         run.benchmark = benchmark
     files = export(run, out or folder)
+    if len(run.strategies) > MOST_RIVALS:
+        say(f"days_ahead.csv has columns only for the first {MOST_RIVALS} strategies. Python has all.")
     say(f"Wrote {len(files)} CSV files in {out or folder}. Start with summary.csv.")

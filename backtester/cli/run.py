@@ -48,11 +48,12 @@ def command(
         with prints_aside():
             plan = prepare(scenario, refresh=refresh)
 
+        from backtester.evaluation.statistics.digest import digest
         from backtester.report.terminal import print_comparison
         from backtester.report.warning_lines import warning_lines
         from backtester.runs.execution.execute import Execution
         from backtester.runs.storage.manifest import REPORT
-        from backtester.runs.storage.result import digest, troubles
+        from backtester.runs.storage.result import troubles
         from backtester.runs.storage.staging import require_replaceable
 
         out = out or Path("runs", scenario_file.stem)

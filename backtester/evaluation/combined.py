@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtester.evaluation.evaluated import Evaluated
+from backtester.evaluation.run import Run, has_deposits, net_ledger
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
 from backtester.ground.errors import InputError
 from backtester.ground.spacing import FEWEST_TO_COUNT, bars_per_year
@@ -19,16 +19,16 @@ _MONEY = {"ledger": ["wealth", "cash", "interest", "cost"], "weights": ["trade"]
 
 
 class _Member(NamedTuple):
-    run: Evaluated
+    run: Run
     name: str
     scale: float
     """What brings its wealth on the first common date to that of the others."""
 
 
-class Combined(Evaluated):
+class Combined(Run):
     """Every account is rescaled to start with the first run's opening wealth on the first common date."""
 
-    def __init__(self, runs: Mapping[str, Evaluated]) -> None:
+    def __init__(self, runs: Mapping[str, Run]) -> None:
         self._runs = runs
         self.dates = functools.reduce(pd.Index.intersection, (run.dates for run in runs.values()))
         if self.dates.empty:
@@ -42,7 +42,7 @@ class Combined(Evaluated):
         strategies, chosen, warnings = [], [], list(self._differences())
         for label, run in runs.items():
             for own in run.info.strategies:
-                name, ledger = f"{label}: {own.name}" if clash else own.name, run._net_ledger(own.name)
+                name, ledger = f"{label}: {own.name}" if clash else own.name, net_ledger(run, own.name)
                 start = ledger["wealth"][ledger["date"] == self.dates[0]]
                 if start.empty or start.iloc[0] <= 0:
                     warnings.append(f"'{name}' is left out: it had stopped by {self.dates[0]:%Y-%m-%d}.")
@@ -61,7 +61,7 @@ class Combined(Evaluated):
         counted = all(run.info.scenario.get("periods_counted") for run in runs.values())
         if counted and len(self.dates) >= FEWEST_TO_COUNT:
             periods = bars_per_year(self.dates.to_numpy())
-        self.info = RunInfo(
+        info = RunInfo(
             name=f"Comparison of {', '.join(runs)}",
             seed=first.seed,
             scenario={
@@ -80,21 +80,22 @@ class Combined(Evaluated):
             notes=tuple(f"{label}: {note}" for label, run in runs.items() for note in run.info.notes),
             warnings=(*warnings, *dict.fromkeys(text for run in runs.values() for text in run.info.warnings)),
         )
+        super().__init__(info)
 
     def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
         if name == "deposits":  # the ledgers below are without them
-            return next(iter(self._runs.values())).deposits[:0]
+            return next(iter(self._runs.values())).table("deposits")[:0]
         if strategy is None:
             return pd.concat([self.table(name, member) for member in self._members], ignore_index=True)
         member = self._members[strategy]
         rows = (
-            member.run._net_ledger(member.name) if name == "ledger" else member.run.table(name, member.name)
+            net_ledger(member.run, member.name) if name == "ledger" else member.run.table(name, member.name)
         )
         rows = rows[rows["date"].between(self.dates[0], self.dates[-1])].assign(strategy=strategy)
         for column in _MONEY.get(name, ()):
             rows[column] *= member.scale
-        if name == "impact" and not member.run.deposits.empty:
-            whole, net = member.run.table("ledger", member.name), member.run._net_ledger(member.name)
+        if name == "impact" and has_deposits(member.run):
+            whole, net = member.run.table("ledger", member.name), net_ledger(member.run, member.name)
             rows["impact"] *= rows["date"].map((net["cost"] / whole["cost"]).set_axis(whole["date"]))
         if name == "ledger":
             rows = self._on_common_dates(rows)
@@ -111,10 +112,10 @@ class Combined(Evaluated):
         joined = pd.concat([run.prices for run in self._runs.values()], axis=1, sort=True)
         return joined.loc[:, ~joined.columns.duplicated()]
 
-    def _own_returns(self, name: str) -> pd.Series:
+    def bar_returns(self, strategy: str) -> pd.Series:
         """A limit is for one of the account's own bars, so skipped days are not merged."""
-        member = self._members[name]
-        returns = member.run._own_returns(member.name)
+        member = self._members[strategy]
+        returns = member.run.bar_returns(member.name)
         return returns[(returns.index > self.dates[0]) & (returns.index <= self.dates[-1])]
 
     def _on_common_dates(self, ledger: pd.DataFrame) -> pd.DataFrame:
@@ -135,7 +136,7 @@ class Combined(Evaluated):
         status = strategy.status if stopped else "finished"
         return dataclasses.replace(strategy, status=status, failures=kinds["failure"] + kinds["crash"])
 
-    def _bars(self, run: Evaluated) -> int:
+    def _bars(self, run: Run) -> int:
         return int(np.count_nonzero((run.dates >= self.dates[0]) & (run.dates <= self.dates[-1])))
 
     def _differences(self) -> Iterator[str]:
@@ -145,7 +146,7 @@ class Combined(Evaluated):
                 f"The runs cover different dates. Only the {len(self.dates):,} that they share are compared "
                 f"({_span(self.dates)}), with every account rescaled to the same wealth on the first."
             )
-        for label in (label for label, run in self._runs.items() if not run.deposits.empty):
+        for label in (label for label, run in self._runs.items() if has_deposits(run)):
             yield f"What was paid into or out of {label} is left out of its wealth."
         for label, run in others:
             pair = f"{first_label} and {label}"
@@ -157,7 +158,7 @@ class Combined(Evaluated):
                     sharpe = " So their Sharpe ratios cannot be compared." * (key == "risk_free")
                     yield f"The terms of {pair} differ: {key} is {values} against {theirs[key]}.{sharpe}"
 
-    def _data_difference(self, one: Evaluated, other: Evaluated) -> str:
+    def _data_difference(self, one: Run, other: Run) -> str:
         if set(one.info.assets) != set(other.info.assets):
             return "they trade different assets"
         prices = [run.prices.loc[self.dates, list(one.info.assets)].to_numpy() for run in (one, other)]
@@ -168,7 +169,7 @@ class Combined(Evaluated):
         return f"the first common price that does is {one.info.assets[asset]}'s on {self.dates[day]:%Y-%m-%d}"
 
 
-def _terms(run: Evaluated) -> dict[str, str]:
+def _terms(run: Run) -> dict[str, str]:
     """The values that a run's strategies have for each rate, cost and rule of execution."""
     shared = {key: run.info.scenario["backtest"].get(key) for key in ("periods_per_year", "stale_limit")}
     values: dict[str, set[str]] = {}

@@ -6,7 +6,14 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from backtester.evaluation.factsheet import calendar_returns, rolling_bars, rolling_deviation
+from backtester.evaluation.statistics.factsheet import (
+    calendar_returns,
+    factsheet,
+    own_path,
+    returns_by_period,
+    rolling_bars,
+    rolling_deviation,
+)
 from backtester.report.charts import axis
 from backtester.report.page import Block, Cell, Chart, Table
 from backtester.report.phrases import money_form, quoted
@@ -28,7 +35,7 @@ def factsheet_blocks(
     featured = [name for name in featured if standings.strategies[name].status != "crashed"]
     if not featured:
         return
-    years = standings.run._calendar_returns(featured, "Y")
+    years = returns_by_period(standings.run, featured, "Y")
     rows: list[list[str | Cell]] = [
         [str(year), *(value(one, ".1%") for one in row)] for year, row in years[::-1].iterrows()
     ]
@@ -84,7 +91,7 @@ def _relative_and_costs(standings: Standings, tables: Tables, shown: Sequence[st
     }
     rows = [
         [tables.name(name), *(value(row[key], form) for key, form in columns.values())]
-        for name, row in standings.run._factsheet(shown).to_dict("index").items()
+        for name, row in factsheet(standings.run, shown).to_dict("index").items()
     ]
     return Table(["Strategy", *columns], rows, title=title, note=note)
 
@@ -92,7 +99,7 @@ def _relative_and_costs(standings: Standings, tables: Tables, shown: Sequence[st
 def _rolling_volatility(standings: Standings, featured: Sequence[str]) -> Iterator[Block]:
     paths, bars = {}, rolling_bars(standings.info.periods_per_year)
     for name in featured:
-        if len(rolling := rolling_deviation(standings.run._own_path(name), bars).dropna()):
+        if len(rolling := rolling_deviation(own_path(standings.run, name), bars).dropna()):
             kept = outline(rolling.to_numpy(), MOST_POINTS)
             paths[name] = rolling.index.to_numpy()[kept], rolling.to_numpy()[kept]
     if paths:

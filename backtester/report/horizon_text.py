@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from backtester.evaluation.bootstrap import LEVEL
+from backtester.evaluation.statistics.horizons import horizon_tests
 from backtester.report.standings import FEWEST_EXPECTED, HELD, TOO_FEW, TOO_MANY, UNTESTED, Standings
 
 TITLE = "VaR violations over longer horizons"
@@ -14,7 +15,7 @@ NOTE = (
 
 
 def horizon_records(standings: Standings, names: Sequence[str]) -> list[dict[str, Any]]:
-    tests = ((name, test) for name in names for test in standings.run._horizon_tests(name))
+    tests = ((name, test) for name in names for test in horizon_tests(standings.run, name))
     return [{"strategy": name, **test, "verdict": _verdict(test)} for name, test in tests]
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from backtester.evaluation.evaluated import Evaluated
+from backtester.evaluation.run import Run, net_ledger
+from backtester.evaluation.statistics.luck import luck as luck_of
 from backtester.report.bar_words import blocks_in_bars
 from backtester.report.charts import ALARM, COLOURS, GREY, axis, label, plot, points
 from backtester.report.factsheet_blocks import factsheet_blocks
@@ -45,7 +46,7 @@ _MARKS = {
 }
 
 
-def write_report(run: Evaluated, path: str | os.PathLike[str]) -> None:
+def write_report(run: Run, path: str | os.PathLike[str]) -> None:
     standings = Standings(run)
     shown = standings.leading(MOST_PANELS)
     tables, drawing = Tables(standings, shown), Drawing.of(len(shown), run.dates.to_numpy())
@@ -60,7 +61,7 @@ def write_report(run: Evaluated, path: str | os.PathLike[str]) -> None:
         sections.append(Section("Factsheet", factsheet_blocks(standings, tables, shown, featured(standings))))
     if standings.own:
         sections.append(Section("Forecasts", tables.coverage()))
-    if len(run.luck) and standings.days:
+    if len(luck_of(run)) and standings.days:
         sections.append(Section("Luck", tables.luck()))
     if sweeps := list(sweep_blocks(standings)):
         sections.append(Section("Sweeps", sweeps))
@@ -102,7 +103,7 @@ def _verdict(standings: Standings, tables: Tables) -> Iterator[Block]:
 def _paths(standings: Standings, shown: list[str], most: int) -> Iterator[Block]:
     coloured, wealth, falls = featured(standings), {}, {}
     for name in dict.fromkeys([*shown, *coloured]):
-        path = path_of(standings.run._net_ledger(name))
+        path = path_of(net_ledger(standings.run, name))
         wealth[name] = wealth_line(path, 1500 if name in coloured else min(most // 2, 600))
         if name in coloured:
             falls[name] = drawdown_line(path, 800)

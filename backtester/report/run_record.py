@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from backtester.evaluation.evaluated import Evaluated
+from backtester.evaluation.run import Run
+from backtester.evaluation.statistics.events import repeated_events
 from backtester.report.page import Block, Cell, Listing, Table, number
 from backtester.report.phrases import count, listed
 
@@ -19,12 +20,12 @@ KINDS = ["crash", "ruin", "revision", "warning", "relisting", "delisting", "fail
 _TONES = {"crash": "bad", "ruin": "bad", "note": ""}
 
 
-def event_blocks(run: Evaluated) -> Iterator[Block]:
+def event_blocks(run: Run) -> Iterator[Block]:
     """The gravest first. A message that a strategy repeats is one row."""
     share, totals = max(MOST_EVENTS // len(run.info.strategies), 2), Counter[str]()
     found: list[tuple] = []
-    for name in run._strategies:
-        repeated = run._repeated_events(name)
+    for name in run.strategies:
+        repeated = [list(event.values()) for event in repeated_events(run, name)]
         for kind, *_, times in repeated:
             totals[kind] += times
         found += [(name, *event) for event in sorted(repeated, key=lambda event: _gravity(event[0]))[:share]]
@@ -54,7 +55,7 @@ def event_blocks(run: Evaluated) -> Iterator[Block]:
     yield Table(["Strategy", "Kind", "What happened", "First", "Last", "Times"], rows, labels=3, note=note)
 
 
-def scenario_blocks(run: Evaluated) -> Iterator[Block]:
+def scenario_blocks(run: Run) -> Iterator[Block]:
     info, prices = run.info, run.prices
     dates, rows = np.datetime_as_string(prices.index.to_numpy(), "D").tolist(), []
     for asset, values in zip(prices.columns[:MOST_ASSETS], prices.to_numpy(float).T, strict=False):

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from backtester.evaluation.statistics.luck import luck as luck_of
+from backtester.evaluation.statistics.ranking import forecast_ranking as forecast_ranking_of
+from backtester.evaluation.statistics.wealth import days_ahead as days_ahead_of
 from backtester.report import calibration_text, horizon_text
 from backtester.report.limit_text import limit_verdict
 from backtester.report.page import Block, Cell, Table
@@ -205,7 +208,7 @@ class Tables:
         return Table(header, rows, title="The accounts' limits", note=note)
 
     def _ranking(self) -> Iterator[Block]:
-        ranking = self._standings.run.forecast_ranking
+        ranking = forecast_ranking_of(self._standings.run)
         if ranking.empty:
             if len(self._standings.own) > 1:
                 yield (
@@ -240,7 +243,7 @@ class Tables:
 
     def luck(self) -> Iterator[Block]:
         standings = self._standings
-        luck = standings.run.luck.to_dict("index")
+        luck = luck_of(standings.run).to_dict("index")
         rows = []
         for name in filter(luck.__contains__, self._names):
             row, cells = luck[name], [self.name(name), value(luck[name]["days_ahead"], ".1%")]
@@ -265,7 +268,7 @@ class Tables:
             header, rows, title=f"Lead over the benchmark, {quoted(str(standings.benchmark))}", note=note
         )
         if 2 < len(standings.ranked) <= MOST_PAIRS:
-            ahead = standings.run.days_ahead
+            ahead = days_ahead_of(standings.run)
             names = [name for name in standings.ranked if name in ahead.index]
             pairs = [
                 [

@@ -6,8 +6,14 @@ from typing import Any
 
 from backtester.evaluation.bootstrap import LEVEL
 from backtester.evaluation.coverage import best_p
-from backtester.evaluation.evaluated import Evaluated
-from backtester.evaluation.limits import var_limit
+from backtester.evaluation.run import Run
+from backtester.evaluation.statistics.calibration import corrections as corrections_of
+from backtester.evaluation.statistics.coverage import clustered_levels
+from backtester.evaluation.statistics.coverage import coverage as coverage_of
+from backtester.evaluation.statistics.limits import limits as limits_of
+from backtester.evaluation.statistics.limits import var_limit
+from backtester.evaluation.statistics.summary import summary as summary_of
+from backtester.evaluation.statistics.wealth import net_wealth as net_wealth_of
 from backtester.evaluation.tables import StrategyInfo
 from backtester.ground.spacing import name_of_bars
 from backtester.report.phrases import amount, count, money_form
@@ -23,7 +29,7 @@ FEWEST_EXPECTED = 2
 
 
 class Standings:
-    def __init__(self, run: Evaluated) -> None:
+    def __init__(self, run: Run) -> None:
         self.run, self.info, self.benchmark = run, run.info, run.benchmark
         self.strategies = {strategy.name: strategy for strategy in run.info.strategies}
         self.opening: float = run.info.scenario["backtest"]["wealth"]
@@ -31,17 +37,17 @@ class Standings:
         """The number of returns."""
         self.bar = name_of_bars(run.dates.to_numpy())
         """What to call a bar, such as "day" or "month"."""
-        self.summary: dict[str, Record] = run.summary.to_dict("index")
+        self.summary: dict[str, Record] = summary_of(run).to_dict("index")
         """Its final wealth is without deposits, so that it can be set against `opening`."""
-        for name in run.deposits["strategy"].unique():
+        for name in run.table("deposits")["strategy"].unique():
             if self.summary[name]["status"] != "crashed":
-                self.summary[name]["final_wealth"] = run._net_wealth[name].iloc[-1]
+                self.summary[name]["final_wealth"] = net_wealth_of(run)[name].iloc[-1]
         self.ranked = sorted(self.summary, key=self._poverty)
         """Richest first, and those that crashed last."""
         self.finished = [name for name in self.ranked if self.summary[name]["status"] == "finished"]
         self.coverage: dict[str, list[Record]] = {}
-        corrections = run.corrections.set_index(["strategy", "confidence"]).to_dict("index")
-        for row in run.coverage.to_dict("records"):
+        corrections = corrections_of(run).set_index(["strategy", "confidence"]).to_dict("index")
+        for row in coverage_of(run).to_dict("records"):
             row |= corrections.get((row["strategy"], row["confidence"]), {})
             record = with_nan(row)
             self.coverage.setdefault(row["strategy"], []).append(
@@ -49,7 +55,7 @@ class Standings:
             )
         self.own = {name: own_level(self.strategies[name], rows) for name, rows in self.coverage.items()}
         """The coverage at the confidence that each strategy is judged by."""
-        limits = run.limits.to_dict("index")
+        limits = limits_of(run).to_dict("index")
         self.limits: dict[str, Record] = {name: limits[name] for name in self.ranked if name in limits}
         """How often each account with a VaR limit fell by more, richest first."""
 
@@ -80,13 +86,13 @@ class Standings:
         return math.inf if math.isnan(wealth) else -wealth
 
 
-def var_verdict(run: Evaluated, record: Mapping[str, Any]) -> str:
+def var_verdict(run: Run, record: Mapping[str, Any]) -> str:
     """Kupiec's test of the number of violations, and then Christoffersen's of their independence."""
     tail = 1 - record["confidence"]
     if deciding_p(record, "kupiec") <= LEVEL:
         return TOO_MANY if record["rate"] > tail else TOO_FEW
     if deciding_p(record, "independence") <= LEVEL:
-        return CLUSTERED if record["confidence"] in run._clustered_levels(record["strategy"]) else TOO_EVEN
+        return CLUSTERED if record["confidence"] in clustered_levels(run, record["strategy"]) else TOO_EVEN
     if round(record["days"] * tail, 9) < FEWEST_EXPECTED:
         return UNTESTED
     if "multiplier" in record:

@@ -8,7 +8,9 @@ import pandas as pd
 from markupsafe import Markup
 
 from backtester.evaluation.bootstrap import LEVEL
-from backtester.evaluation.evaluated import Evaluated
+from backtester.evaluation.run import Run, net_ledger
+from backtester.evaluation.statistics.coverage import portfolio_tests
+from backtester.evaluation.statistics.limits import limit_record
 from backtester.ground.arrays import Dates
 from backtester.ground.spacing import name_of_bars
 from backtester.report.bar_words import blocks_in_bars
@@ -54,15 +56,15 @@ class Drawing(NamedTuple):
         """Of a panel that is drawn already, among a run's prepared statistics."""
         return f"panel of {self.most} points by {self.bar}"
 
-    def panel(self, run: Evaluated, name: str) -> Markup:
-        if (drawn := run._prepared.get(name, {}).get(self.key)) is not None:
+    def panel(self, run: Run, name: str) -> Markup:
+        if (drawn := run.memo.known(self.key, name)) is not None:
             return Markup(drawn)
         return rendered(blocks_in_bars(_blocks(run, name, self.most), self.bar))
 
 
-def _blocks(run: Evaluated, name: str, most: int) -> Iterator[Block]:
-    strategy, ledger = run._strategies[name], run._net_ledger(name)
-    coverage = list(map(with_nan, run._assess(name)))
+def _blocks(run: Run, name: str, most: int) -> Iterator[Block]:
+    strategy, ledger = run.strategies[name], net_ledger(run, name)
+    coverage = list(map(with_nan, portfolio_tests(run, name)))
     if strategy.status != "finished":
         events = run.table("events", name)
         for event in events[events["kind"].isin(["crash", "ruin"])].itertuples():
@@ -103,11 +105,9 @@ def _blocks(run: Evaluated, name: str, most: int) -> Iterator[Block]:
     yield Listing("Its settings", "\n".join(key_lines(strategy.settings)))
 
 
-def _account(
-    run: Evaluated, name: str, confidence: float, ledger: pd.DataFrame, most: int
-) -> Iterator[Block]:
+def _account(run: Run, name: str, confidence: float, ledger: pd.DataFrame, most: int) -> Iterator[Block]:
     """Left out for an account without a limit or borrowing, whose chart is the risky portfolio's."""
-    limit = run._limit(name)
+    limit = limit_record(run, name)
     if limit is None and not ledger["borrow"].to_numpy().any():
         return
     if len(risk := run.table("account_risk", name)):

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from rich.cells import cell_len
 
 from backtester.evaluation.bootstrap import FEWEST_DAYS
-from backtester.evaluation.evaluated import Evaluated
+from backtester.evaluation.run import Run
+from backtester.evaluation.statistics.luck import luck as luck_of
 from backtester.report import horizon_text
 from backtester.report.bar_words import in_bars
 from backtester.report.phrases import amount, interval, level, p_value, quoted
@@ -23,7 +24,7 @@ LONGEST_NAME = 40
 Columns = dict[str, list[str]]
 
 
-def print_comparison(run: Evaluated) -> None:
+def print_comparison(run: Run) -> None:
     standings = Standings(run)
     print_paragraph(run.info.name)
     print_paragraph(standings.heading())
@@ -42,7 +43,7 @@ def print_comparison(run: Evaluated) -> None:
     _print_performance(standings, names)
     _print_coverage(standings, [name for name in names if name in standings.own])
     _print_horizons(standings, names)
-    if 0 < len(run.luck) <= MOST_RIVALS and standings.days >= FEWEST_DAYS:
+    if 0 < len(luck_of(run)) <= MOST_RIVALS and standings.days >= FEWEST_DAYS:
         _print_luck(standings)
     if hidden := len(standings.ranked) - len(names):
         print_paragraph(
@@ -110,7 +111,7 @@ def _print_horizons(standings: Standings, names: list[str]) -> None:
 
 
 def _print_luck(standings: Standings) -> None:
-    luck = standings.run.luck.to_dict("index")
+    luck = luck_of(standings.run).to_dict("index")
     names = [name for name in standings.finished if name in luck]
     rows, ahead = [luck[name] for name in names], in_bars("Days\nahead", standings.bar)
     columns = {

@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterator
 
 from backtester.evaluation.bootstrap import FEWEST_DAYS, LEVEL
+from backtester.evaluation.statistics.luck import luck as luck_of
+from backtester.evaluation.statistics.ranking import forecast_ranking as forecast_ranking_of
+from backtester.evaluation.statistics.wealth import wealth as wealth_of
 from backtester.report.calibration_text import calibration_details
 from backtester.report.limit_text import limit_answer
 from backtester.report.page import Answer
@@ -55,11 +58,11 @@ def cautions(standings: Standings) -> Iterator[str]:
         yield f"{_names(ruined)} lost everything."
     if chosen in (*crashed, *ruined) and standings.benchmark is not None:
         yield f"The benchmark is {quoted(standings.benchmark)}, as {quoted(chosen)} did not finish."
-    if not (deposits := standings.run.deposits).empty:
+    if not (deposits := standings.run.table("deposits")).empty:
         name = standings.ranked[0]
         paid, held = (
             deposits["amount"][deposits["strategy"] == name].sum(),
-            standings.run.wealth[name].iloc[-1],
+            wealth_of(standings.run)[name].iloc[-1],
         )
         yield (
             "Money paid in or out is left out of every return, and of wealth as it is shown here. "
@@ -168,7 +171,7 @@ def _violations(record: Record) -> str:
 
 
 def _best_forecast(standings: Standings) -> Iterator[str]:
-    ranking = standings.run.forecast_ranking
+    ranking = forecast_ranking_of(standings.run)
     ranking = ranking[(ranking["loss"] == "quantile") & ranking["mcs_p"].notna()]
     if ranking.empty:
         return
@@ -182,7 +185,7 @@ def _best_forecast(standings: Standings) -> Iterator[str]:
 
 
 def _luck(standings: Standings) -> Iterator[str]:
-    luck = standings.run.luck.to_dict("index")
+    luck = luck_of(standings.run).to_dict("index")
     if not luck or standings.benchmark is None:
         yield "There is nothing to compare: that takes two strategies that finish."
         return

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from backtester.evaluation.tables import RunTables
+from backtester.evaluation.run import Run
 from backtester.report.phrases import count, listed, quoted
 
 KINDS = ("warning", "relisting")
@@ -28,7 +28,7 @@ class _Warning:
         return f"{who} {names} on {self.first:%Y-%m-%d}: {self.message}{again}"
 
 
-def warning_lines(run: RunTables, after: object = None) -> list[str]:
+def warning_lines(run: Run, after: object = None) -> list[str]:
     """One line for each distinct warning, with who raised it, the first date, and how often it came again.
 
     With `after`, a day, only the warnings of later days count.

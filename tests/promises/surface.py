@@ -34,6 +34,11 @@ PACKAGES += ("data_feeds.vendors",)
 # What the engine and the solvers ask of a model. The manual does not offer these.
 INTERNAL = {"fewest_returns", "refuses", "series_needed", "skewed", "specification", "start"}
 INTERNAL |= {"describe", "refits_candidates", "revised", "risk_form", "risk_gradient", "track", "doubt"}
+# What statistics ask of a run.
+INTERNAL |= {"memo", "bar_returns"}
+# The exported tables that have a column for each asset or strategy.
+BY_NAME = {"prices", "wealth", "returns", "days_ahead", "rolling_volatility"}
+BY_NAME |= {"monthly_returns", "yearly_returns"}
 STRATEGIES = """
 [[strategy]]
 type = "fixed"
@@ -141,7 +146,7 @@ def outputs():
         printed("export", run)
         for path in run.glob("*.csv"):
             header = path.read_text(encoding="utf-8").partition("\n")[0].split(",")
-            named_by_user = path.stem in ("prices", "wealth", "returns")
+            named_by_user = path.stem in BY_NAME
             yield from (f"column {path.stem}: {column}" for column in header[: 1 if named_by_user else None])
 
 

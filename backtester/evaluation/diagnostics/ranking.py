@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from backtester.ground.errors import FitError, InputError
 from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.univariate.estimator import estimator_of
 from backtester.models.univariate.fitting import fit
-from backtester.models.univariate.result import Fit, OneStepForecast
+from backtester.models.univariate.result import Fit
 from backtester.models.univariate.settings import Specification
 from backtester.models.volatility import VOLATILITIES
 
@@ -106,7 +107,8 @@ def _cut(model: Fit) -> float:
 
 
 def _candidate(volatility: str, distribution: str, model: Fit, log: bool) -> Candidate:
-    tomorrow = OneStepForecast(model._filters)  # a doubt about it is among the notes
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a doubt is among the notes
+        tomorrow = model.forecast()
     var, es = tomorrow.var(CONFIDENCE), tomorrow.es(CONFIDENCE)
     if not (math.isfinite(model.bic) and math.isfinite(var)):
         raise FitError("its likelihood or its forecast is not finite.")

@@ -64,7 +64,7 @@ class Execution:
             write_tables(folder, info, plan.market, plan.first_day, lambda name: done[name].tables())
             store = FolderStore(folder, info)
             result = store.result()
-            result._prepared = done
+            result.memo.rely_on(done)
             try:
                 write_report(result, folder / REPORT)
             except OSError:
@@ -78,7 +78,7 @@ class Execution:
             stage.publish()
             store.folder = stage.out
             # The parts' files go now, and their arrays with them.
-            result._prepared = {name: part.plain for name, part in done.items()}
+            result.memo.rely_on({name: part.plain for name, part in done.items()})
         return result
 
     def _resume(self, job: Job, parts: Parts, entries: Sequence[Entry]) -> None:

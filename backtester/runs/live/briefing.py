@@ -9,12 +9,13 @@ from backtester.engine.events import BINDING
 from backtester.engine.ledger import Ledger
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.coverage import traffic_light
+from backtester.evaluation.statistics.digest import digest
 from backtester.ground.arrays import Dates, Floats
 from backtester.runs.live.delivery import Delivered, Holdings, Told, day_after
 from backtester.runs.live.instructions import last_known
 from backtester.runs.live.lots import lots_of
 from backtester.runs.live.paper_account import PaperAccount
-from backtester.runs.storage.result import Result, digest
+from backtester.runs.storage.result import Result
 
 BASEL_DAYS = 250
 
@@ -121,7 +122,7 @@ def _breaches(result: Result, name: str, limit: dict[str, Any] | None, since: np
     """The days from `since` on which wealth fell by more than the strategy's VaR limit."""
     if limit is None:
         return []
-    returns = result._own_returns(name)
+    returns = result.bar_returns(name)
     falls = returns[(returns.index >= since) & (returns < -limit["limit"])]
     return [{"date": date.date(), "realised": value} for date, value in falls.items()]
 

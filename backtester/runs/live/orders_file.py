@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from backtester.report.export import _FORMULA
+from backtester.runs.storage.export import FORMULA
 
 LATEST, ARCHIVE = "orders.csv", "orders"
 COLUMNS = ("date", "strategy", "asset", "side", "units", "price", "value", "when")
@@ -50,4 +50,4 @@ def _plain(number: float) -> str:
 
 def _as_text(name: str) -> str:
     """So that a spreadsheet does not take it for a formula."""
-    return re.sub(_FORMULA, r"'\1", name)
+    return re.sub(FORMULA, r"'\1", name)

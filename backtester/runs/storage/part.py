@@ -17,7 +17,8 @@ import numpy as np
 import pyarrow as pa
 
 from backtester.engine.records import Records
-from backtester.evaluation.per_strategy import all_statistics
+from backtester.evaluation.memo import all_statistics
+from backtester.evaluation.statistics import digest, events  # noqa: F401  # theirs are not in `Result`
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
 from backtester.ground.files_read import FileStamps
 from backtester.report.strategy_panel import Drawing
@@ -90,7 +91,7 @@ def is_whole(content: bytes) -> bool:
 
 
 class Part(Mapping[str, Any]):
-    """The statistics, by the names of their `per_strategy` methods. Tables and arrays stay in the file."""
+    """The statistics, by the keys of their `per_strategy` functions. Tables and arrays stay in the file."""
 
     def __init__(self, path: Path, content: bytes) -> None:
         self.path, self._body = path, _START.size + _START.unpack_from(content)[1]

@@ -1,20 +1,38 @@
 """What a run returns."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from backtester.engine.records import Records
-from backtester.evaluation.per_strategy import per_strategy
+from backtester.evaluation.run import Run
+from backtester.evaluation.statistics.calibration import corrections
+from backtester.evaluation.statistics.coverage import account_coverage, coverage
+from backtester.evaluation.statistics.factsheet import (
+    factsheet,
+    monthly_returns,
+    rolling_volatility,
+    yearly_returns,
+)
+from backtester.evaluation.statistics.horizons import horizon_coverage
+from backtester.evaluation.statistics.limits import limits
+from backtester.evaluation.statistics.luck import luck
+from backtester.evaluation.statistics.ranking import forecast_ranking
+from backtester.evaluation.statistics.summary import summary
+from backtester.evaluation.statistics.wealth import days_ahead, returns, wealth
 from backtester.evaluation.tables import RunInfo, TableName
 from backtester.ground.errors import InputError, suggest
-from backtester.report.display import Displayed
+from backtester.report import notebook
+from backtester.report.run_page import write_report
 from backtester.runs.storage.columns import SCHEMAS, price_table, rows_of
 from data_feeds.market import Market
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 
 class Store(Protocol):
@@ -40,10 +58,25 @@ class RecordStore:
         return price_table(self._market.dates, self._market.assets + self._market.factors, self._market.close)
 
 
-class Result(Displayed):
+class Statistic(property):
+    """A table of `Result` that is worked out from the stored ones. `export` writes each."""
+
+
+def _statistic(function: Callable[[Run], pd.DataFrame]) -> pd.DataFrame:
+    return cast(pd.DataFrame, Statistic(function))
+
+
+def _stored(name: TableName, meaning: str) -> pd.DataFrame:
+    return cast(
+        pd.DataFrame, property(lambda run: run.memo.of_run(name, lambda: run.table(name)), doc=meaning)
+    )
+
+
+class Result(Run):
     """A run's tables as pandas objects. Each is built or read when it is first asked for.
 
-    `backtest`, `run_scenario` and `load_run` return it.
+    `backtest`, `run_scenario` and `load_run` return it. Each `plot` method returns a plotly figure with
+    every day in it.
 
     Examples
     --------
@@ -54,10 +87,47 @@ class Result(Displayed):
     ((251, 1), 'finished')
     """
 
+    ledger = _stored("ledger", "A row for each strategy and bar, with its wealth, cash, interest and costs.")
+    weights = _stored(
+        "weights", "For each strategy, bar and asset, the weight decided and the exposure held."
+    )
+    risk = _stored(
+        "risk", "Each VaR and ES of a strategy's weights beside the return it judges, in fractions."
+    )
+    account_risk = _stored("account_risk", "As `risk`, of wealth: after borrowing, interest and costs.")
+    horizon_risk = _stored("horizon_risk", "As `account_risk`, over `var_horizons`, of holdings left alone.")
+    calibration = _stored("calibration", "A calibrated model's own VaR and ES beside the corrected ones.")
+    binding = _stored(
+        "binding", "Each limit that held a decision back, by its key: `bounds`, `groups.banks`."
+    )
+    fits = _stored("fits", "The estimates of each strategy's model, whenever they changed.")
+    events = _stored("events", "Notes, warnings, fallbacks and crashes, by strategy and date.")
+    deposits = _stored("deposits", "Money paid in, or out if negative. That day's wealth includes it.")
+
+    wealth = _statistic(wealth)
+    returns = _statistic(returns)
+    summary = _statistic(summary)
+    coverage = _statistic(coverage)
+    account_coverage = _statistic(account_coverage)
+    horizon_coverage = _statistic(horizon_coverage)
+    limits = _statistic(limits)
+    corrections = _statistic(corrections)
+    luck = _statistic(luck)
+    days_ahead = _statistic(days_ahead)
+    forecast_ranking = _statistic(forecast_ranking)
+    factsheet = _statistic(factsheet)
+    monthly_returns = _statistic(monthly_returns)
+    yearly_returns = _statistic(yearly_returns)
+
     def __init__(self, info: RunInfo, store: Store) -> None:
-        self.info = info
+        super().__init__(info)
         self._store = store
-        self._names = {strategy.name for strategy in info.strategies}
+
+    def __repr__(self) -> str:
+        return notebook.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return notebook.as_html(self)
 
     def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
         """One stored table: the rows of one strategy, oldest first, or of all strategies one after another.
@@ -71,9 +141,9 @@ class Result(Displayed):
         """
         if name not in SCHEMAS:
             raise InputError(f"there is no stored table '{name}'. Choose from: {', '.join(SCHEMAS)}.")
-        if strategy is not None and strategy not in self._names:
+        if strategy is not None and strategy not in self.strategies:
             raise InputError(
-                f"the run has no strategy '{strategy}'. {suggest(strategy, sorted(self._names))}"
+                f"the run has no strategy '{strategy}'. {suggest(strategy, sorted(self.strategies))}"
             )
         return self._store.rows(name, strategy).to_pandas(use_threads=False)
 
@@ -82,52 +152,75 @@ class Result(Displayed):
         """The closes that the run used, as dates by assets, the warm-up included."""
         return self._store.prices().to_pandas().set_index("date")[list(self.info.assets)]
 
-    @cached_property
-    def ledger(self) -> pd.DataFrame:
-        """A row for each strategy and bar, with the account's wealth, cash, interest and costs."""
-        return self.table("ledger")
+    def rolling_volatility(self, bars: int | None = None) -> pd.DataFrame:
+        """Dates by strategies: the annualised standard deviation of the latest returns.
 
-    @cached_property
-    def weights(self) -> pd.DataFrame:
-        """A row for each strategy, bar and asset, with the weight that was decided and the exposure held."""
-        return self.table("weights")
+        Parameters
+        ----------
+        bars : int, optional
+            How many returns. By default a quarter of a year's, and at least 12.
 
-    @cached_property
-    def risk(self) -> pd.DataFrame:
-        """Each VaR and ES forecast of a strategy's weights beside the return that it judges, in fractions."""
-        return self.table("risk")
+        Examples
+        --------
+        >>> from backtester import backtest
+        >>> from strategies import Fixed
+        >>> result = backtest("sample:us_indices", Fixed())
+        >>> str(result.rolling_volatility(21)["Fixed"].idxmax())[:7]
+        '2008-10'
+        """
+        return rolling_volatility(self, bars)
 
-    @cached_property
-    def account_risk(self) -> pd.DataFrame:
-        """As `risk`, for the whole account: in fractions of wealth, after borrowing, interest and costs."""
-        return self.table("account_risk")
+    def plot(self, strategies: Sequence[str] | str | None = None) -> "go.Figure":
+        """Wealth on a log scale.
 
-    @cached_property
-    def binding(self) -> pd.DataFrame:
-        """A row for each limit that held a decision back, under its key: `bounds`, `groups.banks`, ..."""
-        return self.table("binding")
+        Parameters
+        ----------
+        strategies : str or list of str, optional
+            Which to draw. By default all, with the leading ones in colour.
+        """
+        return notebook.plot_wealth(self, strategies)
 
-    @cached_property
-    def fits(self) -> pd.DataFrame:
-        """The estimates of each strategy's model, whenever they changed."""
-        return self.table("fits")
+    def plot_drawdown(self, strategies: Sequence[str] | str | None = None) -> "go.Figure":
+        """How far wealth is below its highest value so far.
 
-    @cached_property
-    def events(self) -> pd.DataFrame:
-        """Notes, warnings, fallbacks and crashes, by strategy and date."""
-        return self.table("events")
+        Parameters
+        ----------
+        strategies : str or list of str, optional
+            Which to draw. By default all, with the leading ones in colour.
+        """
+        return notebook.plot_drawdown(self, strategies)
 
-    @per_strategy
-    def _last_decision(self, name: str) -> dict[str, Any] | None:
-        """The latest weights and borrowing that it chose. On the last bar, that is tomorrow's advice."""
-        rows = self.table("weights", name)
-        decided = rows.iloc[np.flatnonzero(rows["weight"].notna())[-len(self.info.assets) :]]
-        if decided.empty:
-            return None
-        date, ledger = decided["date"].iloc[-1], self.table("ledger", name)
-        weights = dict(zip(decided["asset"].tolist(), decided["weight"].tolist(), strict=True))
-        borrow = float(ledger["borrow"].to_numpy()[ledger["date"].searchsorted(date)])
-        return {"date": date.isoformat()[:10], "weights": weights, "borrow": borrow}
+    def plot_var(self, strategy: str | None = None, confidence: float | None = None) -> "go.Figure":
+        """Returns against VaR with the violations marked, by default at the strategy's own confidence.
+
+        Parameters
+        ----------
+        strategy : str, optional
+            Its name, which is needed if the run has several.
+        confidence : float, optional
+            One of the levels that were recorded, such as 0.99.
+        """
+        return notebook.plot_var(self, strategy, confidence)
+
+    def plot_weights(self, strategy: str | None = None) -> "go.Figure":
+        """Each holding as a share of the gross holdings, long and short, after trading.
+
+        Parameters
+        ----------
+        strategy : str, optional
+            Its name, which is needed if the run has several.
+        """
+        return notebook.plot_weights(self, strategy)
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write the page that a run folder has as report.html.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        """
+        write_report(self, path)
 
 
 def troubles(result: Result, *kinds: str) -> list[str]:
@@ -138,26 +231,3 @@ def troubles(result: Result, *kinds: str) -> list[str]:
         f"strategy '{event.strategy}' {verbs.get(event.kind, 'on')} {event.date:%Y-%m-%d}: {event.message}"
         for event in events.itertuples()
     ]
-
-
-def digest(result: Result) -> dict[str, Any]:
-    """What `run --json` prints."""
-    coverage: dict[str, list[dict[str, Any]]] = {}
-    for row in result.coverage.to_dict("records"):
-        coverage.setdefault(row.pop("strategy"), []).append(row)
-    summary = result.summary.to_dict("index")
-    return {
-        "strategies": [
-            {
-                "name": strategy.name,
-                "settings": strategy.settings,
-                **summary[strategy.name],
-                "status": strategy.status,
-                "last_decision": result._last_decision(strategy.name),
-                "coverage": coverage.get(strategy.name, []),
-                **result._account_digest(strategy.name),
-                "horizons": result._horizon_tests(strategy.name),
-            }
-            for strategy in result.info.strategies
-        ]
-    }

@@ -9,8 +9,8 @@ from pathlib import Path
 import filelock
 
 from backtester.ground.errors import InputError
-from backtester.report.export import untouched_exports
 from backtester.runs.storage.columns import SCHEMAS
+from backtester.runs.storage.export import untouched_exports
 from backtester.runs.storage.manifest import JOURNAL, read_manifest
 
 # What a run leaves in its folder. Anything else but an export is the user's, and is carried over.

@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 
+import pandas as pd
 import pytest
 
 from backtester import load_run, run_scenario
@@ -72,6 +73,19 @@ def test_export_keeps_text_as_text_and_numbers_as_numbers(cli, run):
     ):
         header, *rows = rows_of(run / f"{name}.csv")
         assert [float(row[header.index(column)]) for row in rows] == getattr(result, name)[column].tolist()
+
+
+def test_export_leaves_out_no_table_of_a_result(cli, run):
+    assert cli("export", run).status == 0
+    result = load_run(run)
+    public = [name for name in dir(result) if not name.startswith("_")]
+    tables = {name for name in public if isinstance(getattr(result, name), pd.DataFrame)}
+    assert tables | {"impact", "rolling_volatility"} == {file.stem for file in run.glob("*.csv")}
+    factsheet = pd.read_csv(run / "factsheet.csv")
+    assert factsheet["beta"][factsheet["strategy"] == factsheet["benchmark"]].tolist() == pytest.approx([1])
+    months = pd.read_csv(run / "monthly_returns.csv", index_col="month")
+    assert months.index[:2].tolist() == ["2001-01", "2001-02"]
+    assert (1 + months).prod().tolist() == pytest.approx((result.wealth.iloc[-1] / 1000).tolist())
 
 
 def test_a_run_of_one_day_or_with_a_crash_is_exported_and_compared(cli, saved, tmp_path):

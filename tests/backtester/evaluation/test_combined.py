@@ -2,6 +2,9 @@ import pytest
 
 from backtester import InputError, backtest
 from backtester.evaluation.combined import Combined
+from backtester.evaluation.statistics.coverage import coverage
+from backtester.evaluation.statistics.summary import summary
+from backtester.evaluation.statistics.wealth import wealth
 from strategies.fixed import Fixed
 from tests.backtester.report.examples import Stated, prices_of, random_prices
 
@@ -12,13 +15,13 @@ def test_on_common_dates_a_longer_run_equals_one_that_started_then():
     short = backtest(prices[100:300], {"it": Stated(0.4, borrow=0.5)}, risk_free=0.04, wealth=50)
     both = Combined({"long": long, "short": short})
     assert both.dates.equals(short.dates)
-    assert both.wealth["long: it"].tolist() == pytest.approx((20 * short.wealth["it"]).tolist())
+    assert wealth(both)["long: it"].tolist() == pytest.approx((20 * short.wealth["it"]).tolist())
     columns = ["final_wealth", "sharpe", "max_drawdown", "interest", "average_leverage"]
-    assert both.summary.loc["long: it", columns].tolist() == pytest.approx(
-        both.summary.loc["short: it", columns].tolist()
+    assert summary(both).loc["long: it", columns].tolist() == pytest.approx(
+        summary(both).loc["short: it", columns].tolist()
     )
-    assert both.coverage["violations"].tolist() == 2 * short.coverage["violations"].tolist()
-    assert set(both.coverage["days"]) == {199}
+    assert coverage(both)["violations"].tolist() == 2 * short.coverage["violations"].tolist()
+    assert set(coverage(both)["days"]) == {199}
     assert "Only the 200 that they share" in both.info.warnings[0]
     assert "closes agree on the common dates" in both.info.warnings[1]
 
@@ -27,11 +30,11 @@ def test_skipped_days_keep_their_interest_and_costs():
     prices = random_prices(10)
     daily = backtest(prices, {"cash": Fixed(borrow=-1), "equal": Fixed()}, risk_free=0.05, cost_bps=10)
     sparse = backtest(prices[::2], {"other": Fixed()}, periods_per_year=126)
-    summary = Combined({"daily": daily, "sparse": sparse}).summary
-    assert summary.loc["cash", "annual_return"] == pytest.approx(0.05)
-    assert summary.loc["cash", "interest"] == pytest.approx(1000 * (1.05 ** (10 / 252) - 1))
-    assert summary["sharpe"].isna()["cash"]
-    assert summary.loc["equal", "costs"] == pytest.approx(daily.summary.loc["equal", "costs"])
+    table = summary(Combined({"daily": daily, "sparse": sparse}))
+    assert table.loc["cash", "annual_return"] == pytest.approx(0.05)
+    assert table.loc["cash", "interest"] == pytest.approx(1000 * (1.05 ** (10 / 252) - 1))
+    assert table["sharpe"].isna()["cash"]
+    assert table.loc["equal", "costs"] == pytest.approx(daily.summary.loc["equal", "costs"])
 
 
 def test_different_prices_and_costs_are_named_and_equal_ones_are_not():
@@ -51,9 +54,9 @@ def test_a_ruin_counts_only_if_it_falls_on_the_common_dates():
     def beside(rows):
         return Combined({"whole": whole, "part": backtest(rows, {"other": Fixed()})})
 
-    assert beside(prices[:3]).summary.loc["bold", "status"] == "finished"
-    assert beside(prices[1:]).summary.loc["bold", "status"] == "ruined"
-    assert "bold" not in beside(prices[4:]).summary.index
+    assert summary(beside(prices[:3])).loc["bold", "status"] == "finished"
+    assert summary(beside(prices[1:])).loc["bold", "status"] == "ruined"
+    assert "bold" not in summary(beside(prices[4:])).index
     assert any("'bold' is left out" in warning for warning in beside(prices[4:]).info.warnings)
 
 
@@ -66,5 +69,5 @@ def test_runs_without_a_common_date_are_refused():
 def test_violations_on_skipped_days_are_kept():
     prices = prices_of([-0.05, 0.0] * 5, [0.0] * 10)
     daily, sparse = backtest(prices, {"daily": Stated()}), backtest(prices[2::2], {"other": Fixed()})
-    coverage = Combined({"daily": daily, "sparse": sparse}).coverage
-    assert coverage[["days", "violations"]].to_numpy().tolist() == [[8, 4], [8, 4]]
+    table = coverage(Combined({"daily": daily, "sparse": sparse}))
+    assert table[["days", "violations"]].to_numpy().tolist() == [[8, 4], [8, 4]]

@@ -4,7 +4,7 @@ import pytest
 
 from backtester import InputError, backtest
 from backtester.evaluation.bootstrap import Bootstrap, block_length
-from backtester.evaluation.luck import SpaTest, against, resample
+from backtester.evaluation.statistics.luck import SpaTest, against, resample
 from strategies.fixed import Fixed
 from tests.backtester.report.examples import Stated, random_prices
 

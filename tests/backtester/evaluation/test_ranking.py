@@ -4,7 +4,7 @@ import pytest
 from backtester import backtest
 from backtester.evaluation.bootstrap import block_length
 from backtester.evaluation.coverage import fissler_ziegel_loss, quantile_loss
-from backtester.evaluation.ranking import confidence_set, diebold_mariano
+from backtester.evaluation.statistics.ranking import confidence_set, diebold_mariano
 from tests.backtester.report.examples import Normal, Stated, random_prices
 
 

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from backtester.evaluation.bootstrap import DRAWS, FEWEST_DAYS, LEVEL, Bootstrap, share_above
+from backtester.evaluation.memo import per_run, per_strategy
 from backtester.evaluation.performance import NOISE, deviation, excess_returns, share_ahead
+from backtester.evaluation.run import Run, net_ledger
 from backtester.ground.arrays import Floats
 
 _PARTS = ("difference", "low", "high", "p", "spa_p")
-LUCK_COLUMNS = ["days_ahead", *(f"{measure}_{part}" for measure in ("return", "sharpe") for part in _PARTS)]
+COLUMNS = ["days_ahead", *(f"{measure}_{part}" for measure in ("return", "sharpe") for part in _PARTS)]
 
 
 class Resampled(NamedTuple):
@@ -27,6 +29,23 @@ class Resampled(NamedTuple):
 
 
 _bootstrap = functools.lru_cache(maxsize=1)(Bootstrap)
+
+
+@per_run
+def luck(run: Run) -> pd.DataFrame:
+    """Each other strategy that finished, against `benchmark`."""
+    if (benchmark := run.benchmark) is None:
+        return pd.DataFrame(index=pd.Index([], name="strategy"), columns=COLUMNS, dtype=float)
+    others = [name for name, strategy in run.strategies.items() if strategy.status == "finished"]
+    others.remove(benchmark)
+    resampled = ((name, Resampled(*_resampled(run, name))) for name in others)
+    return against(Resampled(*_resampled(run, benchmark)), resampled, run.info.periods_per_year)
+
+
+@per_strategy
+def _resampled(run: Run, name: str) -> tuple[Floats, ...]:
+    finished = run.strategies[name].status == "finished"
+    return resample(net_ledger(run, name), run.info.seed) if finished else ()
 
 
 def resample(ledger: pd.DataFrame, seed: int) -> Resampled:
@@ -94,7 +113,7 @@ def against(
         returns[:, :3] = np.exp(base) * np.expm1(returns[:, :3] * periods_per_year)
     ratios[:, :3] *= math.sqrt(periods_per_year)
     values = np.column_stack([list(ahead.values()), returns, ratios])
-    return pd.DataFrame(values, index=pd.Index(list(ahead), name="strategy"), columns=LUCK_COLUMNS)
+    return pd.DataFrame(values, index=pd.Index(list(ahead), name="strategy"), columns=COLUMNS)
 
 
 def sharpe_terms(excess: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from backtester.evaluation.performance import by_asset
-from backtester.evaluation.tables import RunTables
+from backtester.evaluation.run import Run
 from backtester.ground.spacing import FEWEST_TO_COUNT, bars_per_year, own_bars
 
 
@@ -17,7 +17,7 @@ class OwnBars(NamedTuple):
     periods_per_year: float
 
 
-def on_own_bars(run: RunTables, ledger: pd.DataFrame, weights: pd.DataFrame) -> OwnBars:
+def on_own_bars(run: Run, ledger: pd.DataFrame, weights: pd.DataFrame) -> OwnBars:
     """A stated `periods_per_year` is about the run's bars, so all of them are then kept."""
     whole = OwnBars(ledger, weights, run.info.periods_per_year)
     if not run.info.scenario.get("periods_counted") or len(run.info.assets) == 1:

@@ -12,30 +12,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from backtester.evaluation.evaluated import Evaluated
+from backtester.evaluation.statistics.wealth import days_ahead_of
 from backtester.evaluation.tables import TableName
 from backtester.ground.errors import InputError
+from backtester.runs.storage.result import Result, Statistic
 
 STORED: tuple[TableName, ...] = typing.get_args(TableName)
-DERIVED = (
-    "prices",
-    "wealth",
-    "returns",
-    "summary",
-    "coverage",
-    "account_coverage",
-    "horizon_coverage",
-    "limits",
-    "corrections",
-    "luck",
-    "forecast_ranking",
-)
+STATISTICS = [name for name, member in vars(Result).items() if isinstance(member, Statistic)]
+DERIVED = ("prices", *STATISTICS, "rolling_volatility")
+# The work and the size of `days_ahead` grow with its rows times its columns.
+MOST_RIVALS = 200
 # Text that a spreadsheet would run as a formula. An apostrophe before it keeps it text.
-_FORMULA = r"^(\s*[-=+@＝＋－＠]|[\t\r])"
+FORMULA = r"^(\s*[-=+@＝＋－＠]|[\t\r])"
 _LEDGER_START = b'"strategy","date","wealth","cash",'
 
 
-def export(run: Evaluated, folder: Path) -> list[Path]:
+def export(run: Result, folder: Path) -> list[Path]:
     """Write every table, or else none, and return the files. Only an earlier export is overwritten."""
     files = {name: folder / f"{name}.csv" for name in (*STORED, *DERIVED)}
     if folder.exists() and not folder.is_dir():
@@ -75,14 +67,25 @@ def untouched_exports(folder: Path) -> set[str]:
     return {file.name for file in files if _starts_with(file, b'"') and file.stat().st_mtime_ns == written}
 
 
-def _parts(run: Evaluated, name: str) -> Iterator[pd.DataFrame]:
+def _parts(run: Result, name: str) -> Iterator[pd.DataFrame]:
     if name in STORED:
         yield from (run.table(name, strategy.name) for strategy in run.info.strategies)
         return
-    table = getattr(run, name)
-    if name == "luck":
-        table = table.assign(benchmark=run.benchmark)[["benchmark", *table.columns]]
+    table = _derived(run, name)
+    if isinstance(table.index, pd.PeriodIndex):
+        table = table.set_axis(table.index.astype(str))
     yield table if table.index.name is None else table.reset_index(allow_duplicates=True)
+
+
+def _derived(run: Result, name: str) -> pd.DataFrame:
+    if name == "rolling_volatility":
+        return run.rolling_volatility()
+    if name == "days_ahead":
+        return days_ahead_of(run, list(run.strategies)[:MOST_RIVALS])
+    table = getattr(run, name)
+    if name in ("luck", "factsheet"):
+        return table.assign(benchmark=run.benchmark)[["benchmark", *table.columns]]
+    return table
 
 
 def _write(path: Path, parts: Iterable[pd.DataFrame], marked: bool) -> None:
@@ -99,7 +102,7 @@ def _for_spreadsheets(column: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(column.type):
         return column.cast(pa.date32())
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-        return pc.replace_substring_regex(column, _FORMULA, r"'\1", max_replacements=1)
+        return pc.replace_substring_regex(column, FORMULA, r"'\1", max_replacements=1)
     return column
 
 
@@ -110,5 +113,5 @@ def _starts_with(path: Path, start: bytes) -> bool:
         return file.read(64).removeprefix(codecs.BOM_UTF8).startswith(start)
 
 
-def _plain_events(run: Evaluated) -> bool:
+def _plain_events(run: Result) -> bool:
     return all(all(map(str.isascii, events["message"])) for events in _parts(run, "events"))

@@ -16,11 +16,13 @@ from scipy.special import stdtr
 
 from backtester.evaluation.bootstrap import DRAWS, FEWEST_DAYS, LEVEL, Bootstrap, block_length, share_above
 from backtester.evaluation.coverage import fissler_ziegel_loss, quantile_loss
+from backtester.evaluation.memo import per_run, per_strategy
 from backtester.evaluation.performance import NOISE
+from backtester.evaluation.run import Run
 from backtester.ground.arrays import Floats
 
-RANKING_COLUMNS = ["portfolio", "confidence", "loss", "strategy", "days", "mean_loss"]
-RANKING_COLUMNS += ["dm_statistic", "dm_p", "mcs_p", "in_set"]
+COLUMNS = ["portfolio", "confidence", "loss", "strategy", "days", "mean_loss"]
+COLUMNS += ["dm_statistic", "dm_p", "mcs_p", "in_set"]
 # The confidence set's work grows with the cube of the number of forecasts.
 MOST_IN_SET = 500
 # In a sample with hardly a violation the lowest VaR always wins, and the tests take that for merit.
@@ -29,8 +31,19 @@ FEWEST_VIOLATIONS = 10
 SAME = 1e-9
 
 
-def portfolio_mark(risk: pd.DataFrame) -> dict[str, Any] | None:
-    """A hash of a risk table's days and a random projection of its returns. None with too few days."""
+@per_run
+def forecast_ranking(run: Run) -> pd.DataFrame:
+    """Forecast losses compared, but only among strategies that held the same portfolio."""
+    rows: list[dict[str, Any]] = []
+    for group in same_portfolios((name, portfolio_mark(run, name)) for name in run.strategies):
+        rows += rank_forecasts(((name, forecast_losses(run, name)) for name in group), run.info.seed)
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+@per_strategy
+def portfolio_mark(run: Run, name: str) -> dict[str, Any] | None:
+    """A hash of the days judged, and a random projection of their returns. None with too few days."""
+    risk = run.table("risk", name)
     days, first = np.unique(risk["date"].to_numpy(), return_index=True)
     if len(days) < FEWEST_DAYS:
         return None
@@ -55,9 +68,13 @@ def same_portfolios(named_marks: Iterable[tuple[str, Mapping[str, Any] | None]])
     return [[name for _, name in group] for group in sorted(map(sorted, groups)) if len(group) > 1]
 
 
-def forecast_losses(risk: pd.DataFrame) -> tuple[Floats, ...]:
+@per_strategy
+def forecast_losses(run: Run, name: str) -> tuple[Floats, ...]:
     """The levels that can be ranked, and then for each in turn its daily quantile and joint losses."""
-    levels, ranked, losses = risk["confidence"].to_numpy(), [], []
+    risk = run.table("risk", name)
+    levels = risk["confidence"].to_numpy()
+    ranked = []
+    losses = []
     columns = [risk[column].to_numpy(float) for column in ("realised", "var", "es")]
     for level in np.unique(levels).tolist():
         realised, var, es = (column[levels == level] for column in columns)

@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from backtester.engine.sizing import Sizing
+from backtester.evaluation.memo import per_run, per_strategy
+from backtester.evaluation.run import Run
 from backtester.ground.arrays import Bools, Floats
 from backtester.ground.settings import keys_of
 
-LIMIT_COLUMNS = ["limit", "confidence", "days", "breaches", "rate", "p"]
+COLUMNS = ["limit", "confidence", "days", "breaches", "rate", "p"]
 
 
 class VarLimit(NamedTuple):
@@ -17,6 +20,22 @@ class VarLimit(NamedTuple):
 
     limit: float
     confidence: float
+
+
+@per_run
+def limits(run: Run) -> pd.DataFrame:
+    """A row for each strategy with a VaR limit: how often its wealth fell by more."""
+    rows = {name: row for name in run.strategies if (row := limit_record(run, name)) is not None}
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), COLUMNS)
+    return table.astype({"rate": float, "p": float})
+
+
+@per_strategy
+def limit_record(run: Run, name: str) -> dict[str, Any] | None:
+    if (limit := var_limit(run.strategies[name].settings)) is None:
+        return None
+    returns = run.bar_returns(name)
+    return count_breaches(limit, returns.to_numpy(), returns.index.isin(run.table("risk", name)["date"]))
 
 
 def sizing_in(settings: Mapping[str, Any]) -> Mapping[str, Any] | None:
