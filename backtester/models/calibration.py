@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from backtester.ground.arrays import Floats
-from backtester.models.forecast import PortfolioForecast, Portfolios, WrappedPortfolios
+from backtester.models.forecast import PortfolioForecast, Portfolios, WrappedPortfolios, unadjusted
 
 # The tracker's step falls from the first to the last, and is halfway after so many outcomes.
 FIRST_STEP, LAST_STEP, HALFWAY = 0.15, 0.025, 250
@@ -81,9 +81,9 @@ class CalibratedPortfolios(WrappedPortfolios):
             distance *= float(np.interp(nearest, stretched, own)) / nearest
         return self._inner.probability(index, mean - distance)
 
-    def _figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
+    def figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
         if self.log_returns or levels != self._correction.levels:
-            return super()._figures(index, levels)
+            return super().figures(index, levels)
         return [float(self.std[index]), *[-tail for tail in self._one(index)[1]]]
 
     def _one(self, index: int) -> tuple[list[float], list[float]]:
@@ -97,7 +97,7 @@ class CalibratedPortfolios(WrappedPortfolios):
                 figures = inner.quantile, inner.tail_mean
                 raw = [float(figure(1.0 - level)[index]) for level in levels for figure in figures]
             else:
-                raw = [-loss for loss in inner._figures(index, levels)[1:]]
+                raw = [-loss for loss in inner.figures(index, levels)[1:]]
             mean, quantile, tail_mean = float(self.mean[index]), math.inf, math.inf
             corrected: list[float] = []
             for place, level in enumerate(levels):
@@ -125,7 +125,7 @@ class CalibratedPortfolios(WrappedPortfolios):
             self._tails[confidence, shortfall] = found
         return found
 
-    def _uncalibrated(self) -> Portfolios:
+    def uncalibrated(self) -> Portfolios:
         return self._inner
 
 
@@ -144,11 +144,12 @@ class Calibration:
 
         It returns the model's own, uncalibrated, in the same order.
         """
-        own = forecast._portfolios._uncalibrated()._figures(forecast._index, self._levels)[1:]
+        portfolios = forecast.portfolios
+        plain = portfolios.uncalibrated() if isinstance(portfolios, WrappedPortfolios) else portfolios
+        own = plain.figures(forecast.row, self._levels)[1:]
         mean, std = forecast.mean, forecast.std
         if not math.isfinite(std):
-            raw = forecast._portfolios._unadjusted()
-            std = (mean - float(raw.quantile(0.05)[forecast._index])) / _NORMAL_AT_95
+            std = (mean - float(unadjusted(portfolios).quantile(0.05)[forecast.row])) / _NORMAL_AT_95
         if not (std > 0.0 and math.isfinite(realised)):
             return own
         step = LAST_STEP + (FIRST_STEP - LAST_STEP) / (1.0 + self._outcomes / HALFWAY)

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
-from backtester.models.kernel_cache import IS_TESTED_RELEASE, attach_cache
+from backtester.models.kernel_cache import attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[Any, dict[str, Any]] = {}
@@ -19,33 +19,24 @@ SUMS = {"contract", "reassoc", "nsz", "arcp"}
 """`fastmath` flags that let a loop with a sum in it vectorise. NaN and infinity keep their meaning."""
 
 
-def kernel(*, allocates: bool = True, vectorise: bool = True, **options: Any) -> Callable[[F], F]:
+def kernel(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
     """`numba.njit` with the project's defaults. A kernel compiles when it is first called.
 
-    It compiles in half the time with `allocates=False`, which promises that neither it nor what it calls
-    makes or returns an array or a list. It may then also do without `vectorise`, if its loops are short.
+    `allocates=False` promises that neither it nor what it calls makes or returns an array or a list. It then
+    counts no references.
     """
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": allocates, **options}
     cached = options.pop("cache", True)
-    if IS_TESTED_RELEASE:
-        from backtester.models import quick_compiler as quick
-
-        lean = (
-            quick.Inlined if options.get("forceinline") else quick.Vectorising if vectorise else quick.Scalar
-        )
-        options |= {"pipeline_class": quick.Allocating if allocates else lean, "_nrt": allocates}
+    options.pop("vectorise", None)
 
     def decorate(function: F) -> F:
-        if cached:
-            # `address_of` makes a twin with the entry that it needs.
-            compiled = numba.njit(**{**options, "no_cfunc_wrapper": True})(function)
-            if attach_cache(compiled):
-                _OPTIONS[compiled] = options
-                return compiled
-            # numba tries the package's folder, then the user's. With neither, each process compiles afresh.
-            with contextlib.suppress(RuntimeError, OSError):
-                return numba.njit(cache=True, **options)(function)
-        return numba.njit(**options)(function)
+        if not cached:
+            return numba.njit(**options)(function)
+        # `address_of` makes a twin with the entry that it needs.
+        compiled = numba.njit(**{**options, "no_cfunc_wrapper": True})(function)
+        attach_cache(compiled)
+        _OPTIONS[compiled] = options
+        return compiled
 
     return decorate
 
@@ -77,7 +68,7 @@ def _without_python_entry(function: Any) -> Any:
         return function
     options: dict[str, Any] = {**_OPTIONS[function], "no_cpython_wrapper": True}
     twin = numba.njit(**options)(function.py_func)
-    attach_cache(twin)
+    attach_cache(twin, "by address")
     return twin
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
 
@@ -53,6 +53,18 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+
+    def tell(self, listener: "Listener") -> None:
+        for note in self.notes:
+            listener.note(note)
+        for failure in self.failures:
+            listener.fail(failure)
+
+
+class Listener(Protocol):
+    def note(self, message: str) -> None: ...
+
+    def fail(self, message: str) -> None: ...
 
 
 class Reporter:

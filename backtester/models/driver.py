@@ -15,7 +15,8 @@ from backtester.models.forecast import Forecast
 from backtester.models.forecasts.horizon import compounded
 from backtester.models.forecasts.run import RunForecast
 from backtester.models.history import History, read_only
-from backtester.models.risk_model import BuiltInModel, RiskModel
+from backtester.models.identity import identity_of
+from backtester.models.risk_model import OnDemandModel, RiskModel
 from backtester.models.window import Universe, Window
 
 LATE_ASSET_HISTORY = 250
@@ -65,7 +66,7 @@ class Driver:
         self.model, self._context = model, context
         self._assets = UsableAssets(model, may_hold, context.first_day)
         self._checks_state = type(model).needs_refit is not RiskModel.needs_refit
-        self._lazy = type(model)._on_demand is not RiskModel._on_demand
+        self._lazy = isinstance(model, OnDemandModel)
         """Whether the model takes in new bars only when it is asked."""
 
         self.day = -1
@@ -134,7 +135,7 @@ class Driver:
             ):
                 if np.shape(day) != wanted[1:] or count > horizon:
                     break
-                if not isinstance(self.model, BuiltInModel) and np.isnan(day).any():
+                if np.isnan(day).any():
                     raise InputError("simulate gave NaN. Raise FitError on a day when it has no answer.")
                 yield day
             else:
@@ -158,7 +159,8 @@ class Driver:
 
     def _step(self, history: History) -> None:
         usable, universe = self._assets.usable, self.universe
-        new = None if universe is None or self.error is not None else Window(universe, self._state_day)
+        more = Remarks()
+        new = None if universe is None or self.error is not None else Window(universe, self._state_day, more)
         if new is not None and self._checks_state and self.model.needs_refit(self.state, new):
             new = None
         if new is None or usable is not self._tried or self._assets.bars >= self._next_refit:
@@ -175,7 +177,7 @@ class Driver:
         except FitError as error:
             new.fail(f"{error} The last state was kept.")
         self._state_day = history.day
-        old, more = self.remarks, new._remarks
+        old = self.remarks
         if more.notes or more.failures:
             self.remarks = Remarks([*old.notes, *more.notes], [*old.failures, *more.failures])
 
@@ -188,10 +190,11 @@ class Driver:
         if universe is None or (universe.usable is not usable and (universe.usable != usable).any()):
             universe = Universe(history, usable, bool(model.log_returns), tuple(model.series_needed))
         length = None if model.window == "expanding" else model.window
-        window = Window(universe, 0, length, universe is self.universe, self._context.threads)
+        remarks = Remarks()
+        window = Window(universe, 0, remarks, length, universe is self.universe, self._context.threads)
         if (state := model.fit_window(window, self.state)) is None:
             raise TypeError("fit returned None. Return the state that forecast needs")
-        self.state, self.universe, self.remarks = state, universe, window._remarks
+        self.state, self.universe, self.remarks = state, universe, remarks
         self._state_day, self.error = history.day, None
 
     def _broken(self, history: History, error: BaseException) -> ModelError:
@@ -225,13 +228,15 @@ class Forecaster:
     ) -> None:
         if may_hold is None or not may_hold.any():
             may_hold = np.ones(len(history.assets), dtype=bool)
-        key = model._identity(), may_hold.tobytes()
+        key = identity_of(model), may_hold.tobytes()
         if key not in context.drivers:
             context.drivers[key] = Driver(model, may_hold, context)
         self.driver: Driver = context.drivers[key]
         self.calibration = Calibration(levels) if model.calibrate and levels else None
         self._history, self._reporter = history, Reporter(context)
-        self._on_demand = model._on_demand(context, self._reporter)
+        self._on_demand = (
+            model.forecasts_on_demand(context, self._reporter) if isinstance(model, OnDemandModel) else None
+        )
         self._reported: Remarks | None = None
 
     def forecast(self) -> RunForecast:

@@ -171,28 +171,41 @@ class Portfolios(ABC):
     def __getitem__(self, index: int) -> "PortfolioForecast":
         return PortfolioForecast(self, index)
 
+    def _uncalibrated(self) -> "Portfolios":
+        return self.uncalibrated() if isinstance(self, WrappedPortfolios) else self
+
+    def _figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
+        return self.figures(index, levels)
+
     def _loss(self, returns: Floats) -> Floats:
         return -np.expm1(returns) if self.log_returns else -returns
 
-    def _cdf(self, index: int, simple_return: float) -> float:
+    def cdf(self, index: int, simple_return: float) -> float:
+        """The chance that one portfolio's simple return is at most `simple_return`.
+
+        Parameters
+        ----------
+        index : int
+            The portfolio's row among the candidates.
+        simple_return : float
+            A fraction, negative for a loss.
+        """
         if not self.log_returns:
             return self.probability(index, simple_return)
         return 0.0 if simple_return <= -1.0 else self.probability(index, math.log1p(simple_return))
 
-    def _figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
+    def figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
         """What is recorded of one portfolio: its deviation, then VaR and ES at each level in turn."""
         risks = (float(risk(level)[index]) for level in levels for risk in (self.var, self.es))
         return [float(self.std[index]), *risks]
 
-    def _in_simple_returns(self) -> "Portfolios | None":
+
+class ListedPortfolios(Portfolios):
+    """Those of a model that may list its scenarios."""
+
+    @abstractmethod
+    def in_simple_returns(self) -> Portfolios | None:
         """The same portfolios revalued in each of the model's scenarios of log returns, if it has any."""
-        return None
-
-    def _uncalibrated(self) -> "Portfolios":
-        return self
-
-    def _unadjusted(self) -> "Portfolios":
-        return self
 
 
 class WrappedPortfolios(Portfolios):
@@ -200,6 +213,8 @@ class WrappedPortfolios(Portfolios):
 
     def __init__(self, inner: Portfolios) -> None:
         self._inner, self.log_returns, self.mean = inner, inner.log_returns, inner.mean
+        self.own: Portfolios = inner.own if isinstance(inner, WrappedPortfolios) else inner
+        """As the model gave them."""
 
     @property
     def std(self) -> Floats:  # type: ignore[override]
@@ -224,8 +239,12 @@ class WrappedPortfolios(Portfolios):
     def doubt(self, index: int) -> str | None:
         return self._inner.doubt(index)
 
-    def _unadjusted(self) -> Portfolios:
-        return self._inner._unadjusted()
+    @abstractmethod
+    def uncalibrated(self) -> Portfolios: ...
+
+
+def unadjusted(portfolios: Portfolios) -> Portfolios:
+    return portfolios.own if isinstance(portfolios, WrappedPortfolios) else portfolios
 
 
 class PortfolioForecast:
@@ -243,26 +262,26 @@ class PortfolioForecast:
     """
 
     def __init__(self, portfolios: Portfolios, index: int, doubt: str | None = None) -> None:
-        self._portfolios, self._index, self._doubt = portfolios, index, doubt
+        self.portfolios, self.row, self._doubt = portfolios, index, doubt
 
     @property
     def mean(self) -> float:
         """The expected return, as a fraction."""
-        return float(self._portfolios.mean[self._index])
+        return float(self.portfolios.mean[self.row])
 
     @property
     def std(self) -> float:
         """The return's standard deviation, as a fraction."""
-        return float(self._portfolios.std[self._index])
+        return float(self.portfolios.std[self.row])
 
     @property
     def fits(self) -> tuple[FitRecord, ...]:
         """The estimates behind the forecast."""
-        return self._portfolios.fits(self._index)
+        return self.portfolios.fits(self.row)
 
     @property
     def doubt(self) -> str | None:
-        return self._doubt or self._portfolios.doubt(self._index)
+        return self._doubt or self.portfolios.doubt(self.row)
 
     def var(self, confidence: float) -> float:
         """The value at risk: the positive fraction lost, as a simple return.
@@ -272,7 +291,7 @@ class PortfolioForecast:
         confidence : float
             The chance of a smaller loss, such as 0.99.
         """
-        return float(self._portfolios.var(confidence)[self._index])
+        return float(self.portfolios.var(confidence)[self.row])
 
     def es(self, confidence: float) -> float:
         """The expected shortfall: the mean loss beyond `var`, as a positive fraction.
@@ -282,7 +301,7 @@ class PortfolioForecast:
         confidence : float
             That of the VaR, such as 0.975.
         """
-        return float(self._portfolios.es(confidence)[self._index])
+        return float(self.portfolios.es(confidence)[self.row])
 
     def cdf(self, simple_return: float) -> float:
         """The chance of a return of at most `simple_return`.
@@ -292,10 +311,18 @@ class PortfolioForecast:
         simple_return : float
             A fraction, negative for a loss.
         """
-        return self._portfolios._cdf(self._index, simple_return)
+        return self.portfolios.cdf(self.row, simple_return)
+
+    @property
+    def _portfolios(self) -> Portfolios:
+        return self.portfolios
+
+    @property
+    def _index(self) -> int:
+        return self.row
 
     def _figures(self, levels: tuple[float, ...]) -> list[float]:
-        return self._portfolios._figures(self._index, levels)
+        return self.portfolios.figures(self.row, levels)
 
 
 def figures(forecast: PortfolioForecast, levels: tuple[float, ...]) -> list[float]:
@@ -418,20 +445,22 @@ class Forecast(ABC):
         """
         return None
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+    def draw_returns(self, size: int, rng: np.random.Generator) -> Floats:
         """Draws by assets of the next bar's returns."""
         raise NotImplementedError("its forecast cannot be drawn from. Write simulate in the model")
-
-    def _portfolio_paths(
-        self, weights: Floats, horizon: int, paths: int, rng: np.random.Generator
-    ) -> Floats | None:
-        """Days by paths of one portfolio's returns, if the model is of portfolios rather than assets."""
-        return None
-
-    def _rough_covariance(self) -> Floats | None:
-        """For the driver's own use, which must not count as a strategy's comparing portfolios."""
-        return self.covariance()
 
     def describe(self) -> list[dict[str, object]]:
         """Rows that say how well the distribution fits beside its rivals, for `backtester frontier`."""
         return []
+
+
+class ForecastOfPortfolios(Forecast):
+    """That of a model of whole portfolios, which has no joint distribution of the assets."""
+
+    @abstractmethod
+    def paths(self, weights: Floats, horizon: int, paths: int, rng: np.random.Generator) -> Floats:
+        """Days by paths of one portfolio's returns."""
+
+    @abstractmethod
+    def rough_covariance(self) -> Floats:
+        """For the driver's own use, which must not count as a strategy's comparing portfolios."""

@@ -1,75 +1,88 @@
-"""A cache of kernels that notices a change in anything that they are built from.
+"""A cache of kernels that notices a change in anything that they are built from, and a damaged file.
 
-numba's own watches only a kernel's file, though it builds in kernels and constants from others. This one
-extends a private class of numba's, and declines if that is not as expected.
+numba's own watches only a kernel's file, though it builds in kernels and constants from others. So each
+kernel is cached in a folder that is named by a hash of all those, inside the folder that numba would use.
 """
 
 import contextlib
 import functools
 import hashlib
 import inspect
+import threading
+import zlib
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.extending import is_jitted
 
-# The releases of numba on which this module's shortcut, and those of `quick_compiler`, were tested.
-IS_TESTED_RELEASE = numba.__version__.startswith(("0.68.",))
-
-_COMPILERS = [str(Path(__file__).with_name(name)) for name in ("compiled.py", "quick_compiler.py")]
+_OPTIONS_FILE = str(Path(__file__).with_name("compiled.py"))
+_CHOOSING = threading.Lock()
 
 
-def attach_cache(compiled: Any) -> bool:
-    """Give a dispatcher this cache, and say whether that could be done."""
+def attach_cache(compiled: Any, variant: str = "") -> None:
+    """Cache what a dispatcher compiles. `variant` tells apart two dispatchers of one function."""
+    if not is_jitted(compiled):  # as under NUMBA_DISABLE_JIT
+        return
+    compile_or_load = compiled.compile
+    folder = functools.cache(lambda: _enable_caching(compiled, variant))
+
+    def compile_checked(signature: Any) -> Any:
+        with _CHOOSING:
+            chosen = folder()
+        if chosen is None:
+            return compile_or_load(signature)
+        misses = compiled.stats.cache_misses.total()
+        try:
+            entry = compile_or_load(signature)
+        except OSError:  # the kernel is compiled by now, so a full disk costs only the next run's time
+            return compile_or_load(signature)
+        if compiled.stats.cache_misses.total() > misses:
+            with contextlib.suppress(OSError):
+                _seal_of(chosen).touch()
+        return entry
+
+    compiled.compile = compile_checked  # type: ignore[method-assign, assignment]
+
+
+def _enable_caching(compiled: Any, variant: str) -> Path | None:
+    """The kernel's folder, emptied if it is damaged. With none to write to, each process compiles afresh."""
+    function, usual = compiled.py_func, numba.config.CACHE_DIR  # type: ignore[attr-defined]
     try:
-        if not hasattr(compiled, "_cache"):
-            return False
-        compiled._cache = _cache_class()(compiled.py_func, compiled.targetoptions)
-    except Exception:  # numba has changed, or there is no folder to write to
-        return False
-    return True
+        root = _where_numba_caches(function)
+        numba.config.CACHE_DIR = str(root / _fingerprint(function, variant))  # type: ignore[attr-defined]
+        folder = _where_numba_caches(function)
+        if folder == root:  # numba falls back to that, where a change would go unnoticed
+            return None
+        if not _seal_of(folder).exists():
+            for file in folder.glob("*.nb[ic]"):
+                file.unlink(missing_ok=True)
+        compiled.enable_caching()
+    except (RuntimeError, OSError):
+        return None
+    finally:
+        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+    return folder
 
 
-@functools.cache
-def _cache_class() -> type:
-    from numba.core.caching import FunctionCache
-
-    for method, names in ("_index_key", ["sig", "codegen"]), ("save_overload", ["sig", "data"]):
-        if list(inspect.signature(getattr(FunctionCache, method)).parameters)[1:] != names:
-            raise TypeError(f"{method} has other arguments")
-
-    class Cache(FunctionCache):
-        def __init__(self, function: Any, options: dict[str, Any]) -> None:
-            super().__init__(function)
-            self.function, self.by_address = function, options.get("no_cpython_wrapper", False)
-            self.allocates = options.get("_nrt", True)
-
-        def load_overload(self, sig: Any, target_context: Any) -> Any:
-            """numba first imports all that its compiler needs, which a cached kernel has no use for."""
-            if not IS_TESTED_RELEASE:
-                return super().load_overload(sig, target_context)
-            if self.allocates:
-                from numba.core.runtime import rtsys
-
-                rtsys.initialize(target_context)
-            with self._guard_against_spurious_io_errors():
-                return self._load_overload(sig, target_context)
-
-        def _index_key(self, sig: Any, codegen: Any) -> Any:
-            return super()._index_key(sig, codegen), _fingerprint(self.function), self.by_address
-
-        def save_overload(self, sig: Any, data: Any) -> None:
-            with contextlib.suppress(OSError):  # a full disk costs only the next run's time
-                super().save_overload(sig, data)
-
-    return Cache
+def _where_numba_caches(function: Any) -> Path:
+    return Path(str(numba.njit(cache=True)(function).stats.cache_path))
 
 
-@functools.cache
-def _fingerprint(function: Any) -> str:
-    """A hash of the source files and the constants that a kernel is built from."""
-    parts, seen, waiting = set(map(_file_hash, _COMPILERS)), set(), [function]
+def _seal_of(folder: Path) -> Path:
+    """An empty file, named by the checksum of numba's files. It is made once they are whole."""
+    checksum = 0
+    for file in sorted(folder.glob("*.nb[ic]")):
+        checksum = zlib.crc32(file.read_bytes(), checksum)
+    return folder / f"{checksum:08x}.seal"
+
+
+def _fingerprint(function: Any, variant: str) -> str:
+    """A hash of the compiler, the source files and the constants that a kernel is built from."""
+    name = f"{function.__qualname__} {function.__code__.co_firstlineno} {variant}"
+    parts = {name, numba.__version__, _file_hash(_OPTIONS_FILE)}
+    seen = set()
+    waiting = [function]
     while waiting:
         current = waiting.pop()
         if current in seen:
@@ -85,7 +98,7 @@ def _fingerprint(function: Any) -> str:
                     parts.add(f"{name}={value!r}")
                 elif is_jitted(value):
                     waiting.append(value.py_func)
-    return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()
+    return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()[:16]
 
 
 @functools.cache

@@ -1,8 +1,6 @@
 """The contract between a risk model, which does its mathematics, and the driver, which does the rest."""
 
 import copy
-import hashlib
-import inspect
 from collections.abc import Callable, Hashable, Iterable
 from typing import Annotated, Any, Literal, Self
 
@@ -206,34 +204,23 @@ class RiskModel:
         """Why the risk measure has no meaning under this model, or None if it has one."""
         return None
 
-    def _on_demand(self, context: Context, reporter: Reporter) -> Callable[[Any, int], Forecast] | None:
-        """One strategy's stand-in for `forecast`, of a state and the bar's number, if it needs a cache."""
-        return None
-
     def _arguments(self) -> dict[str, Any]:
-        """The constructor's arguments with their defaults, and the driver's options."""
-        arguments, keys = self._given
-        signature = inspect.signature(type(self).__init__)
-        bound = signature.bind_partial(self, *arguments, **keys)
-        bound.apply_defaults()
-        named: dict[str, Any] = {}
-        for key, value in list(bound.arguments.items())[1:]:
-            if signature.parameters[key].kind is inspect.Parameter.VAR_KEYWORD:
-                named |= value
-            elif signature.parameters[key].kind is not inspect.Parameter.VAR_POSITIONAL or value:
-                named[key] = value
-        return named | {key: getattr(self, key) for key in keys_of(DriverOptions)}
+        from backtester.models.identity import arguments_of
+
+        return arguments_of(self)
 
     def _identity(self) -> Hashable:
-        """Equal for models that may share their fits: one class, and the same content but for `calibrate`."""
-        import cloudpickle
+        from backtester.models.identity import identity_of
 
-        plain = self.with_options(calibrate=False)
-        object.__setattr__(plain, "_given", plain._arguments())
-        try:
-            return id(type(self)), hashlib.sha256(cloudpickle.dumps(plain)).digest()
-        except Exception:  # a user's model may hold anything, an open file or a lock included
-            return id(self)
+        return identity_of(self)
+
+
+class OnDemandModel(RiskModel):
+    """A model of portfolios rather than assets. It fits one, and takes in new bars, only when it is asked."""
+
+    def forecasts_on_demand(self, context: Context, reporter: Reporter) -> Callable[[Any, int], Forecast]:
+        """One strategy's stand-in for `forecast`, which takes a state and the bar's number."""
+        raise NotImplementedError("write forecasts_on_demand(self, context, reporter)")
 
 
 @settings()
@@ -249,11 +236,3 @@ class BuiltInModel(DriverOptions, RiskModel):
     @property
     def log_returns(self) -> bool:  # type: ignore[override]
         return self.returns == "log"
-
-    def _arguments(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in keys_of(self)}
-
-    def _identity(self) -> Hashable:
-        if not type(self).__module__.startswith("backtester."):
-            return id(self)  # a user's subclass may have attributes that equality does not see
-        return self.with_options(calibrate=False) if self.calibrate else self

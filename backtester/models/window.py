@@ -52,6 +52,12 @@ class Universe:
 
     def complete_days(self, assets: Bools, first: int, last: int, length: int | None = None) -> Days:
         """The latest `length` rows of the history's returns on which these assets were trading."""
+        days = self._complete_days(assets, first, last, length)
+        if first == 0 and len(days) < 2:
+            raise FitError("The assets have too few days on which all of them trade. Check their dates.")
+        return days
+
+    def _complete_days(self, assets: Bools, first: int, last: int, length: int | None) -> Days:
         listing = max(self.listings[assets].tolist())
         first, lead = max(first, listing), max(first - LEAD_IN, listing)
         latest = first if length is None else max(first, last - length)
@@ -113,29 +119,31 @@ class Window:
         self,
         universe: Universe,
         first: int,
+        remarks: Remarks,
         length: int | None = None,
         same_assets: bool = True,
         threads: int = 1,
     ) -> None:
-        self._universe, self._first, self._last = universe, first, universe.history.day
+        self.universe, self._first, self._last = universe, first, universe.history.day
         self.length, self.same_assets, self.threads = length, same_assets, threads
-        self._remarks = Remarks()
+        self._remarks = remarks
 
     @property
     def names(self) -> tuple[str, ...]:
         """The usable assets, in the order of the columns."""
-        return self._universe.names
+        return self.universe.names
 
     @cached_property
     def returns(self) -> Floats:
         """The complete days by assets: days on which an asset was shut or not yet listed are left out."""
-        assets = self._universe.everything
-        return self._universe.complete_returns(assets, self._days_of(assets))
+        assets = self.universe.everything
+        days = self.universe.complete_days(assets, self._first, self._last, self.length)
+        return self.universe.complete_returns(assets, days)
 
     @cached_property
     def own_returns(self) -> Floats:
         """Days by assets: the latest `length` returns of each asset, and NaN where it has none."""
-        universe, last = self._universe, self._last
+        universe, last = self.universe, self._last
         first = max(self._first, int(universe.listings.min()))
         latest = first if self.length is None else max(first, last - self.length)
         if universe.history.last_gap <= latest:
@@ -153,10 +161,10 @@ class Window:
 
         An asset is NaN before it was listed, so a late one does not shorten the others' history.
         """
-        both = np.hstack([self._factor_returns, self._universe.returns(self._first, self._last)])
-        count = len(self._universe.factors)
+        both = np.hstack([self.factor_returns, self.universe.returns(self._first, self._last)])
+        count = len(self.universe.factors)
         present = ~np.isnan(both)
-        begun = np.arange(self._first, self._last)[:, np.newaxis] >= self._universe.listings
+        begun = np.arange(self._first, self._last)[:, np.newaxis] >= self.universe.listings
         both = both[present[:, :count].all(axis=1) & trading_days(present[:, count:], begun)]
         both = both if self.length is None else both[-self.length :]
         if (missing := shut_days(both)).any():
@@ -184,15 +192,9 @@ class Window:
         self._remarks.failures.append(str(message))
 
     @cached_property
-    def _factor_returns(self) -> Floats:
-        """On every bar of the window, with NaN where a factor has no return of its own."""
-        history, rows = self._universe.history, slice(self._first, self._last)
-        columns = [history.series.index(name) for name in self._universe.factors]
+    def factor_returns(self) -> Floats:
+        """Bars by the model's `series_needed`, whatever `length` is. NaN where one has no return."""
+        history, rows = self.universe.history, slice(self._first, self._last)
+        columns = [history.series.index(name) for name in self.universe.factors]
         returns = np.where(history.priced[1:][rows, columns], history.all_returns[rows, columns], np.nan)
-        return np.log1p(returns) if self._universe.log_returns else returns
-
-    def _days_of(self, assets: Bools) -> Days:
-        days = self._universe.complete_days(assets, self._first, self._last, self.length)
-        if self._first == 0 and len(days) < 2:
-            raise FitError("The assets have too few days on which all of them trade. Check their dates.")
-        return days
+        return np.log1p(returns) if self.universe.log_returns else returns

@@ -7,11 +7,13 @@ import numpy as np
 
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import FitError
+from backtester.models.context import Remarks
 from backtester.models.factor import stable
 from backtester.models.factor.estimation import FactorFit, estimate
 from backtester.models.factor.forecast import FactorForecast
 from backtester.models.factor.regressions import MOST_UNCHANGED, FactorSample
 from backtester.models.factor.settings import FactorSettings
+from backtester.models.forecasts.horizon import ruined_if_nan
 from backtester.models.stand_ins import shut_days
 from backtester.models.univariate.decay import resolve_decay
 from backtester.models.window import Window
@@ -30,7 +32,7 @@ class FactorState:
     """The factors' latest returns: enough to tell that one has stopped."""
 
     def advanced(self, window: Window) -> "FactorState":
-        returns = window._factor_returns
+        returns = window.factor_returns
         complete, scales = returns[~np.isnan(returns).any(axis=1)], []
         for factor, scale in enumerate(self.scales):
             equation = self.fit.equations[factor]
@@ -49,20 +51,20 @@ class FactorState:
         skews = np.array([equation.skew for equation in fit.in_order])
         for _ in range(horizon):
             shocks = scales * stable.draw(fit.alpha, skews, paths, rng)
-            yield fit.means[factors:] + shocks @ fit.exposures[:, factors:]
+            yield ruined_if_nan(fit.means[factors:] + shocks @ fit.exposures[:, factors:])
             for factor, equation in enumerate(fit.in_order[:factors]):
                 size, scale = np.abs(shocks[:, factor]), scales[:, factor]
                 scales[:, factor] = equation.level + equation.reaction * size + equation.memory * scale
 
 
 def refit(model: FactorSettings, window: Window, last: FactorState | None) -> FactorState:
-    factors, fewest = window._factor_returns, model.fewest_returns
+    factors, fewest = window.factor_returns, model.fewest_returns
     for name, count in zip(model.factors, np.count_nonzero(~np.isnan(factors), axis=0), strict=True):
         if count < fewest:
             raise FitError(f"The factor {name} has fewer than the {fewest} returns that a fit needs.")
     recent = _recent(window, factors[:0])
     _require_moving(model, recent)
-    trading = window._universe.present(0, len(factors)).any(axis=1)
+    trading = window.universe.present(0, len(factors)).any(axis=1)
     for name, shut in zip(model.factors, shut_days(factors)[trading].T, strict=True):
         if shut.mean() > MOST_UNCHANGED:
             raise FitError(
@@ -75,14 +77,13 @@ def refit(model: FactorSettings, window: Window, last: FactorState | None) -> Fa
     decay = resolve_decay(model.decay, returns[:, :1])
     sample = FactorSample((*model.factors, *window.names), len(model.factors), returns, decay)
     fit = estimate(model, sample, None if last is None else last.fit)
-    window._remarks.notes += fit.notes
-    window._remarks.failures += fit.failures
+    Remarks([*fit.notes], [*fit.failures]).tell(window)
     return FactorState(fit, tuple(fit.factor_scales()[-1].tolist()), recent)
 
 
 def _recent(window: Window, earlier: Floats) -> Floats:
-    days = max(LONGEST_STILL, window._universe.history.stale_limit) + 1
-    return np.vstack([earlier, np.nan_to_num(window._factor_returns[-days:])])[-days:]
+    days = max(LONGEST_STILL, window.universe.history.stale_limit) + 1
+    return np.vstack([earlier, np.nan_to_num(window.factor_returns[-days:])])[-days:]
 
 
 def _require_moving(model: FactorSettings, recent: Floats) -> None:

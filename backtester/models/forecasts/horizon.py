@@ -32,6 +32,12 @@ def compounded(days: Iterable[Floats], log_returns: bool) -> Floats:
     return np.nan_to_num(growth, nan=0.0, posinf=_LARGEST).clip(max=_LARGEST) - 1.0
 
 
+def ruined_if_nan(returns: Floats) -> Floats:
+    """In place. A path whose variance has overflowed loses everything."""
+    returns[np.isnan(returns)] = -np.inf
+    return returns
+
+
 def by_updating(
     state: Any,
     update: Callable[[Any, Floats], Any] | None,
@@ -41,16 +47,16 @@ def by_updating(
 ) -> Iterable[Floats]:
     """Each day's returns, paths by assets, of a model that knows only its next bar."""
     (horizon, paths), first = shape, forecast(state)
-    yield (returns := first._draw(paths, rng))
+    yield (returns := first.draw_returns(paths, rng))
     if update is None:
-        yield from (first._draw(paths, rng) for _ in range(horizon - 1))
+        yield from (first.draw_returns(paths, rng) for _ in range(horizon - 1))
         return
     later = np.empty((horizon - 1, *returns.shape))
     for path, today in enumerate(returns):
         own = copy.deepcopy(state)
         for day in later:
             own = update(own, today.copy())
-            today = day[path] = forecast(own)._draw(1, rng)[0]
+            today = day[path] = forecast(own).draw_returns(1, rng)[0]
     yield from later
 
 

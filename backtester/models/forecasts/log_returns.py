@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from backtester.ground.arrays import Floats
-from backtester.models.forecast import Portfolios, WrappedPortfolios
+from backtester.models.forecast import ListedPortfolios, Portfolios, WrappedPortfolios
 
 # With shorts, ES is averaged over slices of the tail that end at these shares of its probability.
 SLICES = np.array([1.0, 0.7, 0.45, 0.25, 0.12, 0.05, 0.015, 0.003])
@@ -71,26 +71,26 @@ class SimpleLosses(WrappedPortfolios):
             )
         return np.where(tail_mean == -np.inf, np.inf, es)
 
-    def _cdf(self, index: int, simple_return: float) -> float:
+    def cdf(self, index: int, simple_return: float) -> float:
         if not self._short[index]:
             size = float(self._size[index])
             if simple_return <= -size:
                 return 0.0
             return self.probability(index, size * math.log1p(simple_return / size))
         if self._revalued is not None:
-            return self._revalued._cdf(index, simple_return)
+            return self._revalued.cdf(index, simple_return)
         weights, (slopes, errors), x = self.weights[index], self._regressions, simple_return
         for _ in range(_NEWTON_STEPS):
             growth = np.exp(np.minimum(slopes[index] * x + errors[index], 50.0))
             x -= (weights @ (growth - 1.0) - simple_return) / max(weights @ (slopes[index] * growth), 0.1)
         return self.probability(index, float(x))
 
-    def _uncalibrated(self) -> Portfolios:
+    def uncalibrated(self) -> Portfolios:
         return SimpleLosses(self._own, self.weights, self._covariance, lambda portfolios: portfolios)
 
     @cached_property
     def _revalued(self) -> Portfolios | None:
-        exact = self._own._in_simple_returns()
+        exact = self._own.in_simple_returns() if isinstance(self._own, ListedPortfolios) else None
         return None if exact is None else self._calibrated(exact)
 
     @cached_property

@@ -1,7 +1,6 @@
 """A model's forecast as a strategy sees it: of all the run's assets, checked, and calibrated."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -14,11 +13,13 @@ from backtester.ground.settings import by_label
 from backtester.models.calibration import CalibratedPortfolios, Correction
 from backtester.models.forecast import (
     Forecast,
+    ForecastOfPortfolios,
     Measure,
     NormRisk,
     PortfolioForecast,
     Portfolios,
     ScenarioRisk,
+    unadjusted,
 )
 from backtester.models.forecasts.horizon import check_size, left_alone
 from backtester.models.forecasts.log_returns import SimpleLosses, fully_long
@@ -63,7 +64,7 @@ class RunForecast(Forecast):
         weights = self._narrowed(weights, 1)
         held = self._own.of(weights)
         if self.log_returns or self._correction is not None:
-            return PortfolioForecast(self._adjusted(held._portfolios, weights[np.newaxis]), 0, held._doubt)
+            return PortfolioForecast(self._adjusted(held.portfolios, weights[np.newaxis]), 0, held.doubt)
         return held
 
     def over(self, weights: Floats, horizon: int, paths: int = 10_000) -> PortfolioForecast:
@@ -71,16 +72,17 @@ class RunForecast(Forecast):
         if horizon == 1:
             return self.of(weights)
         weights, own = self._narrowed(weights, 1), self._own
-        if (days := own._portfolio_paths(weights, horizon, paths, self._future.rng(horizon))) is None:
-            outcomes = self._future.simulate(horizon, paths) @ weights
+        if isinstance(own, ForecastOfPortfolios):
+            days = own.paths(weights, horizon, paths, self._future.rng(horizon))
+            outcomes = left_alone(days, weights, own.rough_covariance, self.log_returns)
         else:
-            outcomes = left_alone(days, weights, own._rough_covariance, self.log_returns)
+            outcomes = self._future.simulate(horizon, paths) @ weights
         portfolios = ScenarioPortfolios(outcomes[:, np.newaxis], np.full(paths, 1 / paths), np.ones((1, 1)))
         return self._calibrated(portfolios)[0]
 
     def simulate(self, horizon: int, paths: int = 10_000) -> Floats | None:
         self._check_horizon(horizon, paths)
-        if type(self._own)._portfolio_paths is not Forecast._portfolio_paths:
+        if isinstance(self._own, ForecastOfPortfolios):
             return None
         return self._widened(self._future.simulate(horizon, paths))
 
@@ -90,7 +92,7 @@ class RunForecast(Forecast):
             raise InputError("this forecast is of an earlier day, so it cannot simulate. Use view.forecast.")
 
     def revised(self, portfolios: Portfolios, index: int) -> Portfolios | None:
-        better = self._own.revised(portfolios._unadjusted(), index)
+        better = self._own.revised(unadjusted(portfolios), index)
         if better is None:
             return None
         if isinstance(portfolios, SimpleLosses):
@@ -143,7 +145,8 @@ class RunForecast(Forecast):
     def _adjusted(self, portfolios: Portfolios, weights: Floats) -> Portfolios:
         if not self.log_returns or (portfolios.log_returns and fully_long(weights)):
             return self._calibrated(portfolios)
-        covariance: Callable[[], Floats | None] = self._own._rough_covariance
+        own = self._own
+        covariance = own.rough_covariance if isinstance(own, ForecastOfPortfolios) else own.covariance
         return SimpleLosses(portfolios, weights.copy(), covariance, self._calibrated)
 
     def _narrowed(self, given: ArrayLike, dimensions: int) -> Floats:

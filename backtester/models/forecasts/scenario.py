@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import InputError
-from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios, ScenarioRisk
+from backtester.models.forecast import (
+    FitRecord,
+    Forecast,
+    ListedPortfolios,
+    Measure,
+    NormRisk,
+    Portfolios,
+    ScenarioRisk,
+)
 from backtester.models.forecasts.checks import finite_array
 
 
@@ -66,7 +74,7 @@ class ScenarioForecast(Forecast):
             )
         return ScenarioRisk(self._returns.copy(), self._probabilities.copy()) if measure == "es" else None
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+    def draw_returns(self, size: int, rng: np.random.Generator) -> Floats:
         return self._returns[np.cumsum(self._probabilities)[:-1].searchsorted(rng.random(size), "right")]
 
     @cached_property
@@ -75,7 +83,7 @@ class ScenarioForecast(Forecast):
         return np.asarray(np.linalg.qr(scaled, mode="r"))
 
 
-class ScenarioPortfolios(Portfolios):
+class ScenarioPortfolios(ListedPortfolios):
     def __init__(
         self, returns: Floats, probabilities: Floats, weights: Floats, fits: tuple[FitRecord, ...] = ()
     ) -> None:
@@ -106,7 +114,7 @@ class ScenarioPortfolios(Portfolios):
     def fits(self, index: int) -> tuple[FitRecord, ...]:
         return self._fits
 
-    def _in_simple_returns(self) -> Portfolios:
+    def in_simple_returns(self) -> Portfolios:
         return ScenarioPortfolios(np.expm1(self._returns), self._probabilities, self._weights)
 
 

@@ -7,7 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from backtester.ground.arrays import Floats
-from backtester.models.forecast import FitRecord, Forecast, Measure, NormRisk, Portfolios, ScenarioRisk
+from backtester.models.forecast import (
+    FitRecord,
+    Forecast,
+    ListedPortfolios,
+    Measure,
+    NormRisk,
+    Portfolios,
+    ScenarioRisk,
+)
 from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.joint.shocks import HistoricalShocks, MixtureShocks, Shocks
 
@@ -72,7 +80,7 @@ class JointForecast(Forecast):
         return (self.shocks.root.T[own] * self.loadings.sum(axis=1)[:, np.newaxis]).T
 
 
-class JointPortfolios(Portfolios):
+class JointPortfolios(ListedPortfolios):
     def __init__(self, forecast: JointForecast, weights: Floats) -> None:
         self.log_returns = forecast.log_returns
         self._forecast, self._weights = forecast, weights.copy()
@@ -100,7 +108,7 @@ class JointPortfolios(Portfolios):
     def doubt(self, index: int) -> str | None:
         return self._doubt
 
-    def _in_simple_returns(self) -> Portfolios | None:
+    def in_simple_returns(self) -> Portfolios | None:
         form = self._forecast.risk_form("es", 0.5) if isinstance(self._shocks, HistoricalShocks) else None
         if not isinstance(form, ScenarioRisk):
             return None

@@ -7,7 +7,9 @@ import numpy as np
 
 from backtester.ground.arrays import Bools, Floats, Ints
 from backtester.ground.errors import FitError
+from backtester.models.context import Remarks
 from backtester.models.forecast import FitRecord
+from backtester.models.forecasts.horizon import ruined_if_nan
 from backtester.models.joint.dependence import Dependence, fit_dependence
 from backtester.models.joint.forecast import JointForecast
 from backtester.models.joint.sample import JointSample
@@ -90,7 +92,7 @@ class JointState:
             returns, residuals = flat.copy(), loadings @ self.dependence.shocks.draw(paths, rng)
             for asset, future, z in zip(self.moving, futures, residuals + mean[:, np.newaxis], strict=True):
                 returns[asset] = future.step(z)
-            yield returns.T
+            yield ruined_if_nan(returns.T)
 
 
 def refit(model: JointSettings, window: Window, last: JointState | None) -> JointState:
@@ -104,22 +106,22 @@ def refit(model: JointSettings, window: Window, last: JointState | None) -> Join
         window.note(
             f"The returns of {', '.join(np.array(names)[flat])} do not vary, so the model sees no risk there."
         )
-    listings = window._universe.listings
+    listings = window.universe.listings
     moving = sorted(np.flatnonzero(~flat), key=lambda asset: (firsts[asset], listings[asset], names[asset]))
     state = JointState(model.log_returns, np.where(flat, highest, np.nan), np.array(moving, dtype=int))
     if not moving:
         return state
     returns, names = returns[firsts[moving[0]] :, moving], tuple(names[asset] for asset in moving)
     filter_sets, residuals, decay = _filter(model, window, returns, listings[moving], names, last)
+    remarks = Remarks()
     try:
         sample = _sample_of(residuals, returns, filter_sets, decay)
-        dependence = fit_dependence(
-            model, sample, list(names), last.dependence if last else None, window._remarks
-        )
+        dependence = fit_dependence(model, sample, list(names), last.dependence if last else None, remarks)
     except np.linalg.LinAlgError:
         raise FitError(
             "The filtered returns' correlation matrix is singular. Use a longer window or a decay nearer 1."
         ) from None
+    remarks.tell(window)
     records = [filters.record(index) for filters in filter_sets for index in range(len(filters.std))]
     return replace(
         state, filter_sets=filter_sets, dependence=dependence, records=(*records, *dependence.records)
@@ -156,8 +158,7 @@ def _filter(
         )
         filter_sets.append(filters)
         residuals[block] = filters.residuals()
-        window._remarks.notes += filters.notes
-        window._remarks.failures += filters.failures
+        Remarks([*filters.notes], [*filters.failures]).tell(window)
     return tuple(filter_sets), residuals, float(decay)
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from backtester.ground.arrays import Floats
 from backtester.models.distributions.historical import Historical
-from backtester.models.forecast import FitRecord, Portfolios
+from backtester.models.forecast import FitRecord, ListedPortfolios, Portfolios
 from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.portfolio.sample import ReturnSample
 from backtester.models.univariate.filters import Filters
 
 
-class FittedPortfolios(Portfolios):
+class FittedPortfolios(ListedPortfolios):
     """Fitted filters as rules see them. Strategies share this, so all that it keeps is read-only."""
 
     def __init__(self, filters: Filters, sample: ReturnSample, day: int, log_returns: bool) -> None:
@@ -47,11 +47,11 @@ class FittedPortfolios(Portfolios):
             self._var[confidence].setflags(write=False)
         return self._var[confidence]
 
-    def _figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
+    def figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
         tails = self.filters.estimates.tails(index, levels)
         return losses(self.mean.item(index), self.std.item(index), tails, self.log_returns)
 
-    def _in_simple_returns(self) -> Portfolios | None:
+    def in_simple_returns(self) -> Portfolios | None:
         estimator, weights = self.filters.estimates.estimator, self.filters.estimates.panel.portfolios
         if weights is None or not estimator.volatility.static or estimator.mean_terms:
             return None

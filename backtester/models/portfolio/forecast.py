@@ -8,7 +8,7 @@ from backtester.ground.arrays import Floats
 from backtester.models.distributions.historical import Historical
 from backtester.models.distributions.normal import NORMAL, Normal
 from backtester.models.forecast import (
-    Forecast,
+    ForecastOfPortfolios,
     Measure,
     NormRisk,
     PortfolioForecast,
@@ -21,7 +21,7 @@ from backtester.models.portfolio.sample import RefitPeriod, ReturnSample
 from backtester.models.univariate.simulation import quick_paths
 
 
-class PortfolioModelForecast(Forecast):
+class PortfolioModelForecast(ForecastOfPortfolios):
     def __init__(self, fits: OnDemand, period: RefitPeriod, day: int) -> None:
         self._fits, self._period, self._day = fits, period, day
         self.usable, self.refits_candidates = period.everything, fits.estimator.searches
@@ -68,12 +68,12 @@ class PortfolioModelForecast(Forecast):
     def covariance(self) -> Floats:
         return self._covariance(self._fits.common_sample(self._period))
 
-    def _portfolio_paths(self, weights: Floats, horizon: int, paths: int, rng: np.random.Generator) -> Floats:
-        portfolios = self.of(weights)._portfolios
+    def paths(self, weights: Floats, horizon: int, paths: int, rng: np.random.Generator) -> Floats:
+        portfolios = self.of(weights).portfolios
         assert isinstance(portfolios, FittedPortfolios)
         return quick_paths(portfolios.filters, horizon, paths, rng)
 
-    def _rough_covariance(self) -> Floats:
+    def rough_covariance(self) -> Floats:
         return self._covariance(self._period.common)
 
     def _covariance(self, sample: ReturnSample) -> Floats:

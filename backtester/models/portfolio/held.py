@@ -43,14 +43,15 @@ class HeldForecast(PortfolioForecast):
     """Its arrays are built only if something asks for them."""
 
     mean = std = math.nan  # plain numbers here, in place of the properties
-    _index, _doubt = 0, None
+    row = 0
+    _doubt = None
 
     def __init__(self, holding: Holding, day: int, mean: float, std: float) -> None:
         self._holding, self._day = holding, day
         self.mean, self.std = mean, std
 
     @cached_property
-    def _portfolios(self) -> Portfolios:  # type: ignore[override]
+    def portfolios(self) -> Portfolios:  # type: ignore[override]
         fitted = self._holding.fitted
         return fitted if self._day == fitted.day else fitted.on(self._day)
 
@@ -60,7 +61,7 @@ class HeldForecast(PortfolioForecast):
 
     @property
     def doubt(self) -> str | None:
-        return self._portfolios.doubt(0) if self._holding.doubtful else None
+        return self.portfolios.doubt(0) if self._holding.doubtful else None
 
     def var(self, confidence: float) -> float:
         return self._figures((confidence,))[1]

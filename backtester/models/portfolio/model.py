@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 from backtester.ground.settings import settings
 from backtester.models.context import Context, Reporter
 from backtester.models.forecast import Forecast, Measure
+from backtester.models.risk_model import OnDemandModel
 from backtester.models.univariate.settings import FilteredModel
 from backtester.models.window import Window
 
 
 @settings()
-class PortfolioModel(FilteredModel):
+class PortfolioModel(FilteredModel, OnDemandModel):
     """One univariate model for each candidate portfolio's own history (Rengifo and Rombouts, 2004).
 
     A portfolio's return is `mean + volatility * shock`, as in `fit`, so its VaR is `-(mean + volatility *
@@ -44,7 +45,7 @@ class PortfolioModel(FilteredModel):
         """
         return state
 
-    def _on_demand(self, context: Context, reporter: Reporter) -> Callable[[Any, int], Forecast]:
+    def forecasts_on_demand(self, context: Context, reporter: Reporter) -> Callable[[Any, int], Forecast]:
         from backtester.models.portfolio.forecast import PortfolioModelForecast
         from backtester.models.portfolio.on_demand import OnDemand
 

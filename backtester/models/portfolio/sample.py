@@ -24,7 +24,8 @@ class RefitPeriod:
 
     def __init__(self, model: FilteredModel, window: Window) -> None:
         self.model, self.window = model, window
-        self.everything = window._universe.everything
+        self.day = window.universe.history.day
+        self.everything = window.universe.everything
         self._by_assets: dict[bytes, ReturnSample] = {}
         self._by_days: dict[Hashable, ReturnSample] = {}
 
@@ -32,16 +33,16 @@ class RefitPeriod:
         """The days on which these assets were trading, whatever the history of the others."""
         if (sample := self._by_assets.get(key := held.tobytes())) is None:
             held = held if np.count_nonzero(held) else self.everything
-            days = self.window._days_of(held)
+            days = self.window.universe.complete_days(held, 0, self.day, self.window.length)
             if len(days) < self.model.fewest_returns:
                 raise FitError(f"The assets all trade on only {len(days)} days, which is too few for a fit.")
-            columns = held | self.window._universe.trading_on(days)
+            columns = held | self.window.universe.trading_on(days)
             if (
                 sample := self._by_days.get(
                     same := (columns.tobytes(), days if isinstance(days, range) else days.tobytes())
                 )
             ) is None:
-                sample = self._by_days[same] = ReturnSample(self.model, self.window, days, columns)
+                sample = self._by_days[same] = ReturnSample(self, days, columns)
             self._by_assets[key] = sample
         return sample
 
@@ -58,9 +59,10 @@ class RefitPeriod:
 class ReturnSample:
     """Some days up to bar `day`, of the usable assets in `columns`."""
 
-    def __init__(self, model: FilteredModel, window: Window, days: Days, columns: Bools) -> None:
-        self.day, self.days, self.columns = window._last, len(days), columns
-        self._model, self._universe, self.length = model, window._universe, window.length
+    def __init__(self, period: RefitPeriod, days: Days, columns: Bools) -> None:
+        model, window = period.model, period.window
+        self.day, self.days, self.columns = period.day, len(days), columns
+        self._model, self._universe, self.length = model, window.universe, window.length
         self.history, self.everything = self._universe.history, np.count_nonzero(columns) == len(columns)
         self._as_they_come = self.everything and self._universe.whole and not self._universe.log_returns
         self.returns = np.ascontiguousarray(self._universe.complete_returns(columns, days).T)

@@ -74,7 +74,7 @@ def _forget_curvature(box: Floats, total_weight: float, solution: Floats) -> Non
             solution[CURVATURE + i, j] = 0.01 * total_weight / (spread * spread) if i == j else 0.0
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def improve(
     plan: Ints,
     box: Floats,
@@ -158,7 +158,7 @@ def _total(values: Floats) -> float:
     return total
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def search_each(
     plan: Ints,
     box: Floats,
@@ -196,7 +196,7 @@ def search_each(
                 call(plan[IMPROVE], (plan, box, work, days, tolerance, trial, best, spare))
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def search_along(
     plan: Ints,
     box: Floats,

@@ -126,7 +126,7 @@ class Filters:
         return self.estimates.failures
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _first_state(plan: Ints, solutions: Floats, last: Floats, state: Floats) -> None:
     for row in range(len(solutions)):
         figures, x = solutions[row, FIGURES], solutions[row, POINT]
@@ -137,7 +137,7 @@ def _first_state(plan: Ints, solutions: Floats, last: Floats, state: Floats) -> 
                 state[MEAN, row] += x[1] * (last[0, row] - figures[CENTRE])
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _advance(
     step: int,
     plan: Ints,
@@ -179,7 +179,7 @@ def _one_day(
     return mean, std
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def advance_one(
     step: int, plan: Ints, solution: Floats, mean: float, std: float, value: float, leaving: float, days: int
 ) -> tuple[float, float]:

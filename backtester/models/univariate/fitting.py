@@ -111,11 +111,12 @@ def fit(
 def _solution_of(start: Any, estimator: Estimator) -> Any:
     if not isinstance(start, Fit):
         raise InputError(f"start must be the result of an earlier `fit`, not a {type(start).__name__}.")
-    earlier = start._estimates.estimator
+    estimates = start._estimates  # noqa: SLF001 - `fit` is the maker of a `Fit`, whose estimates are no promise
+    earlier = estimates.estimator
     if earlier is not estimator and (earlier.coordinates != estimator.coordinates):
         was = earlier.specification
         raise InputError(
             f"start is a fit of another model. Pass volatility='{was.volatility}', "
             f"innovations='{was.innovations}' and mean='{was.mean}' again, or leave start out."
         )
-    return start._estimates.solutions
+    return estimates.solutions

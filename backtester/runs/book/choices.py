@@ -101,7 +101,7 @@ def model_of(
     kind = str(keys.pop("type", "joint" if only_joint & keys.keys() else "portfolio"))
     reader = EntryReader(Path(), BacktestSettings())
     with within("model"):
-        model = reader._model(kind, keys, [])
+        model = reader._model(kind, keys, [])  # noqa: SLF001 - a scenario's reader has no public way yet
         if model.window != "expanding" and model.window < model.fewest_returns:
             raise InputError(f"window = {model.window} is too short. Make it {model.fewest_returns} or more.")
     return model, _model_settings(model) | {"type": kind}, [*warnings, *reader.warnings]

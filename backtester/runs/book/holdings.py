@@ -72,7 +72,8 @@ def _of_run(run: Result, name: str | None, date: datetime.date | None) -> Source
     last = ledger[days <= (date or datetime.date.max)].iloc[-1]
     day, weights = last["date"], run.table("weights", name)
     wealth = last["wealth"] - last["cost"] * (settings["backtest"]["execution"] != "next_open")
-    prices = run._store.prices().to_pandas().set_index("date")
+    # `Result.prices` leaves out the factors, which the run's model needs.
+    prices = run._store.prices().to_pandas().set_index("date")  # noqa: SLF001
     known = prices.loc[:day].ffill().iloc[-1]
     held = weights[(weights["date"] == day) & (weights["exposure"] != 0.0)]
     holdings = tuple(

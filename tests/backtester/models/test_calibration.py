@@ -147,6 +147,6 @@ def test_one_portfolios_figures_and_a_grids_are_both_kept_from_crossing():
     # Twice the 95% quantile is beyond the 95% ES and the 99% quantile, so it takes their places.
     var = 2 * std * stats.norm.ppf(0.95) - mean
     es = 1.5 * std * stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01 - mean
-    assert portfolios._figures(0, levels) == pytest.approx([std, var, var, var, es])
+    assert portfolios.figures(0, levels) == pytest.approx([std, var, var, var, es])
     in_arrays = [risk(level)[0] for level in levels for risk in (portfolios.var, portfolios.es)]
     assert in_arrays == pytest.approx([var, var, var, es])

@@ -57,22 +57,39 @@ def test_the_cache_follows_helpers_and_constants_in_other_files(tmp_path):
     assert run(tmp_path, factor=3, offset=1) == ["compiling", "4.0"]
 
 
-RENAMED = """
-import inspect
-from numba.core import caching
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut short": lambda content: content[: len(content) // 2],
+    "a block of zeros": lambda content: content[:200] + bytes(len(content) // 2) + content[-200:],
+}
 
-source = inspect.getsource(caching.Cache).replace("_index_key", "_renamed_key")
-exec(source + "\\nclass FunctionCache(Cache): _impl_class = CompileResultCacheImpl", vars(caching))
-import numba
 
-numba.core.dispatcher.FunctionCache = caching.FunctionCache
-numba.__version__ = "9.0.0"
+def test_a_damaged_file_is_compiled_again(tmp_path):
+    elsewhere = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    assert run(tmp_path, **elsewhere) == ["compiling", "2.0"]
+    for pattern, damage in zip(("*.nbc", "*.nbi", "*.nbc"), DAMAGE.values(), strict=True):
+        (file,) = (tmp_path / "kernels").rglob(pattern)
+        file.write_bytes(damage(file.read_bytes()))
+        assert run(tmp_path, **elsewhere) == ["compiling", "2.0"]
+    assert run(tmp_path, **elsewhere) == ["2.0"]
+
+
+FULL_DISK = """
+replace = os.replace
+
+def failing(source, target):
+    if str(target).endswith(".nbc"):
+        raise OSError(28, "No space left on device")
+    replace(source, target)
+
+os.replace = failing
 """
 
 
-def test_a_numba_whose_private_parts_have_changed_still_compiles_and_caches(tmp_path):
-    assert run(tmp_path, FIRST=RENAMED) == ["compiling", "2.0"]
-    assert run(tmp_path, FIRST=RENAMED) == ["2.0"]
+def test_old_machine_code_does_not_run_after_a_failed_write(tmp_path):
+    assert run(tmp_path) == ["compiling", "2.0"]
+    assert run(tmp_path, factor=3, FIRST=FULL_DISK) == ["compiling", "3.0"]
+    assert run(tmp_path, factor=3) == ["compiling", "3.0"]
 
 
 def test_an_install_that_cannot_be_written_to_caches_in_the_users_folder(tmp_path):

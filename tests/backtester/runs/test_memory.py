@@ -18,8 +18,6 @@ MODELS = {
     "skewed joint": JointModel(distribution="skewed_t", refit_every=2),
     "stable factor": FactorModel(factors=["F"], distribution="stable", refit_every=2),
 }
-# numba's own objects, which these extend, are full of cycles.
-COMPILING = "backtester.models.quick_compiler", "backtester.models.kernel_cache"
 
 
 def left_in_cycles(model):
@@ -39,7 +37,7 @@ def left_in_cycles(model):
         assert set(result.summary["status"]) == {"finished"}
         del result
         gc.collect()
-        kinds = {type(each) for each in gc.garbage if type(each).__module__ not in COMPILING}
+        kinds = {type(each) for each in gc.garbage}
         return {kind.__name__ for kind in kinds if kind.__module__.startswith(("backtester.", "strategies."))}
     finally:
         gc.set_debug(0)
