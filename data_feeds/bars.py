@@ -3,10 +3,15 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
-from backtester.ground.arrays import Dates, Floats
+from backtester.ground.arrays import Dates, Floats, Ints
+from data_feeds.market import Split
+
+Use = Literal["apply", "warn", "check"]
+"""Actions are applied to the close, or bring a warning if it lacks them, or check an adjusted close."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,34 @@ class Bar:
 
 
 @dataclass(frozen=True, eq=False)
+class ActionRows:
+    """The splits and payouts in one symbol's rows of one file, in the file's order. A day may repeat."""
+
+    symbol: str
+    use: Use
+    file: str
+    unit: str
+    """What the file's `lines` are called."""
+    lines: Ints
+    days: Dates
+    dividends: Floats | None
+    """Money for one share, and 0 for none. None if the file has no such column."""
+    gains: Floats | None
+    """Capital gains and other extra payouts, likewise."""
+    splits: Floats | None
+    """As written, and NaN for none."""
+    factors: Floats | None
+    unadjusted: Floats | None
+    """The close beside an adjusted one."""
+    repeats_rows: bool
+    """Whether days without a payout have several rows too."""
+    from_yahoo: bool
+    """Whether the labels are Yahoo's, whose close allows for splits."""
+    may_be_adjusted: bool
+    """Whether the layout is one whose close usually allows for payouts too."""
+
+
+@dataclass(frozen=True, eq=False)
 class PriceTable:
     """What one source holds, in its own units: unique `datetime64[D]` dates, oldest first, by symbols."""
 
@@ -58,5 +91,6 @@ class PriceTable:
     """The file that each symbol came from, for messages."""
     volume: Floats | None = None
     """The money traded, days by symbols, NaN where unknown. Files give it only when they are asked to."""
-    gains: Floats | None = None
-    """Splits and dividends still to be applied: the factor on that day's return, and NaN on other days."""
+    actions: tuple[ActionRows, ...] = ()
+    """The splits and payouts that are still to be applied or checked."""
+    splits: tuple[Split, ...] = ()

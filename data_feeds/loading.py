@@ -119,6 +119,7 @@ def load_market(
         ),
         volume=volume,
         from_files=all(isinstance(feed, LocalFeed) for feed in feeds),
+        splits=tuple(split for split in table.splits if split.asset in assets),
     )
 
 

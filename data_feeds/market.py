@@ -50,4 +50,7 @@ class Market:
     volume: Floats | None = None
     """Days by `assets`: the money traded, in the home currency, NaN where unknown. None unless asked for."""
     splits: tuple[Split, ...] = ()
-    """Those of `assets` that the sources name, oldest first. They are no part of the data's hash."""
+    """Those of `assets` that the sources name, oldest first. They are no part of the data's hash.
+
+    One may lie after the last bar, since a vendor rescales the past before that day has finished.
+    """

@@ -13,6 +13,7 @@ import numpy as np
 
 from backtester.ground.errors import BacktesterError, FeedError, InputError, suggest
 from backtester.ground.user_code import describe, find_class, split_reference
+from data_feeds.actions import adjusted
 from data_feeds.bars import PriceTable
 from data_feeds.data_settings import checked_source, is_pandas, listed
 from data_feeds.feed import Feed, TableFeed
@@ -20,7 +21,7 @@ from data_feeds.files.options import ReadOptions
 from data_feeds.files.paths import local_path, matching_files
 from data_feeds.files.picks import USUAL, Wanted
 from data_feeds.samples import SAMPLES, BundledData, sample_path
-from data_feeds.tables import adjusted, merge
+from data_feeds.tables import merge
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,6 +1,5 @@
 """Put values on one calendar. A repeat with the same value is dropped, and one with another is a fault."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -38,7 +37,6 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
     origin = np.zeros(close.shape, np.int32)
     opens = close.copy() if any(table.open is not None for table in tables) else None
     volume = close.copy() if any(table.volume is not None for table in tables) else None
-    gains = close.copy() if any(table.gains is not None for table in tables) else None
     faults: dict[str, str] = {}
     for number, table in enumerate(tables):
         faults = {**table.faults, **faults}
@@ -56,7 +54,7 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
             )
         origin[block] = np.where(np.isnan(before), number, origin[block])
         close[block] = np.where(np.isnan(before), table.close, before)
-        for whole, part in (opens, table.open), (volume, table.volume), (gains, table.gains):
+        for whole, part in (opens, table.open), (volume, table.volume):
             if whole is not None and part is not None:
                 whole[block] = np.where(np.isnan(whole[block]), part, whole[block])
     notes = tuple(note for table in tables for note in table.notes)
@@ -70,19 +68,23 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
         for symbol in table.symbols:
             origins[symbol] = "" if symbol in origins else table.origins.get(symbol, "")
     until = min((table.complete_until for table in tables if table.complete_until is not None), default=None)
+    actions = tuple(rows for table in tables for rows in table.actions)
+    splits = tuple(split for table in tables for split in table.splits)
     return PriceTable(
-        dates, symbols, close, opens, notes, warnings, faults, percent, until, origins, volume, gains
+        dates,
+        symbols,
+        close,
+        opens,
+        notes,
+        warnings,
+        faults,
+        percent,
+        until,
+        origins,
+        volume,
+        actions,
+        splits,
     )
-
-
-def adjusted(table: PriceTable) -> PriceTable:
-    """With its `gains` applied to the earlier prices. This comes last, as a symbol may span several files."""
-    if table.gains is None:
-        return table
-    growth = np.nancumprod(table.gains, axis=0)
-    scale = growth / growth[-1:]
-    opens = None if table.open is None else table.open * scale
-    return dataclasses.replace(table, close=table.close * scale, open=opens, gains=None)
 
 
 def span(dates: Dates) -> str:

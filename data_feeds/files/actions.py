@@ -1,49 +1,133 @@
-"""Splits and dividends that a file lists beside prices which do not allow for them."""
+"""Read the splits, payouts and adjustment factors that a file lists beside its prices."""
 
 import re
 
 import numpy as np
 
-from backtester.ground.arrays import Floats, Ints
-from data_feeds.files.numbers import NumberReader
+from backtester.ground.arrays import Dates, Floats, Ints
+from backtester.ground.errors import InputError
+from data_feeds.bars import ActionRows, Use
+from data_feeds.files.grid import shown
+from data_feeds.files.numbers import NumberReader, Numbers
 from data_feeds.files.picks import Pick
 from data_feeds.files.words import plain
 
+_COUNT = r"(\d+(?:[.,]\d+)?)"
+_RATIO = rf"(?i){_COUNT}(?: ?[:/] ?|[ -]for[ -]){_COUNT}"
+
 
 class Actions:
-    """One pick's columns of splits and dividends, row by row. Both take effect on the day of their row."""
+    """One pick's columns of actions, row by row. Each takes effect on the day of its row."""
 
     def __init__(self, pick: Pick, numbers: NumberReader) -> None:
-        table = numbers.table
-        self.dividends, self.splits = np.zeros(len(table.lines)), np.ones(len(table.lines))
-        self.unread: list[str] = []
-        """What is wrong with cells that cannot be read."""
-        if pick.dividend is not None:
-            read = numbers.read(pick.dividend)
-            self.dividends = np.where((read.values > 0) & (not read.percent), read.values, 0)
-            self.unread += [numbers.complaint(pick.dividend, row) for row in np.flatnonzero(read.bad)[:1]]
-            # A figure on most rows may be the dividend of a whole year.
-            if np.count_nonzero(self.dividends) > max(len(table.lines) / 2, 3) and not numbers.options.adjust:
-                self.dividends[:] = 0
-        if pick.split is not None:
-            read = numbers.read(pick.split)
-            self.splits = np.where(read.values > 0, read.values, 1)
-            for row in np.flatnonzero(read.bad).tolist():
-                cell = table.columns[pick.split].cell(row)
-                if ratio := re.fullmatch(r"([1-9]\d*)(?: ?[:/] ?|[ -]for[ -])([1-9]\d*)", cell):
-                    self.splits[row] = int(ratio[1]) / int(ratio[2])
-                elif not self.unread:
-                    self.unread.append(numbers.complaint(pick.split, row))
-            # With this label and no adjusted close, the file is yfinance's, whose close allows for both.
-            if "stock splits" in map(plain, table.labels(pick.split)) and not numbers.options.adjust:
-                self.dividends[:] = 0
+        self._numbers, self._table = numbers, numbers.table
+        self.use: Use = "check" if pick.is_adjusted else "apply" if numbers.options.adjust else "warn"
+        self.unread: dict[int, str] = {}
+        """What is wrong with the cells that cannot be read, by row."""
+        columns = pick.actions
+        labels = [] if columns.split is None else self._table.labels(columns.split)
+        self._from_yahoo = any(plain(label).strip("()'").endswith("stock splits") for label in labels)
+        self._dividends = self._amounts([] if columns.dividend is None else [columns.dividend])
+        self._gains = self._amounts(list(columns.gains))
+        self._splits = None if columns.split is None else self._ratios(columns.split)
+        self._factors = None if columns.factor is None or pick.is_adjusted else self._ratios(columns.factor)
+        if self._splits is None and pick.open is not None:
+            self._splits = self._announced(pick.open)
+        # Without an adjusted close, yfinance's close allows for its payouts too.
+        if self._from_yahoo and self.use == "warn" and not columns.beside_adjusted:
+            self._dividends = self._gains = None
+        self._from_yahoo_close = self._from_yahoo and not columns.beside_adjusted
+        self._unadjusted = None
+        if pick.is_adjusted and columns.unadjusted is not None and self.any:
+            self._unadjusted = np.abs(self._read(columns.unadjusted).values)
 
-    def gains(self, closes: Floats, rows: Ints) -> Floats:
-        """For each of these rows, oldest first, what a holder's return is over that of the close."""
-        prices, splits = closes[rows], np.log(self.splits[rows])
-        with np.errstate(all="ignore"):
-            moves = np.nan_to_num(np.diff(np.log(prices), prepend=np.nan), posinf=0, neginf=0)
-            paid = np.where(prices > 0, self.dividends[rows] / prices, 0)
-        # A split is written as 2 or as 0.5, and the closes may already allow for it.
-        power = min((0, 1, -1), key=lambda each: np.abs(moves + each * splits).sum())
-        return np.exp(power * splits) * (1 + paid)
+    @property
+    def any(self) -> bool:
+        return any(each is not None for each in (self._dividends, self._gains, self._splits, self._factors))
+
+    def of(self, symbol: str, rows: Ints, days: Dates, close: Floats) -> ActionRows:
+        """What these rows list. `days` and `close` are for all of the table's rows."""
+        dividends, gains, splits, factors, unadjusted = (
+            None if values is None else values[rows]
+            for values in (self._dividends, self._gains, self._splits, self._factors, self._unadjusted)
+        )
+        paying = np.zeros(len(rows), bool)
+        for amounts in dividends, gains:
+            paying |= False if amounts is None else amounts > 0
+        quiet = days[rows][~np.isin(days[rows], days[rows][paying]) & ~np.isnan(close[rows])]
+        # A figure on most rows may be the dividend of a whole year.
+        if self.use != "apply" and paying.sum() > max(len(rows) / 2, 3):
+            dividends = gains = None
+        return ActionRows(
+            symbol=symbol,
+            use=self.use,
+            file=self._table.origin.name,
+            unit=self._table.origin.unit,
+            lines=self._table.lines[rows],
+            days=days[rows],
+            dividends=dividends,
+            gains=gains,
+            splits=splits,
+            factors=factors,
+            unadjusted=unadjusted,
+            repeats_rows=self._numbers.options.intraday or len(np.unique(quiet)) < len(quiet),
+            from_yahoo=self._from_yahoo,
+            may_be_adjusted=self._from_yahoo_close,
+        )
+
+    def _read(self, at: int) -> Numbers:
+        try:
+            return self._numbers.read(at)
+        except InputError:
+            # A column that only serves as a check must not make the prices unreadable.
+            if self.use != "check":
+                raise
+        rows = len(self._table.lines)
+        return Numbers(np.full(rows, np.nan), np.zeros(rows, bool))
+
+    def _amounts(self, columns: list[int]) -> Floats | None:
+        if not columns:
+            return None
+        total = np.zeros(len(self._table.lines))
+        for at in columns:
+            read = self._read(at)
+            self._complain(at, np.flatnonzero(read.bad))
+            odd = (read.values < 0) | ((read.values > 0) & read.percent)
+            for row in np.flatnonzero(odd).tolist():
+                cell = shown(self._table.columns[at].cell(row))
+                self.unread[row] = (
+                    f"{self._table.at(row)}: {cell} in {self._table.called(at)} is no payout. "
+                    "Give the money paid for one share, or leave the cell empty."
+                )
+            total += np.where((read.values > 0) & ~odd, read.values, 0)
+        return total
+
+    def _ratios(self, at: int) -> Floats:
+        """NaN where a row has none, which sources also write as 0."""
+        read = self._read(at)
+        ratios = np.where(read.values > 0, 1 + read.values / 100 if read.percent else read.values, np.nan)
+        for row in np.flatnonzero(read.bad).tolist():
+            ratios[row] = _ratio(re.fullmatch(_RATIO, self._table.columns[at].cell(row)))
+        self._complain(at, np.flatnonzero(read.bad & np.isnan(ratios)))
+        return ratios
+
+    def _announced(self, opens: int) -> Floats | None:
+        """Yahoo's web page gives a split a row of its own, with "4:1 Stock Splits" in the open's cell."""
+        rows = np.flatnonzero(self._numbers.read(opens).bad).tolist()
+        if not rows:
+            return None
+        ratios = np.full(len(self._table.lines), np.nan)
+        for row in rows:
+            ratios[row] = _ratio(
+                re.fullmatch(_RATIO + " stock splits?", self._table.columns[opens].cell(row))
+            )
+        self._from_yahoo = not np.isnan(ratios).all()
+        return ratios if self._from_yahoo else None
+
+    def _complain(self, at: int, rows: Ints) -> None:
+        self.unread |= {row: self._numbers.complaint(at, row) for row in rows.tolist() if self.use == "apply"}
+
+
+def _ratio(found: re.Match[str] | None) -> float:
+    new, old = (float(count.replace(",", ".")) for count in found.groups()) if found else (0.0, 0.0)
+    return new / old if new and old else np.nan

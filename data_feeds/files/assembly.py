@@ -9,7 +9,7 @@ from backtester.ground.arrays import Floats, Ints
 from backtester.ground.errors import InputError
 from backtester.ground.wording import counted, some
 from data_feeds import limits
-from data_feeds.bars import PriceTable
+from data_feeds.bars import ActionRows, PriceTable
 from data_feeds.files import doubts
 from data_feeds.files.actions import Actions
 from data_feeds.files.dates import Moments
@@ -31,7 +31,7 @@ class _Values:
 
     close: Floats
     open: Floats | None
-    actions: Actions | None
+    actions: Actions
 
 
 _Part = tuple[str, Pick, _Values, Ints]
@@ -78,7 +78,7 @@ class Assembly:
                 self._compare(symbol, first[symbol], pick, close[position[symbol]], values, rows)
             own = [matrix[position[symbol]] for matrix in (close, opens) if matrix is not None]
             self._place(symbol, values, rows, *own)
-        gains = self._gains(parts, position)
+        actions = self._actions(parts)
         if len(self.layout.picks) > 1:
             doubts.doubt_short_rows(self.table, valued)
         known = ~np.isnan(close)
@@ -111,7 +111,7 @@ class Assembly:
             percent,
             origins=dict.fromkeys(names, self.table.origin.name),
             volume=None if volume is None else trimmed(volume),
-            gains=None if gains is None else trimmed(gains),
+            actions=actions,
         )
 
     def _volume(self, parts: list[_Part], position: dict[str, int]) -> Floats | None:
@@ -170,37 +170,19 @@ class Assembly:
                 )
         if pick.volume is not None and len(self.layout.picks) == 1:
             doubts.doubt_fillers(self.numbers, pick.volume, close, self.moments.days)
-        listed = pick.dividend is not None or pick.split is not None
-        return _Values(close, opens, Actions(pick, self.numbers) if listed else None)
+        return _Values(close, opens, Actions(pick, self.numbers))
 
-    def _gains(self, parts: list[_Part], position: dict[str, int]) -> Floats | None:
-        """What splits and dividends add to each day's return. Without `adjust`, they only bring a warning."""
-        found: dict[str, tuple[Ints, Floats]] = {}
+    def _actions(self, parts: list[_Part]) -> tuple[ActionRows, ...]:
+        listed = []
         for symbol, _, values, rows in parts:
-            if values.actions is None:
+            actions = values.actions
+            if not actions.any or not len(rows):
                 continue
-            rows = _with_value(rows, values.close)
-            rows = rows[np.unique(self.slots[rows], return_index=True)[1]]
-            gains = values.actions.gains(values.close, rows)
-            if (gains != 1).any():
-                found[symbol] = rows[gains != 1], gains[gains != 1]
-            if values.actions.unread and self.options.adjust:
-                self.faults.setdefault(symbol, values.actions.unread[0])
-        if self.options.adjust:
-            matrix = np.full((len(position), len(self.dates)), np.nan)
-            for symbol, (rows, gains) in found.items():
-                matrix[position[symbol], self.slots[rows]] = gains
-            self.table.remarks.append(
-                f"splits or dividends applied on {counted(int((matrix > 0).sum()), 'row')}"
-            )
-            return matrix
-        if found:
-            self.table.warnings.append(
-                f"{self.table.at(next(iter(found.values()))[0][0])} has a split or dividend, but the prices "
-                f"of {some(list(found))} are not marked as adjusted, so returns may be wrong. To apply "
-                f"the file's splits and dividends, set {option('adjust', 'true')}."
-            )
-        return None
+            listed.append(actions.of(symbol, rows, self.moments.days, values.close))
+            if actions.use == "apply" and actions.unread:
+                for row in rows[np.isin(rows, list(actions.unread))][:1].tolist():
+                    self.faults.setdefault(symbol, actions.unread[row])
+        return tuple(listed)
 
     def _column(self, pick: Pick, at: int) -> Floats:
         values = self.numbers.read(at).values

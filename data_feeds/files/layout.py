@@ -10,6 +10,7 @@ import numpy as np
 from backtester.ground.arrays import Dates
 from backtester.ground.errors import InputError
 from backtester.ground.wording import some
+from data_feeds.files.action_columns import with_actions
 from data_feeds.files.by_values import Evidence
 from data_feeds.files.grid import Table
 from data_feeds.files.header import Heading, headings
@@ -19,7 +20,7 @@ from data_feeds.files.picks import USUAL, Layout, Pick, Wanted
 from data_feeds.files.side_columns import counts_rows, is_aside, is_text, side_table, symbol_column
 from data_feeds.files.times import time_column
 from data_feeds.files.unlabelled import bar_by_values, without_header
-from data_feeds.files.words import CLOSES, field_of, plain
+from data_feeds.files.words import ACTIONS, CLOSES, field_of, plain
 
 _MAYBE_ADJUSTED = re.compile(
     r"(?<!un)adj|ajust|aggiust|bereinigt|aangepast|skoryg|total.?return|复权|調整|수정|скоррект"
@@ -79,6 +80,12 @@ def find_layout(
         )
     if len(layout.picks) == 1 and table.header:
         layout.picks = [_with_sides(table, layout.picks[0], others, known)]
+    if table.header:
+        every = headings(table, sorted(columns + texts), options.wide, bool(chosen)) if texts else {}
+        every = {at: Heading(None) for at in texts} | every | known
+        layout.picks = with_actions(table, layout.picks, every, options.adjust)
+        sides = {table.called(at) for pick in layout.picks for at in pick.actions.used}
+        layout.ignored = [name for name in layout.ignored if name not in sides]
     layout.symbol_column = by
     return layout
 
@@ -109,6 +116,9 @@ def _by_field(
                 closes = next(filled, closes)
             if offered and not closes and len(groups) == 1:
                 closes = _in_place_of_close(table, by_field[None], numbers)
+            # A file may hold only the days of a suspension, whose actions count for the next file.
+            if offered and not closes and any(by_field[kind] for kind in ACTIONS):
+                closes = offered[0]
             lacking += [] if offered else [symbol]
         for close in closes:
             kind = group[close].field
@@ -121,9 +131,18 @@ def _by_field(
                 opens = opens if raw else []
             prices = [at for each in (*CLOSES[1:], "adjusted") for at in by_field[each]]
             prices = [close] if kind in CLOSES[1:] or (not kind and not chosen) else prices
-            sides = [opens, raw if opens else [], by_field["volume"], by_field["turnover"], prices]
-            sides += [by_field["dividend"], by_field["split"]] if kind in CLOSES[1:] else []
-            picks.append(Pick(symbol, close, group[close].label, *(next(iter(each), None) for each in sides)))
+            picks.append(
+                Pick(
+                    symbol,
+                    close,
+                    group[close].label,
+                    open=_first(opens),
+                    raw_close=_first(raw if opens else []),
+                    volume=_first(by_field["volume"]),
+                    turnover=_first(by_field["turnover"]),
+                    traded_at=_first(prices),
+                )
+            )
     if lacking and not picks:
         names = some(list(dict.fromkeys(heading.label for heading in known.values())))
         raise InputError(
@@ -135,6 +154,10 @@ def _by_field(
             f"{table.origin.name} has no closing price for {some(list(map(str, lacking)))}."
         )
     return picks
+
+
+def _first(columns: list[int]) -> int | None:
+    return columns[0] if columns else None
 
 
 def _in_place_of_close(table: Table, unknown: list[int], numbers: NumberReader) -> list[int]:
@@ -201,13 +224,13 @@ def _warn_of_numbers_in(table: Table, texts: list[int], numbers: NumberReader) -
 
 
 def _with_sides(table: Table, pick: Pick, others: list[int], known: dict[int, Heading]) -> Pick:
-    """A table's only series owns its volumes, dividends and splits, even those that are written as text."""
+    """A table's only series owns its volumes, even those that are written as text."""
     if field_of(pick.label) not in (None, *CLOSES[1:]) or pick.raw_close is not None:
         return pick
     if len({heading.symbol for heading in known.values() if heading.label}) > 1:
         return pick
     found = {field_of(table.header[-1][at]): at for at in reversed(others) if at != pick.close}
-    sides = {kind: found.get(kind) for kind in ("volume", "turnover", "dividend", "split")}
+    sides = {kind: found.get(kind) for kind in ("volume", "turnover")}
     lacking: dict[str, Any] = {kind: at for kind, at in sides.items() if getattr(pick, kind) is None}
     return dataclasses.replace(
         pick, traded_at=pick.close if pick.traded_at is None else pick.traded_at, **lacking

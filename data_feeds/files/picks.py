@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from data_feeds.files.words import field_of
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -13,6 +15,25 @@ class Wanted:
 
 
 USUAL = Wanted()
+
+
+@dataclass(frozen=True)
+class ActionColumns:
+    """Where a series' splits and payouts stand."""
+
+    dividend: int | None = None
+    gains: tuple[int, ...] = ()
+    """Capital gains and other extra payouts."""
+    split: int | None = None
+    factor: int | None = None
+    unadjusted: int | None = None
+    """A close that an adjusted one can be checked against."""
+    beside_adjusted: bool = False
+    """Whether an adjusted close was passed over, which shows that the chosen one is not."""
+
+    @property
+    def used(self) -> list[int]:
+        return [at for at in (self.dividend, *self.gains, self.split, self.factor) if at is not None]
 
 
 @dataclass(frozen=True)
@@ -31,9 +52,11 @@ class Pick:
     """The money traded."""
     traded_at: int | None = None
     """The price of one unit of `volume`: the unadjusted close, if there is one."""
-    dividend: int | None = None
-    split: int | None = None
-    """Like `dividend`, it is set only if `close` is not known to be adjusted."""
+    actions: ActionColumns = ActionColumns()
+
+    @property
+    def is_adjusted(self) -> bool:
+        return self.raw_close is not None or field_of(self.label) == "adjusted"
 
     @property
     def columns(self) -> list[int]:

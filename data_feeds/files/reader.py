@@ -177,4 +177,7 @@ def _last_line_matters(complete: Table, options: ReadOptions, wanted: Wanted) ->
     if len(moments.days) > 2 and (np.diff(moments.days).astype(int) < 0).all():
         return False  # New days are added at the top.
     used = {complete.date_column, layout.symbol_column, *(at for pick in layout.picks for at in pick.columns)}
+    used.update(
+        at for pick in layout.picks if options.adjust and not pick.is_adjusted for at in pick.actions.used
+    )
     return max(complete.columns) in used

@@ -10,14 +10,14 @@ from data_feeds.files.grid import Table, distinct
 from data_feeds.files.numbers import NumberReader, is_missing, is_number
 from data_feeds.files.options import ReadOptions, option
 from data_feeds.files.spellings import is_written_date
-from data_feeds.files.words import CLOSES, DATES, NAMES, field_of
+from data_feeds.files.words import ACTIONS, CLOSES, DATES, NAMES, field_of
 
 _FIGURE = re.compile(r"\W*([A-Za-z\d]{0,3} ?\W*)\d")
 _CODE = re.compile(r"[A-Za-z]+\d[A-Za-z\d]*")
 _COUNTER = re.compile(
     r"(?i)|unnamed: 0(\.\d)?|index|level_0|row|id|obs|n[or]?\.?|#|x|\.\.\.1|__index_level_0__"
 )
-_ASIDE = ("volume", "turnover", "calendar", "lot", "dividend", "split", *DATES)
+_ASIDE = ("volume", "turnover", "calendar", "lot", *ACTIONS, *DATES)
 
 
 def is_text(table: Table, at: int) -> bool:

@@ -60,11 +60,20 @@ _PHRASES = {
     "other": """adj volume, prev close, previous close, pre close, vwap, tickvol, trades,
         openint, open interest, change, chg, pct change, var, variation, variacion, variacao, veranderung,
         zmiana, ret, retx, return, returns,
-        capital gains, shrout, shares, shares outstanding, total net assets, market cap,
+        shrout, shares, shares outstanding, total net assets, market cap,
         close time""",
-    "dividend": """dividend, dividends, div cash, dividend amount, cash dividend, ex dividend, divamt,
-        dividende, dividendo, dividendos, dywidenda""",
+    "dividend": """dividend, dividends, div cash, dividend amount, cash dividend, cash dividends, ex dividend,
+        divamt, dividend per share, dividends per share, income dividend, regular dividend, distribution,
+        distributions, income distribution, dividende, dividenden, ausschuttung, dividendo, dividendos,
+        dividendi, dywidenda""",
+    "gain": """capital gain, capital gains, cap gain, cap gains, capital gain distribution,
+        capital gains distribution, capital gains distributions, short term capital gain,
+        short term capital gains, long term capital gain, long term capital gains, st cap gain, st cap gains,
+        lt cap gain, lt cap gains, special dividend, special dividends, extra dividend, return of capital""",
     "split": "split, splits, stock split, stock splits, split factor, split ratio, split coefficient",
+    "factor": """adj factor, adjfactor, adjust factor, adjustment factor, adjusted factor,
+        price adjustment factor, cumulative adjustment factor, cum adj factor, cfacpr, ajexdi,
+        dly cum fac pr""",
     "lot": "nominal, units, face value",
     "calendar": "year, month, week, weekday, quarter, day of week, jahr, monat, wochentag, annee, mois, anno",
 }
@@ -78,6 +87,7 @@ _OTHER_SCRIPTS = {
     "range": "最高 最低 最高价 最低价 最高價 最低價 高値 安値 고가 저가 макс мин",
     "volume": "成交量 交易量 成交股數 出来高 거래량 объем",
     "turnover": "成交额 成交金额 成交金額 売買代金 거래대금 оборот",
+    "factor": "复权因子 調整係数",
     "lot": "номинал единиц",
 }
 """Chinese, Japanese, Korean and Russian, whose words also show which code page a file is in."""
@@ -89,7 +99,9 @@ _ADJUSTED = frozenset(
 
 CLOSES = ("adjusted", "close", "quote", "settlement", "last", "price", "value")
 """What can stand for a day's price, best first. A `quote` is negative if it is a bid-ask midpoint."""
-MEASURES = (*CLOSES, "open", "adjusted open", "range", "volume", "turnover", "dividend", "split", "other")
+ACTIONS = ("dividend", "gain", "split", "factor")
+"""A `gain` is a payout beside the dividend. A `factor` turns a close into an adjusted one."""
+MEASURES = (*CLOSES, "open", "adjusted open", "range", "volume", "turnover", *ACTIONS, "other")
 DATES = ("date", "foreign date", "time")
 NAMES = ("key", "symbol", "label")
 """What can tell the symbols of a long table apart, best first."""

@@ -77,8 +77,8 @@ class AlpacaFeed(WebFeed):
             if self.needs_volume
             else []
         )
-        traded = {row[0]: row[3] for row in raw}
-        return [(day, close, open_, traded.get(day, math.nan)) for day, close, open_, _ in rows]
+        traded = {row.day: row.traded for row in raw}
+        return [row._replace(traded=traded.get(row.day, math.nan)) for row in rows]
 
     def _history(self, connection: Connection, symbol: str) -> History:
         history = super()._history(connection, symbol)
@@ -88,4 +88,4 @@ class AlpacaFeed(WebFeed):
 def _row(bar: Mapping[str, Any]) -> Row:
     # `t` is midnight in New York written in UTC, so its date is the trading day.
     day, close = datetime.date.fromisoformat(bar["t"][:10]), number(bar["c"])
-    return day, close, number(bar.get("o")), close * number(bar.get("v"))
+    return Row(day, close, number(bar.get("o")), close * number(bar.get("v")))

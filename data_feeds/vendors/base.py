@@ -18,6 +18,7 @@ from backtester.ground.settings import Positive, keys_of, settings
 from backtester.ground.wording import counted, some
 from data_feeds.bars import PriceTable
 from data_feeds.feed import TableFeed
+from data_feeds.market import Split
 from data_feeds.tables import span
 from data_feeds.vendors import cache
 from data_feeds.vendors.cache import History
@@ -117,7 +118,14 @@ class VendorFeed(TableFeed, metaclass=SettingsMeta):
         known_opens = None if np.isnan(opens).all() else opens
         traded = None if np.isnan(volume).all() else volume
         symbols = tuple(self.symbols)
-        return PriceTable(dates, symbols, close, known_opens, (note,), tuple(warnings), volume=traded)
+        splits = tuple(
+            Split(symbol, day, ratio)
+            for symbol, history in zip(symbols, histories, strict=True)
+            for day, ratio in history.splits
+        )
+        return PriceTable(
+            dates, symbols, close, known_opens, (note,), tuple(warnings), volume=traded, splits=splits
+        )
 
     def _dividend_warnings(self, symbol: str, history: History, used: Dates) -> list[str]:
         doubts = [(day, text) for day, text in history.doubts if np.datetime64(day) in used[1:]]

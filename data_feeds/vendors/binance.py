@@ -57,11 +57,11 @@ class BinanceFeed(WebFeed):
             bars = records(reply.json())
             # The close, the open, and the volume in the currency that the price is in.
             rows = [
-                (_EPOCH + bar[0] * _MILLISECOND, number(bar[4]), number(bar[1]), number(bar[7]))
+                Row(_EPOCH + bar[0] * _MILLISECOND, number(bar[4]), number(bar[1]), number(bar[7]))
                 for bar in bars
             ]
             # Nothing marks the last page, and a short one need not be it.
-            return rows, {"startTime": bars[-1][0] + 1} if rows and rows[-1][0] < through else None
+            return rows, {"startTime": bars[-1][0] + 1} if rows and rows[-1].day < through else None
 
         query: Query = {"symbol": symbol, "interval": "1d", "startTime": 0, "limit": 1000}
         return connection.rows("/api/v3/klines", query, read)

@@ -1,23 +1,35 @@
 """One symbol's downloaded history, and the file that keeps it."""
 
+import bisect
 import contextlib
 import datetime
 import hashlib
 import json
+import math
 import os
 import re
 import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from backtester.ground.arrays import Dates, Floats
 
-Row = tuple[datetime.date, float, float, float]
-"""A day, its close, its open and the money traded. NaN stands for a missing value."""
+
+class Row(NamedTuple):
+    """One day at a vendor. NaN stands for a missing value."""
+
+    day: datetime.date
+    close: float
+    open: float = math.nan
+    traded: float = math.nan
+    """The money traded."""
+    split: float = math.nan
+    """New shares for one old share, if the vendor names a split on that day."""
+
 
 _FORMAT = 1
 
@@ -40,17 +52,25 @@ class History:
     doubts: tuple[tuple[datetime.date, str], ...] = ()
     """Days whose dividend is not adjusted for, each with words that follow the symbol in a warning."""
     downloaded: datetime.datetime | None = None
+    splits: tuple[tuple[datetime.date, float], ...] = ()
+    """The first day on each new scale, and the new shares for one old share."""
 
     @classmethod
     def of(cls, rows: Iterable[Row], through: datetime.date, currency: str = "") -> Self:
         """The rows that have a close and are finished. Of two for one day, the later counts."""
-        days = {row[0]: row[1:] for row in rows if row[0] <= through and np.isfinite(row[1])}
+        rows = list(rows)
+        days = {
+            row.day: (row.close, row.open, row.traded)
+            for row in rows
+            if row.day <= through and np.isfinite(row.close)
+        }
         dates = sorted(days)
         values = np.array([days[day] for day in dates], dtype=float).reshape(-1, 3)
         prices, opens, volume = values[:, :2], values[:, 1], values[:, 2]
         volume[~np.isfinite(volume) | (volume < 0)] = np.nan
         opens[~np.isfinite(opens) | (opens == 0)] = np.nan  # old index data has 0 for an unknown open
-        return cls(np.array(dates, dtype="datetime64[D]"), prices, through, currency, volume=volume)
+        splits = _splits(rows, dates)
+        return cls(np.array(dates, "datetime64[D]"), prices, through, currency, volume=volume, splits=splits)
 
     def reaches(self, day: datetime.date | None) -> bool:
         return day is None or day <= self.through or day in self.ends
@@ -65,6 +85,18 @@ class History:
         # A month's figure is dated the first, and may come out a month after the last.
         overdue = self.through - delay - datetime.timedelta(2 * (step - 1))
         return min(max(last, overdue), self.through)
+
+
+def _splits(rows: list[Row], priced: list[datetime.date]) -> tuple[tuple[datetime.date, float], ...]:
+    """A split on an unfinished day counts too, because the earlier prices may allow for it already."""
+    ratios: dict[datetime.date, float] = {}
+    for day, ratio in {
+        row.day: row.split for row in rows if 0 < row.split < math.inf and row.split != 1
+    }.items():
+        at = bisect.bisect_left(priced, day)
+        first = priced[at] if at < len(priced) else day
+        ratios[first] = ratios.get(first, 1.0) * float(ratio)
+    return tuple(sorted(ratios.items()))
 
 
 def folder() -> Path:
@@ -91,8 +123,11 @@ def load(path: Path) -> History | None:
             volume, about = stored.get("volume"), json.loads(str(stored.get("about", "{}")))
             doubts = tuple((datetime.date.fromisoformat(day), text) for day, text in about.get("doubts", ()))
             moment = about.get("downloaded") and datetime.datetime.fromisoformat(about["downloaded"])
+            splits = tuple(
+                (datetime.date.fromisoformat(day), ratio) for day, ratio in about.get("splits", ())
+            )
             dates, prices = stored["dates"], stored["prices"]
-            return History(dates, prices, through, currency, tuple(ends), volume, doubts, moment)
+            return History(dates, prices, through, currency, tuple(ends), volume, doubts, moment, splits)
     except Exception:  # damage shows as any of a dozen errors of zipfile and numpy
         return None
 
@@ -104,7 +139,7 @@ def save(path: Path, history: History) -> bool:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:
             through, ends = np.datetime64(history.through), np.array(history.ends, dtype="datetime64[D]")
-            about = {"doubts": history.doubts, "downloaded": history.downloaded}
+            about = {"doubts": history.doubts, "downloaded": history.downloaded, "splits": history.splits}
             volume: dict[str, Any] = {} if history.volume is None else {"volume": history.volume}
             np.savez(
                 file,

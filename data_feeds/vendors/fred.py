@@ -1,7 +1,6 @@
 """Yields, rates and other series from FRED, the database of the Federal Reserve Filters of St. Louis."""
 
 import datetime
-import math
 import os
 
 from backtester.ground.settings import settings
@@ -78,4 +77,4 @@ def _from_export(connection: Connection, symbol: str) -> list[Row]:
 
 
 def _row(date: str, value: str) -> Row:
-    return datetime.date.fromisoformat(date), number(value), math.nan, math.nan
+    return Row(datetime.date.fromisoformat(date), number(value))

@@ -69,7 +69,9 @@ def _row(bar: Mapping[str, Any]) -> Row:
     # `date` is the trading day dressed as midnight in UTC.
     day = datetime.date.fromisoformat(bar["date"][:10])
     traded = number(bar.get("close")) * number(bar.get("volume"))
-    return day, number(bar["adjClose"]), number(bar.get("adjOpen")), traded
+    return Row(
+        day, number(bar["adjClose"]), number(bar.get("adjOpen")), traded, number(bar.get("splitFactor"))
+    )
 
 
 def _quota(reply: Reply) -> Setback:

@@ -14,10 +14,10 @@ import numpy as np
 from backtester.ground import clock
 from backtester.ground.errors import InputError
 from backtester.ground.settings import settings
+from data_feeds.payouts import misadjusted
 from data_feeds.vendors.base import Download, UnknownSymbol, VendorFeed
-from data_feeds.vendors.cache import History
+from data_feeds.vendors.cache import History, Row
 from data_feeds.vendors.closing import DAY, SETTLING, last_finished
-from data_feeds.vendors.dividends import misadjusted
 from data_feeds.vendors.retry import Setback, persist
 
 _CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
@@ -118,15 +118,15 @@ def _history(frame: Any, about: Mapping[str, Any], through: datetime.date) -> Hi
     # The index is midnight at the exchange, so its own date is the trading day.
     days = frame.index.date
     close, adjusted, opens = (frame[name].to_numpy(float) for name in ("Close", "Adj Close", "Open"))
-    volume, dividends, gains = (
+    volume, dividends, gains, splits = (
         frame[name].to_numpy(float) if name in frame else np.full(len(frame), np.nan)
-        for name in ("Volume", "Dividends", "Capital Gains")
+        for name in ("Volume", "Dividends", "Capital Gains", "Stock Splits")
     )
     # Close and Volume are adjusted for splits alike. A coin's volume is money already, and that of an index
     # or a future is not in the units that the price is for.
     unit = {"EQUITY": close, "ETF": close, "CRYPTOCURRENCY": 1.0}.get(about.get("instrumentType", ""), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rows = zip(days, adjusted, opens * (adjusted / close), volume * unit, strict=True)
+        rows = map(Row, days, adjusted, opens * (adjusted / close), volume * unit, splits)
     doubts = misadjusted(np.array(days, "datetime64[D]"), close, adjusted, dividends, gains)
     return replace(History.of(rows, through, str(about.get("currency") or "")), doubts=tuple(doubts))
 

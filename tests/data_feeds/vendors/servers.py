@@ -49,6 +49,8 @@ class Exchange:
         }
         self.early_closes = {}
         """The time of the close, by day."""
+        self.splits = {}
+        """New shares for one old share, by symbol and day. Tiingo and Yahoo name them."""
         self.lag = {}
         """The last day that the vendor has yet, by symbol."""
         self.behind = datetime.timedelta(0)
@@ -210,6 +212,7 @@ class TiingoServer(Server):
         return 200, [
             {"date": f"{day}T00:00:00+00:00", "adjClose": price, "adjOpen": price * OPEN}
             | {"close": price * UNADJUSTED, "open": price * UNADJUSTED * OPEN, "volume": SHARES}
+            | {"splitFactor": self.splits.get((symbol, day), 1.0)}
             for day, price in (self.bars(symbol, since) if since else self.bars(symbol)[-1:])
         ]
 

@@ -5,7 +5,9 @@ import datetime
 import numpy as np
 import pytest
 
+from backtester.ground import clock
 from backtester.ground.errors import FeedError
+from data_feeds.market import Split
 from data_feeds.sources import read_feeds
 from data_feeds.vendors import cache
 from tests.data_feeds.vendors.servers import SHARES, UNADJUSTED, only
@@ -170,3 +172,22 @@ def test_yahoos_volume_is_money_already_for_a_coin_and_of_no_use_for_an_index(ya
     assert (yahoo.feed("AAA").table().volume == SHARES).all()
     yahoo.instrument = "INDEX"
     assert yahoo.feed("BBB").table().volume is None
+
+
+@only("tiingo", "yahoo")
+def test_a_vendors_splits_come_with_its_prices_and_from_the_cache(vendor):
+    vendor.splits = {("AAA", FRIDAY): 1.02, ("BBB", A_WEEK_EARLIER): 0.1}
+    expected = (Split("BBB", A_WEEK_EARLIER, 0.1), Split("aaa", FRIDAY, 1.02))
+    assert read_feeds([vendor.feed("aaa", "BBB")]).splits == expected
+    vendor.requests.clear()
+    assert read_feeds([vendor.feed("aaa", "BBB")]).splits == expected
+    assert vendor.requests == []
+
+
+@only("tiingo", "yahoo")
+def test_a_split_on_a_day_that_is_still_running_is_named(vendor):
+    monday = datetime.date(2024, 3, 18)
+    vendor.splits = {("AAA", monday): 2}
+    clock.sleep((2 * 24 + 10) * 3600)
+    table = read_feeds([vendor.feed("AAA")])
+    assert (table.dates[-1], table.splits) == (FRIDAY, (Split("AAA", monday, 2),))

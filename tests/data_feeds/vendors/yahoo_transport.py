@@ -64,7 +64,15 @@ class YahooTransport(Exchange):
         first, stop = query.get("period1", 0), query.get("period2", float("inf"))
         bars = [(self.opens_at(day), price) for day, price in self.bars(symbol)]
         bars = [bar for bar in bars if first <= bar[0] < stop and bar[0] <= self.now().timestamp()]
-        return 200, self.chart(bars[-1:] if "range" in query else bars)
+        reply = self.chart(bars[-1:] if "range" in query else bars)
+        splits = {
+            str(stamp): {"date": stamp, "numerator": ratio, "denominator": 1, "splitRatio": f"{ratio}:1"}
+            for (name, day), ratio in self.splits.items()
+            if name == symbol and (stamp := self.opens_at(day)) in dict(bars) and "range" not in query
+        }
+        if splits:
+            reply["chart"]["result"][0]["events"] = {"splits": splits}
+        return 200, reply
 
     def chart(self, bars):
         """A reply with these pairs of a timestamp and an adjusted close, which may be None."""
