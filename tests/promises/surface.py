@@ -11,6 +11,7 @@ import io
 import json
 import tempfile
 from pathlib import Path
+from statistics import NormalDist
 
 import typer.main
 
@@ -26,7 +27,7 @@ from data_feeds.data_settings import DataSettings, SeriesSettings
 from data_feeds.files.options import ReadOptions
 from data_feeds.samples import SAMPLES
 from data_feeds.sources import FEEDS
-from tests.examples import scenario, simulated
+from tests.examples import scenario, simulated, write
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 PACKAGES = ("backtester", "backtester.models", "backtester.evaluation.coverage", "strategies", "data_feeds")
@@ -50,6 +51,12 @@ sweep = { "model.volatility" = ["constant", "ewma"] }
 type = "min_risk"
 rebalance_every = 50
 model = { type = "joint", distribution = "normal", refit_every = 100 }
+"""
+SIZED = """
+[[strategy]]
+type = "fixed"
+model = { volatility = "ewma", innovations = "normal" }
+sizing = { limit = 0.03 }
 """
 
 
@@ -122,19 +129,53 @@ def fields(name, value):
             yield f"{name}.{key}"
             if key == "under":  # keyed by the user's names
                 yield from fields(f"{name}.under.<model>", next(iter(item.values())))
-            elif key not in ("settings", "weights", "params", "std_errors"):
+            elif key not in ("settings", "weights", "params", "std_errors", "returns"):
                 yield from fields(f"{name}.{key}", item)
 
 
-def outputs():
-    def printed(*words):
-        with (
-            contextlib.redirect_stdout(io.StringIO()) as out,
-            contextlib.redirect_stderr(io.StringIO()) as err,
-        ):
-            assert main([str(word) for word in words]) == 0, err.getvalue()
-        return out.getvalue()
+def printed(*words):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as err:
+        assert main([str(word) for word in words]) == 0, err.getvalue()
+    return out.getvalue()
 
+
+def json_fields(*words):
+    return fields(f"{words[0]} --json ", json.loads(printed(*words, "--json")))
+
+
+def live_outputs(folder):
+    """An evening with everything that a briefing can tell: trades, a violation, a breach and an event."""
+    prices, account = simulated(64, 2), folder / "account"
+    prices.iloc[62:] *= 0.8
+    for days, flags in (61, ()), (64, ("--deposit", 100)):
+        file = scenario(folder, SIZED, prices=prices[:days], backtest="warmup = 60")
+        yield from json_fields("live", file, "--out", account, "--once", *flags)
+    header = (account / "orders.csv").read_text(encoding="utf-8").splitlines()[0]
+    yield from (f"column orders: {column} at {place}" for place, column in enumerate(header.split(",")))
+
+
+def book_outputs(folder):
+    prices, positions = folder / "book_prices.csv", write(folder / "book.csv", "asset,units\nA,10\nB,5\n")
+    simulated(600, 2).to_csv(prices)
+    flags = "--model", "volatility=ewma", "--shock", "A=-10%", "--paths", 1000
+    yield from json_fields("risk", positions, "--data", prices, *flags)
+    book = backtester.portfolio_risk(positions, prices, model={"volatility": "ewma"}, paths=1000)
+    yield from members("portfolio_risk()", type(book))
+    for name in ("risk", "positions", "stress", "coverage", "history"):
+        yield from (f"column portfolio_risk().{name}: {column}" for column in getattr(book, name).columns)
+
+
+def coverage_outputs(folder):
+    returns, file = simulated(600, 1)["A"].pct_change().dropna(), folder / "desk.csv"
+    normal = NormalDist(0, 0.01)
+    returns.to_frame("r").assign(var=0.0233, es=0.0267, std=0.01, pit=returns.map(normal.cdf)).to_csv(file)
+    columns = [word for name in ("var", "es", "pit", "std") for word in (f"--{name}", name)]
+    for level in (0.99, 0.975):
+        flags = "--confidence", 0.99, "--es-confidence", level
+        yield from json_fields("coverage", file, "--returns", "r", *columns, *flags)
+
+
+def outputs():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         file, run = scenario(folder, STRATEGIES, backtest="warmup = 150"), folder / "run"
@@ -142,7 +183,9 @@ def outputs():
         calls += [("live", file, "--out", folder / "live", "--once"), ("diagnose", folder / "one.csv")]
         simulated(400, 1).to_csv(folder / "one.csv")
         for call in calls:
-            yield from fields(f"{call[0]} --json ", json.loads(printed(*call, "--json")))
+            yield from json_fields(*call)
+        for more in live_outputs, book_outputs, coverage_outputs:
+            yield from more(folder / "more")
         yield from (f"file {path.name}" for path in run.iterdir())
         printed("export", run)
         for path in run.glob("*.csv"):
