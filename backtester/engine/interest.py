@@ -63,7 +63,7 @@ class Clock:
 
     def _look_back(self) -> None:
         history, bars = self._history, LONGEST_HOLIDAY * RECENT_BARS
-        dates = np.array(history.dates[-bars:], dtype="datetime64[D]")
+        dates = (np.array([day.toordinal() for day in history.dates[-bars:]]) - _EPOCH).astype("M8[D]")
         priced = history.priced[-bars:, np.flatnonzero(self._assets)].sum(axis=1) > 0
         self._days = day_numbers(dates[own_bars(dates, priced)])
         self._latest_price = day_numbers(dates[priced])[-1] if priced.any() else -(2**31)

@@ -12,11 +12,15 @@ YEAR = 365.25
 TRADING_DAYS = 252.0
 LONGEST_HOLIDAY = 14
 """Calendar days from one close to the next."""
-RECENT_BARS = 60
+RECENT_BARS = 500
 FEWEST_TO_COUNT = 8
 """A run with fewer bars than this is counted together with those before it."""
 # So many bars of an exchange that trades five days a week span at least and at most so many days.
-_DAILY_SPANS = ((1, 1, LONGEST_HOLIDAY), (3, 3, 18), (7, 8, 26), (20, 24, 46), (RECENT_BARS, 74, 112))
+_DAILY_SPANS = ((1, 1, LONGEST_HOLIDAY), (3, 3, 18), (7, 8, 26), (20, 24, 46), (60, 74, 112))
+_BLOCK, _, _LONGEST_BLOCK = _DAILY_SPANS[3]
+# No exchange's sessions since 1990 span more than so many days each (238 a year), plus one long holiday.
+_DAYS_A_SESSION = 1.535
+_SLACK_DAYS = 23
 # Bars a year, and the shortest and longest step in days. Months count as equal, though their days differ.
 _BY_MONTHS = ((12.0, 25, 36), (4.0, 85, 97), (2.0, 176, 189), (1.0, 359, 372))
 _NAMES = {
@@ -34,6 +38,8 @@ def latest_bar(days: Sequence[int]) -> tuple[float, float]:
     `days` are day numbers, oldest first. Only the last `RECENT_BARS` steps matter.
     """
     if _on_trading_days(days):
+        if periods := _with_days_missing(days):
+            return (days[-1] - days[-2]) / YEAR, periods
         return 1 / TRADING_DAYS, TRADING_DAYS
     if periods := _by_months(days[-13:]):
         return 1 / periods, periods
@@ -58,7 +64,8 @@ def _bars_per_year(days: tuple[int, ...]) -> float:
     if len(days) < 2:
         return TRADING_DAYS
     ends = range(2, len(days) + 1)
-    if all(_on_trading_days(days[max(end - RECENT_BARS - 1, 0) : end]) for end in ends):
+    windows = (days[max(end - RECENT_BARS - 1, 0) : end] for end in ends)
+    if all(_on_trading_days(window) and not _with_days_missing(window) for window in windows):
         return TRADING_DAYS
     return _by_months(days) or YEAR * (len(days) - 1) / (days[-1] - days[0])
 
@@ -115,6 +122,27 @@ def _on_trading_days(days: Sequence[int]) -> bool:
     # Data may open on a holiday, but after that it must show two days in a row.
     recent = days[-8:]
     return today - recent[0] <= 5 or any(later - earlier == 1 for earlier, later in pairwise(recent))
+
+
+def _with_days_missing(days: Sequence[int]) -> float | None:
+    """The bars a year of daily data that lacks more days than any exchange's holidays explain, or else None.
+
+    A week of four days shows within a month. The days that several markets share take half a year or more.
+    """
+    if len(days) <= _BLOCK:
+        return None
+    is_thin = days[-1] - days[-1 - _BLOCK] >= 35 and len({day % 7 for day in days[-1 - _BLOCK :]}) <= 4
+    # Most calendars are let off here, as this runs on every bar.
+    if not is_thin and len(days) > 120 and days[-1] - days[-121] <= 182:
+        return None
+    bars = span = 0
+    for later, earlier in pairwise(days[-1 : -2 - RECENT_BARS : -_BLOCK]):
+        # A hole in the data, or a stretch of weekly bars, says nothing about the days around it.
+        if later - earlier <= _LONGEST_BLOCK:
+            bars += _BLOCK
+            span += later - earlier
+            is_thin = is_thin or span > _DAYS_A_SESSION * bars + _SLACK_DAYS
+    return YEAR * bars / span if is_thin else None
 
 
 def _by_months(days: Sequence[int]) -> float | None:
