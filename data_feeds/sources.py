@@ -13,7 +13,7 @@ import numpy as np
 
 from backtester.ground.errors import BacktesterError, FeedError, InputError, suggest
 from backtester.ground.user_code import describe, find_class, split_reference
-from data_feeds.actions import adjusted
+from data_feeds.actions.applying import adjusted
 from data_feeds.bars import PriceTable
 from data_feeds.data_settings import checked_source, is_pandas, listed
 from data_feeds.feed import Feed, TableFeed

@@ -68,7 +68,7 @@ class ReadOptions:
     intraday: StrictBool = False
     """Reduce several rows a day to the day's first open and last close."""
     adjust: StrictBool = False
-    """Apply the file's own columns of splits and dividends to its unadjusted prices."""
+    """Apply the file's own columns of splits, payouts and adjustment factors to its unadjusted prices."""
 
     def __post_init__(self) -> None:
         if self.separator is not None:

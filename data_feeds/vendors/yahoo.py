@@ -14,7 +14,7 @@ import numpy as np
 from backtester.ground import clock
 from backtester.ground.errors import InputError
 from backtester.ground.settings import settings
-from data_feeds.payouts import misadjusted
+from data_feeds.actions.checks import misadjusted
 from data_feeds.vendors.base import Download, UnknownSymbol, VendorFeed
 from data_feeds.vendors.cache import History, Row
 from data_feeds.vendors.closing import DAY, SETTLING, last_finished

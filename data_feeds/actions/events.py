@@ -2,16 +2,16 @@
 
 import datetime
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from backtester.ground.arrays import Dates, Floats
+from backtester.ground.arrays import Dates, Floats, Ints
 from data_feeds.bars import ActionRows
 
 
-@dataclass
+@dataclass(frozen=True)
 class Change:
     """A split, or a step of an adjustment factor."""
 
@@ -24,16 +24,6 @@ class Change:
     """Whether it is the step of a running factor."""
     at_seam: bool = False
     """Whether it is a step from one file to the next, whose factor may start afresh."""
-    bar: int = 0
-    """The first of the symbol's prices that it affects."""
-    power: int = 1
-    """A holder's return is the close's times `written ** power`. It is 0 if the prices allow for it."""
-    direction: int = 1
-    """There are `written ** direction` new shares for an old one."""
-
-    @property
-    def size(self) -> float:
-        return float(np.log(self.written))
 
 
 @dataclass
@@ -41,14 +31,14 @@ class Payout:
     """All that one share is paid on one day."""
 
     day: datetime.date
-    dividend: float = 0.0
-    gain: float = 0.0
+    file: str
+    dividend: float
+    gain: float
     """Capital gains and other extras, which `dividend` may include."""
-    repeat: float = 0.0
+    repeat: float
     """What further rows with the same amounts add, if they are payouts of their own."""
     rivals: list[str] = field(default_factory=list)
     """The files that give other amounts."""
-    bar: int = 0
 
 
 def changes_in(parts: Sequence[ActionRows]) -> list[Change]:
@@ -64,7 +54,7 @@ def changes_in(parts: Sequence[ActionRows]) -> list[Change]:
     return found
 
 
-def _changes(days: Dates, values: Floats, files: np.ndarray, named: bool) -> list[Change]:
+def _changes(days: Dates, values: Floats, files: Ints, named: bool) -> list[Change]:
     """A column holds either each day's own ratio or a running product of them."""
     known = np.flatnonzero(~np.isnan(values))
     if (values[known] == 1).all():
@@ -92,40 +82,49 @@ def _changes(days: Dates, values: Floats, files: np.ndarray, named: bool) -> lis
 
 
 def _is_running(values: Floats, days: int, named: bool) -> bool:
+    """A day's own ratio is 1 on most days. A running one stays where it is."""
     other = values != 1
     if 2 * len(values) <= days:
         return False
-    if (other[1:] & (values[1:] == values[:-1])).any():
+    held = other[1:] & (values[1:] == values[:-1])
+    if (held[1:] & held[:-1]).any() or held[:1].any() or held[-1:].any():
         return True
-    return bool(2 * other.sum() > max(days, 6) if named else 2 * other.sum() > days)
+    if named:
+        return bool(2 * other.sum() > max(days, 6))
+    # A factor that is 1 from some day on has run its course.
+    return bool(held.any() or 2 * other.sum() > days or other[: other.sum()].all())
 
 
 def payouts_in(parts: Sequence[ActionRows]) -> list[Payout]:
     """Different amounts on one day of one file add up. Files that overlap list the same payouts."""
-    found: dict[datetime.date, Payout] = {}
-    for kind in "dividend", "gain":
-        listed: dict[datetime.date, list[tuple[list[float], ActionRows]]] = defaultdict(list)
-        for part in parts:
-            for day, amounts in _by_day(part.days, part.dividends if kind == "dividend" else part.gains):
-                listed[day].append((amounts, part))
-        for day, files in listed.items():
-            amounts, part = max(files, key=lambda file: (len(set(file[0])), len(file[0])))
-            total = sum(sorted(set(amounts)))
-            payout = found.setdefault(day, Payout(day))
-            setattr(payout, kind, total)
-            if len(amounts) > len(set(amounts)) and not part.repeats_rows:
-                payout.repeat += sum(amounts) - total
-            payout.rivals += [
-                other.file
-                for theirs, other in files
-                if not set(theirs) <= set(amounts) and abs(sum(theirs) - total) > 0.01 * total
-            ]
-    return [found[day] for day in sorted(found)]
+    listed: dict[datetime.date, list[Payout]] = defaultdict(list)
+    for part in parts:
+        for payout in _in_file(part):
+            listed[payout.day].append(payout)
+    return [_agreed(listed[day]) for day in sorted(listed)]
 
 
-def _by_day(days: Dates, amounts: Floats | None) -> list[tuple[datetime.date, list[float]]]:
-    found = defaultdict(list)
-    if amounts is not None:
-        for day, amount in zip(days[amounts > 0].tolist(), amounts[amounts > 0].tolist(), strict=True):
-            found[day].append(amount)
-    return list(found.items())
+def _in_file(part: ActionRows) -> Iterator[Payout]:
+    dividends, gains = (
+        np.zeros(len(part.days)) if each is None else each for each in (part.dividends, part.gains)
+    )
+    rows: dict[datetime.date, list[tuple[float, float]]] = defaultdict(list)
+    for row in np.flatnonzero(dividends + gains).tolist():
+        rows[part.days[row].item()].append((float(dividends[row]), float(gains[row])))
+    for day, pairs in rows.items():
+        # A row for each of two dividends repeats the day's other cells, and its gain among them.
+        dividend, gain = (sum(sorted(set(amounts))) for amounts in zip(*pairs, strict=True))
+        repeat = sum(map(sum, pairs)) - sum(map(sum, set(pairs))) if len(set(pairs)) < len(pairs) else 0.0
+        yield Payout(day, part.file, dividend, gain, 0.0 if part.repeats_rows else repeat)
+
+
+def _agreed(versions: list[Payout]) -> Payout:
+    """The first file's amounts. Another may add the kind that it lacks."""
+    payout, *others = versions
+    for other in others:
+        pairs = (payout.dividend, other.dividend), (payout.gain, other.gain)
+        if any(ours and theirs and abs(theirs / ours - 1) > 0.01 for ours, theirs in pairs):
+            payout.rivals.append(other.file)
+        payout.dividend = payout.dividend or other.dividend
+        payout.gain = payout.gain or other.gain
+    return payout
