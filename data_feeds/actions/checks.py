@@ -111,8 +111,9 @@ def _contradicted(holding: Holding, adjusted: Floats) -> list[Doubt]:
 
 def _rounding(prices: Floats) -> Floats:
     """How far a return between two of these prices may be off, if they are written with few decimals."""
+    sample = prices[:: len(prices) // 100 + 1]
     for tick in 1, 0.1, 0.01, 0.001, 0.0001:
-        if np.allclose(prices / tick, np.round(prices / tick), rtol=0, atol=1e-6):
+        if (np.abs(sample / tick - np.round(sample / tick)) < 1e-6).all():
             return tick / prices
     return np.zeros(len(prices))
 

@@ -60,8 +60,9 @@ def _changes(days: Dates, values: Floats, files: Ints, named: bool) -> list[Chan
     if (values[known] == 1).all():
         return []
     known = known[np.lexsort((files[known], days[known]))]
-    firsts = known[np.unique(days[known], return_index=True)[1]]
-    if _is_running(values[firsts], len(np.unique(days)), named):
+    firsts = known[np.unique(days[known].astype(np.int64), return_index=True)[1]]
+    listed_days = 1 + int(np.count_nonzero(np.diff(np.sort(days.astype(np.int64)))))
+    if _is_running(values[firsts], listed_days, named):
         steps = values[firsts[1:]] / values[firsts[:-1]]
         return [
             Change(

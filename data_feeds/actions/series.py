@@ -108,7 +108,7 @@ def _unadjusted(parts: Sequence[ActionRows], dates: Dates) -> Floats:
     close = np.full(len(dates), np.nan)
     for part in reversed(parts):
         if part.unadjusted is not None:
-            known = (part.unadjusted > 0) & np.isin(part.days, dates)
+            known = (part.unadjusted > 0) & np.isin(part.days.astype(np.int64), dates.astype(np.int64))
             close[np.searchsorted(dates, part.days[known])] = part.unadjusted[known]
     return close
 

@@ -156,6 +156,8 @@ def _read(series: Series, bar: int, column: _Column) -> Reading:
     if power == 0 and not at_seam and (seen := _seen_nearby(series, bar, column.direction * size)):
         return Reading(changes, seen, column.direction, column.direction, sure=True)
     sure = at_seam or _miss(series, bar, power * size) < 0.35 * abs(size)
+    # 0.02 beside a price that hardly moves may be a stock dividend of 2%, and no 1-for-50.
+    sure = sure and not (power == 0 and size < -math.log(4) and not (at_seam or series.from_yahoo))
     return Reading(changes, bar, power, power or column.direction, sure)
 
 

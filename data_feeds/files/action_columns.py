@@ -10,7 +10,9 @@ from data_feeds.files.header import Heading
 from data_feeds.files.picks import ActionColumns, Pick
 from data_feeds.files.words import ACTIONS, CLOSES, field_of, plain
 
-_MAYBE_ACTION = re.compile(r"divid|distrib|payout|cap\w*.?gain|split|bonus|rights|spin.?off|factor|aussch")
+_MAYBE_ACTION = re.compile(
+    r"divid|\bdivs?\b|distrib|payout|cap\w*.?gain|split|bonus|rights|spin.?off|factor|aussch"
+)
 _NO_AMOUNT = re.compile(r"date|yield|currency|type|close|price")
 
 
@@ -24,17 +26,18 @@ def with_actions(table: Table, picks: list[Pick], known: dict[int, Heading], adj
         if at not in closes:
             label = heading.label or (table.header[-1][at] if alone else "")
             labels[picks[0].symbol if alone else heading.symbol][at] = label
-    found = [_with_own(pick, labels[pick.symbol]) for pick in picks]
-    unused = [
-        label
-        for pick in found
-        for at, label in labels[pick.symbol].items()
-        if adjust and not pick.is_adjusted and at not in pick.actions.used and _may_be_action(label)
-    ]
+    # A column of returns, such as CRSP's RET, allows for the actions beside it.
+    priced = {pick for pick in picks if field_of(pick.label) in (None, *CLOSES)}
+    found = [_with_own(pick, labels[pick.symbol]) if pick in priced else pick for pick in picks]
+    used = closes.union(*(pick.actions.used for pick in found))
+    unused = []
+    if adjust and not all(pick.is_adjusted for pick in priced):
+        names = (heading.label or table.header[-1][at] for at, heading in known.items() if at not in used)
+        unused = list(filter(_may_be_action, names))
     if unused:
         table.warnings.append(
             f"{table.origin.name}: {some(list(dict.fromkeys(unused)))} is not applied to the prices. If it "
-            "should be, put its amounts in a column called Dividend, or its ratios in one called Split."
+            "should be, give each symbol a column called Dividend for money, or Split for ratios."
         )
     return found
 

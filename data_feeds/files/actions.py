@@ -13,7 +13,8 @@ from data_feeds.files.picks import Pick
 from data_feeds.files.words import plain
 
 _COUNT = r"(\d+(?:[.,]\d+)?)"
-_RATIO = rf"(?i){_COUNT}(?: ?[:/] ?|[ -]for[ -]){_COUNT}"
+# A spreadsheet takes 2:1 for a time of day, and saves it as 02:01:00.
+_RATIO = rf"(?i){_COUNT}(?: ?[:/] ?|[ -]for[ -]){_COUNT}(?::00)?"
 
 
 class Actions:
@@ -54,7 +55,9 @@ class Actions:
         paying = np.zeros(len(rows), bool)
         for amounts in dividends, gains:
             paying |= False if amounts is None else amounts > 0
-        quiet = days[rows][~np.isin(days[rows], days[rows][paying]) & ~np.isnan(close[rows])]
+        own_days = days[rows]
+        numbers = own_days.astype(np.int64)
+        quiet = np.sort(numbers[~np.isin(numbers, numbers[paying]) & ~np.isnan(close[rows])])
         # A figure on most rows may be the dividend of a whole year.
         if self.use != "apply" and paying.sum() > max(len(rows) / 2, 3):
             dividends = gains = None
@@ -64,13 +67,13 @@ class Actions:
             file=self._table.origin.name,
             unit=self._table.origin.unit,
             lines=self._table.lines[rows],
-            days=days[rows],
+            days=own_days,
             dividends=dividends,
             gains=gains,
             splits=splits,
             factors=factors,
             unadjusted=unadjusted,
-            repeats_rows=self._numbers.options.intraday or len(np.unique(quiet)) < len(quiet),
+            repeats_rows=self._numbers.options.intraday or not np.diff(quiet).all(),
             from_yahoo=self._from_yahoo,
             may_be_adjusted=self._from_yahoo_close,
         )
@@ -94,10 +97,8 @@ class Actions:
             self._complain(at, np.flatnonzero(read.bad))
             odd = (read.values < 0) | ((read.values > 0) & read.percent)
             for row in np.flatnonzero(odd).tolist():
-                cell = shown(self._table.columns[at].cell(row))
-                self.unread[row] = (
-                    f"{self._table.at(row)}: {cell} in {self._table.called(at)} is no payout. "
-                    "Give the money paid for one share, or leave the cell empty."
+                self._refuse(
+                    at, row, "is no payout. Give the money paid for one share, or leave the cell empty."
                 )
             total += np.where((read.values > 0) & ~odd, read.values, 0)
         return total
@@ -109,6 +110,10 @@ class Actions:
         for row in np.flatnonzero(read.bad).tolist():
             ratios[row] = _ratio(re.fullmatch(_RATIO, self._table.columns[at].cell(row)))
         self._complain(at, np.flatnonzero(read.bad & np.isnan(ratios)))
+        for row in np.flatnonzero(read.values < 0).tolist():
+            self._refuse(
+                at, row, "is no ratio. Give the new shares for one old share, such as 0.5 for a 1-for-2."
+            )
         return ratios
 
     def _announced(self, opens: int) -> Floats | None:
@@ -123,6 +128,10 @@ class Actions:
             )
         self._from_yahoo = not np.isnan(ratios).all()
         return ratios if self._from_yahoo else None
+
+    def _refuse(self, at: int, row: int, words: str) -> None:
+        cell = shown(self._table.columns[at].cell(row))
+        self.unread[row] = f"{self._table.at(row)}: {cell} in {self._table.called(at)} {words}"
 
     def _complain(self, at: int, rows: Ints) -> None:
         self.unread |= {row: self._numbers.complaint(at, row) for row in rows.tolist() if self.use == "apply"}

@@ -102,7 +102,10 @@ def time_column(table: Table) -> int | None:
     """A column of times beside the dates."""
     for at in (table.date_column or 0) + 1, (table.date_column or 0) - 1:
         if at in table.columns and at not in table.other_dates:
-            named = any(field_of(label) == "time" for label in table.labels(at))
+            fields = [field_of(label) for label in table.labels(at)]
+            named = "time" in fields
+            if "split" in fields:
+                continue  # 10:1 is a ratio there
             if (named or not table.columns[at].pure) and (cells := table.columns[at].sample()):
                 plain = named and all(cell.isdecimal() and len(cell) <= 6 for cell in cells)
                 if plain or all(map(time_of, cells)):

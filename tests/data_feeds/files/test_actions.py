@@ -84,12 +84,33 @@ def test_the_remedy_for_a_contradicted_adjusted_close_works(read):
     assert (table.close[-1, 0], table.warnings) == (pytest.approx(table.close[0, 0]), ())
 
 
-@pytest.mark.parametrize("cell", [1.5, "3:2", "3-for-2", "3/2", "1.5:1", "3 For 2", "50%", "2:3", 2 / 3])
+@pytest.mark.parametrize(
+    "cell", [1.5, "3:2", "3-for-2", "3/2", "1.5:1", "3 For 2", "03:02:00", "50%", "2:3", 2 / 3]
+)
 def test_a_split_is_read_and_named_however_it_is_written(read, cell):
     table = read(prices({9: 1.5}, Split={9: cell}).to_csv(), adjust=True)
     assert_true_return(table)
     assert table.splits == (("x", day(9), pytest.approx(1.5)),)
     assert table.warnings == ()
+
+
+def test_a_split_beside_the_date_is_no_time_of_day(read):
+    assert_true_return(read(prices({9: 2}, Split={9: "02:01"})[["Split", "Close"]].to_csv(), adjust=True))
+
+
+def test_a_ratio_that_may_be_a_stock_dividends_rate_is_questioned(read):
+    assert "assumed" in read(prices({9: 1.02}, Split={9: 0.02}).to_csv(), adjust=True).warnings[0]
+
+
+def test_a_dividend_that_belongs_to_no_symbol_is_named(read):
+    frame = prices(B=dict(enumerate(WIGGLE[::-1])), Dividend={9: 1}).rename(columns={"Close": "A"})
+    assert "Dividend is not applied" in read(frame.to_csv(), adjust=True).warnings[0]
+
+
+def test_returns_need_none_of_the_dividends_beside_them(read):
+    assert (
+        read(prices(RET=dict.fromkeys(range(40), 0.01), DIVAMT={9: 1}).to_csv(), column="RET").warnings == ()
+    )
 
 
 def test_a_clear_split_shows_how_the_small_ones_of_its_column_are_written(read):
@@ -166,7 +187,9 @@ def test_a_column_that_looks_like_an_action_and_is_not_applied_is_named(read):
     assert "Bonus Shares is not applied" in warning
 
 
-@pytest.mark.parametrize(("label", "cell"), [("Dividend", "2%"), ("Dividend", -1), ("Split", "2 to")])
+@pytest.mark.parametrize(
+    ("label", "cell"), [("Dividend", "2%"), ("Dividend", -1), ("Split", "2 to"), ("Split", -2)]
+)
 def test_a_cell_that_cannot_be_applied_is_refused(refusal, label, cell):
     assert "line 11" in refusal(prices(**{label: {9: cell}}).to_csv(), adjust=True)
 
