@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from backtester.evaluation.run import Run
+from backtester.evaluation.statistics.suspects import forecast_warnings
 from backtester.report.phrases import count, listed, quoted
 
 KINDS = ("warning", "relisting")
@@ -38,7 +39,12 @@ def warning_lines(run: Run, after: object = None) -> list[str]:
     events = events[events["kind"].isin(KINDS)]
     if after is not None:
         events = events[events["date"] > pd.Timestamp(after)]
-    events = events.sort_values("date", kind="stable")
-    for strategy, date, message in zip(events["strategy"], events["date"], events["message"], strict=True):
+    raised = list(zip(events["strategy"], events["date"], events["message"], strict=True))
+    if after is None:
+        for name in run.strategies:
+            raised += [
+                (name, pd.Timestamp(own["date"]), own["message"]) for own in forecast_warnings(run, name)
+            ]
+    for strategy, date, message in sorted(raised, key=lambda warning: warning[1]):
         found.setdefault(_FIGURE.sub("#", message), _Warning(date, message)).times[strategy] += 1
     return [warning.line() for warning in found.values()]

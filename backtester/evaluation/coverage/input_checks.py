@@ -41,6 +41,16 @@ def find_input_errors(
     yield from _level(series, quoted, confidence, es_confidence)
 
 
+def forecast_mistakes(series: Mapping[str, Floats], confidence: float) -> list[str]:
+    """Those that a strategy's own forecasts can have: wrong units, and having seen the day's return."""
+    if len(series["var"]) < FEWEST_DAYS:
+        return []
+    names = {"var": "the VaR", "es": "the ES", "realised": "the portfolio"}
+    early = [found for found in _alignment(series["realised"], series["var"], names["var"]) if found.clear]
+    mistakes = [*_units(series, names, confidence), *early]
+    return [found.message[0].upper() + found.message[1:] for found in mistakes]
+
+
 def _other_sign(
     realised: Floats, var: Floats, name: str, confidence: float, losses: bool
 ) -> Iterator[Finding]:

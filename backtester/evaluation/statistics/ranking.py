@@ -1,13 +1,14 @@
 """Which of several forecasts of one portfolio is best: Diebold and Mariano's test and the confidence set.
 
 A loss depends on the returns as much as on the forecast, so forecasts are ranked only among strategies
-that were judged on the same returns on the same days.
+that were judged on the same returns, over the days that all of them have.
 """
 
 import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from backtester.evaluation.coverage import fissler_ziegel_loss, quantile_loss
 from backtester.evaluation.memo import per_run, per_strategy
 from backtester.evaluation.performance import NOISE
 from backtester.evaluation.run import Run
+from backtester.evaluation.statistics.suspects import forecast_warnings
 from backtester.ground.arrays import Floats
 
 COLUMNS = ["portfolio", "confidence", "loss", "strategy", "days", "mean_loss"]
@@ -29,26 +31,101 @@ MOST_IN_SET = 500
 FEWEST_VIOLATIONS = 10
 # Two routes to one portfolio, or to one forecast, differ by rounding.
 SAME = 1e-9
+# Forecasts with other days join a ranking only if it keeps this share of its days.
+LEAST_IN_COMMON = 0.5
+# So many days' returns tell most portfolios apart without reading their tables.
+SAMPLED_DAYS = 16
 
 
 @per_run
 def forecast_ranking(run: Run) -> pd.DataFrame:
     """Forecast losses compared, but only among strategies that held the same portfolio."""
     rows: list[dict[str, Any]] = []
-    for group in same_portfolios((name, portfolio_mark(run, name)) for name in run.strategies):
-        rows += rank_forecasts(((name, forecast_losses(run, name)) for name in group), run.info.seed)
+    marks = {name: portfolio_mark(run, name) for name in run.strategies if not forecast_warnings(run, name)}
+    for group, days in _on_common_days(run, {name: mark for name, mark in marks.items() if mark}):
+        if days is None:
+            losses = ((name, forecast_losses(run, name)) for name in group)
+        else:
+            tables = ((name, run.table("risk", name)) for name in group)
+            losses = ((name, _losses(risk[risk["date"].isin(days)])) for name, risk in tables)
+        rows += rank_forecasts(losses, run.info.seed)
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 @per_strategy
 def portfolio_mark(run: Run, name: str) -> dict[str, Any] | None:
-    """A hash of the days judged, and a random projection of their returns. None with too few days."""
-    risk = run.table("risk", name)
-    days, first = np.unique(risk["date"].to_numpy(), return_index=True)
+    """A hash of the days judged, a random projection of their returns, and a sample of those returns.
+
+    None with too few days.
+    """
+    days, returns = _judged(run, name)
     if len(days) < FEWEST_DAYS:
         return None
-    mark = risk["realised"].to_numpy(float)[first] @ np.random.default_rng(0).normal(size=len(days))
-    return {"days": hashlib.sha256(days.tobytes()).hexdigest()[:32], "returns": float(mark)}
+    # Chosen by a hash of the date, so that strategies with nearly the same days sample nearly the same ones.
+    sampled = np.argsort(pd.util.hash_array(days.astype("datetime64[D]").astype(np.int64)))[:SAMPLED_DAYS]
+    return {
+        "days": hashlib.sha256(days.tobytes()).hexdigest()[:32],
+        "count": len(days),
+        "returns": float(returns @ np.random.default_rng(0).normal(size=len(days))),
+        "sample": {str(days[day]): float(returns[day]) for day in sampled},
+    }
+
+
+def _judged(run: Run, name: str) -> tuple[np.ndarray, Floats]:
+    """The days on which a strategy's forecasts were judged, and their returns."""
+    risk = run.table("risk", name)
+    days, first = np.unique(risk["date"].to_numpy(), return_index=True)
+    return days, risk["realised"].to_numpy(float)[first]
+
+
+@dataclass
+class _Ranked:
+    """Strategies with one portfolio. The first has the most days."""
+
+    names: list[str]
+    common: np.ndarray | None = None
+    """The days that they share, if some have others."""
+
+
+def _on_common_days(
+    run: Run, marks: Mapping[str, Mapping[str, Any]]
+) -> list[tuple[list[str], np.ndarray | None]]:
+    """The groups to rank, in the run's order, each with its common days unless all have the same."""
+    alike = {group[0]: group for group in same_portfolios(marks.items())}
+    grouped = {name for group in alike.values() for name in group}
+    alike |= {name: [name] for name in marks if name not in grouped}
+    by_days: dict[str, list[_Ranked]] = defaultdict(list)
+    for name in sorted(alike, key=lambda name: -marks[name]["count"]):
+        mark = marks[name]
+        others = (group for days, groups in by_days.items() if days != mark["days"] for group in groups)
+        # One that stopped early would cost the others the rest of their days.
+        finished = run.strategies[name].status == "finished"
+        for group in others if finished else ():
+            if _agree(marks[group.names[0]], mark) and (common := _shared(run, group, name)) is not None:
+                group.names += alike[name]
+                group.common = common
+                break
+        else:
+            by_days[mark["days"]].append(_Ranked(alike[name]))
+    place = {name: number for number, name in enumerate(marks)}.__getitem__
+    found = [(sorted(group.names, key=place), group.common) for each in by_days.values() for group in each]
+    return sorted((group for group in found if len(group[0]) > 1), key=lambda group: place(group[0][0]))
+
+
+def _agree(mark: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    ours, theirs = mark["sample"], other["sample"]
+    return all(abs(value - theirs.get(day, value)) <= SAME for day, value in ours.items())
+
+
+def _shared(run: Run, group: _Ranked, name: str) -> np.ndarray | None:
+    """The days that a group would keep with this strategy, or None if they are few or its returns differ."""
+    days, returns = _judged(run, group.names[0])
+    own_days, own_returns = _judged(run, name)
+    common, theirs, ours = np.intersect1d(days, own_days, return_indices=True)
+    if group.common is not None:
+        common = np.intersect1d(common, group.common)
+    enough = len(common) >= max(LEAST_IN_COMMON * len(days), FEWEST_DAYS)
+    return common if enough and np.abs(returns[theirs] - own_returns[ours]).max() <= SAME else None
 
 
 def same_portfolios(named_marks: Iterable[tuple[str, Mapping[str, Any] | None]]) -> list[list[str]]:
@@ -71,7 +148,10 @@ def same_portfolios(named_marks: Iterable[tuple[str, Mapping[str, Any] | None]])
 @per_strategy
 def forecast_losses(run: Run, name: str) -> tuple[Floats, ...]:
     """The levels that can be ranked, and then for each in turn its daily quantile and joint losses."""
-    risk = run.table("risk", name)
+    return _losses(run.table("risk", name))
+
+
+def _losses(risk: pd.DataFrame) -> tuple[Floats, ...]:
     levels = risk["confidence"].to_numpy()
     ranked = []
     losses = []
