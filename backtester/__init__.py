@@ -9,9 +9,9 @@ shadowing.check_on_import()
 from backtester.ground.lazy import exports  # noqa: E402
 
 if TYPE_CHECKING:
-    from backtester.engine.sizing import Sizing
-    from backtester.engine.strategy import Decision, Strategy
-    from backtester.engine.view import View
+    from backtester.engine.policy.sizing import Sizing
+    from backtester.engine.policy.strategy import Decision, Strategy
+    from backtester.engine.policy.view import View
     from backtester.ground.errors import BacktesterError, FeedError, FitError, InputError, StrategyError
     from backtester.runs.api import backtest, run_scenario
     from backtester.runs.book.api import portfolio_risk
@@ -23,16 +23,16 @@ if TYPE_CHECKING:
 _HOMES = {
     "BacktesterError": "backtester.ground.errors",
     "Bar": "data_feeds.feed",
-    "Decision": "backtester.engine.strategy",
+    "Decision": "backtester.engine.policy.strategy",
     "Feed": "data_feeds.feed",
     "FeedError": "backtester.ground.errors",
     "FitError": "backtester.ground.errors",
     "InputError": "backtester.ground.errors",
     "Result": "backtester.runs.storage.result",
-    "Sizing": "backtester.engine.sizing",
-    "Strategy": "backtester.engine.strategy",
+    "Sizing": "backtester.engine.policy.sizing",
+    "Strategy": "backtester.engine.policy.strategy",
     "StrategyError": "backtester.ground.errors",
-    "View": "backtester.engine.view",
+    "View": "backtester.engine.policy.view",
     "backtest": "backtester.runs.api",
     "load_run": "backtester.runs.opening",
     "portfolio_risk": "backtester.runs.book.api",

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from backtester.engine.by_asset import by_asset
-from backtester.engine.strategy import Decision
-from backtester.engine.view import View
+from backtester.engine.policy.strategy import Decision
+from backtester.engine.policy.view import View
 from backtester.ground.errors import InputError
 from backtester.ground.settings import ByLabel, Number, settings
 from backtester.ground.wording import some
@@ -32,6 +32,8 @@ class Fixed(Rule):
     [1000.0, 1060.0, 1102.4]
     """
 
+    resumable = standard_keys = True
+
     weights: Annotated[dict[str, Number] | list[Number] | None, ByLabel] = None
     """A table by asset, or a list in the assets' order. What they leave over is cash."""
     borrow: Annotated[Number, Field(ge=-1)] = 0.0
@@ -41,7 +43,7 @@ class Fixed(Rule):
         self._weights = by_asset("weights", 1 / len(assets) if self.weights is None else self.weights, assets)
         if (gross := np.abs(self._weights).sum()) > MOST_GROSS_WEIGHT:
             raise InputError(f"weights add up to {gross:g}. Write them as fractions: 0.6 for 60%.")
-        self._may_hold = self._weights != 0.0
+        self._holdable = self._weights != 0.0
         self._told = self._weights == 0.0
 
     def decide(self, view: View) -> Decision | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from backtester.engine.view import View
+from backtester.engine.policy.view import View
 from backtester.ground.arrays import Floats
 from strategies.mandate import ExpectedReturns, Keys, standing_limits, trading_terms
 from strategies.solvers.confirming import Choice
@@ -80,9 +80,9 @@ class Manager:
     def record(self, view: View, weights: Floats, binding: tuple[str, ...]) -> None:
         """Record the limits that held back the weights that were decided on."""
         if self._walls is not None and (np.abs(self._walls - weights) < NEAR).any():
-            view._binding("bounds")
+            view.note_binding("bounds")
         for name in binding:
-            view._binding(name)
+            view.note_binding(name)
 
     def _allow_more_turnover(self, view: View, turnover: Limit, conflict: Conflict) -> None:
         """Keeping the holdings would leave them outside the limits for good, so turnover gives way."""

@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, GetPydanticSchema, TypeAdapter
 
 from backtester.engine.by_asset import by_asset
 from backtester.engine.costs import Costs
-from backtester.engine.dated import DatedValues
-from backtester.engine.view import View
+from backtester.engine.policy.dated import DatedValues
+from backtester.engine.policy.view import View
 from backtester.ground.arrays import Bools, Floats
 from backtester.ground.errors import InputError
 from backtester.ground.settings import Number, as_label, settings
@@ -81,7 +81,7 @@ def trading_terms(
     view: View, max_turnover: float | None, cost_aversion: float, levered: bool
 ) -> tuple[Limit | None, TradingCost | None]:
     """Today's limit on turnover and cost of trading. Both are about the weights, before any borrowing."""
-    held = view.exposure if view._due is None else view._due.weights * (1.0 + view._due.borrow)
+    held = view.committed_exposure
     size = float(held.sum()) if levered else 1.0
     held, size = (held / size, size) if size > 1e-9 else (np.zeros(len(held)), 1.0)
     turnover = cost = None

@@ -1,7 +1,7 @@
 """The best excess return per unit of risk."""
 
-from backtester.engine.strategy import Decision
-from backtester.engine.view import View
+from backtester.engine.policy.strategy import Decision
+from backtester.engine.policy.view import View
 from backtester.ground.settings import settings
 from strategies.optimising import OnRiskMeasure
 from strategies.solvers.goals import BestRatio
@@ -24,6 +24,8 @@ class MaxRatio(OnRiskMeasure):
     >>> backtest(prices, rule).weights["weight"].head(2).round(1).tolist()
     [0.4, 0.6]
     """
+
+    resumable = standard_keys = True
 
     def _decide(self, view: View) -> Decision | None:
         goal = BestRatio(measure=self.risk, confidence=self.confidence, rate=view.lend_per_bar)

@@ -1,7 +1,7 @@
 """The best expected return within a limit on risk."""
 
-from backtester.engine.strategy import Decision
-from backtester.engine.view import View
+from backtester.engine.policy.strategy import Decision
+from backtester.engine.policy.view import View
 from backtester.ground.settings import settings
 from strategies.optimising import Loss, OnRiskMeasure
 from strategies.solvers.goals import MostReturn
@@ -23,6 +23,8 @@ class MaxReturn(OnRiskMeasure):
     >>> round(float(risk["var"].iloc[0]), 4)
     0.025
     """
+
+    resumable = standard_keys = True
 
     risk_limit: Loss
     """The most risk for one bar, as a fraction of wealth."""

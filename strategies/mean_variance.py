@@ -1,7 +1,7 @@
 """Markowitz's trade between mean and variance."""
 
-from backtester.engine.strategy import Decision
-from backtester.engine.view import View
+from backtester.engine.policy.strategy import Decision
+from backtester.engine.policy.view import View
 from backtester.ground.settings import Positive, settings
 from backtester.models.forecast import Measure
 from strategies.optimising import Optimising
@@ -25,6 +25,8 @@ class MeanVariance(Optimising):
     >>> backtest(prices, rule).weights["weight"].head(2).round(1).tolist()
     [0.5, 0.5]
     """
+
+    resumable = standard_keys = True
 
     risk_aversion: Positive
     """The price of variance, with returns as fractions. Values from 1 to 10 are usual."""

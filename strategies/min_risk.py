@@ -2,8 +2,8 @@
 
 import math
 
-from backtester.engine.strategy import Decision
-from backtester.engine.view import View
+from backtester.engine.policy.strategy import Decision
+from backtester.engine.policy.view import View
 from backtester.ground.settings import Number, settings
 from strategies.optimising import OnRiskMeasure
 from strategies.solvers.goals import LeastRisk
@@ -24,6 +24,8 @@ class MinRisk(OnRiskMeasure):
     >>> backtest(prices, rule).weights["weight"].head(2).round(2).tolist()
     [0.8, 0.2]
     """
+
+    resumable = standard_keys = True
 
     target_return: Number | None = None
     """A floor on the expected return of one bar."""

@@ -10,11 +10,11 @@ from pydantic import Field, InstanceOf
 
 from backtester import models
 from backtester.engine.by_asset import by_asset
-from backtester.engine.dated import DatedOrFunction
-from backtester.engine.sizing import sizing_of
-from backtester.engine.strategy import Decision
-from backtester.engine.view import View
+from backtester.engine.policy.dated import DatedOrFunction
+from backtester.engine.policy.strategy import Decision, sizing_of
+from backtester.engine.policy.view import View
 from backtester.ground.arrays import Floats
+from backtester.ground.declarations import declares
 from backtester.ground.errors import InputError
 from backtester.ground.settings import ByLabel, Confidence, Number, settings
 from backtester.ground.wording import some
@@ -78,7 +78,7 @@ class Optimising(Rule):
 
     def _own_keys(self) -> Keys:
         """The mandate's keys, without any name that a user's subclass has given a meaning of its own."""
-        theirs = [cls for cls in type(self).__mro__ if not cls.__module__.startswith("strategies.")]
+        theirs = [cls for cls in type(self).__mro__ if cls is not Optimising]
         keys = {}
         for key in Keys._fields:
             if any(key in inspect.get_annotations(cls) and is_dataclass(cls) for cls in theirs):
@@ -96,10 +96,9 @@ class Optimising(Rule):
 
     def check(self, assets: tuple[str, ...]) -> None:
         lower, upper = self._bounds(assets)
-        built_in = type(self).__module__.startswith("strategies.")
-        keys = self._own_keys() if built_in else vars(self).get("_given", Keys())
+        keys = self._own_keys() if declares(self, "standard_keys") else vars(self).get("_given", Keys())
         self._manager = Manager(keys, assets, (lower, upper), getattr(self, "grid", None), self._uses_mean)
-        self._may_hold = self._allowed = (lower != 0.0) | (upper != 0.0)
+        self._holdable = self._allowed = (lower != 0.0) | (upper != 0.0)
         self._required = (lower > 0.0) | (upper < 0.0)
         """The assets that the bounds keep away from zero, until a warning has said that one is left out."""
 

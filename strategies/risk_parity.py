@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from backtester.engine.by_asset import by_asset
-from backtester.engine.strategy import Decision
-from backtester.engine.view import View
+from backtester.engine.policy.strategy import Decision
+from backtester.engine.policy.view import View
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import InputError
 from backtester.ground.settings import ByLabel, Confidence, Number, settings
@@ -32,6 +32,8 @@ class RiskParity(Optimising):
     >>> backtest(prices, rule).weights["weight"].tail(2).round(1).tolist()
     [0.8, 0.2]
     """
+
+    resumable = standard_keys = True
 
     risk: Measure = "std"
     """The risk that is shared out."""

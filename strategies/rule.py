@@ -6,11 +6,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf, model_validator
 
-from backtester.engine.sizing import Sizing, as_sizing
-from backtester.engine.strategy import Decision, Strategy
-from backtester.engine.timing import TIMING_KEYS, Band, Rebalance, timing_from
-from backtester.engine.view import View
+from backtester.engine.policy.sizing import Sizing, as_sizing
+from backtester.engine.policy.strategy import Decision, Strategy
+from backtester.engine.policy.timing import TIMING_KEYS, Band, Rebalance, timing_from
+from backtester.engine.policy.view import View
 from backtester.ground.arrays import Bools, Floats
+from backtester.ground.declarations import declares
 from backtester.ground.introspection import SettingsMeta
 from backtester.ground.settings import Whole, settings
 from backtester.models.risk_model import RiskModel
@@ -31,7 +32,7 @@ class Rule(Strategy, metaclass=SettingsMeta):
     sizing: Annotated[Sizing | None, BeforeValidator(as_sizing)] = None
     """Sets the borrowing on every bar, to hold the account to a limit. See `backtester list sizing`."""
     # Such weights mean the same on whichever day they are filled, and whatever has a price then.
-    _weights_of_all = True
+    weights_of_all_wealth = True
 
     @model_validator(mode="after")
     def _take_common_keys(self) -> Self:
@@ -48,21 +49,15 @@ class Rule(Strategy, metaclass=SettingsMeta):
         self._engine_timing = timing_from({key: getattr(self, key) for key in TIMING_KEYS if key not in own})
         return self
 
-    @property
-    def _may_hold(self) -> Bools | None:
-        # A user's subclass may decide in its own way, and so hold anything.
-        return vars(self).get("_holdable") if type(self).__module__.startswith("strategies.") else None
+    def assets_it_may_hold(self) -> Bools | None:
+        # A subclass may decide in its own way, and so hold anything.
+        return vars(self).get("_holdable") if declares(self, "standard_keys") else None
 
-    @_may_hold.setter
-    def _may_hold(self, assets: Bools | None) -> None:
-        self._holdable = assets
-
-    def _for_run(self) -> Self:
+    def object_to_run(self) -> Self:
         # Warm starts stay with the copy, so that running one rule twice gives the same result.
         rule = copy.deepcopy(self)
-        if type(self).__module__.startswith("strategies."):
-            rule._engine_timing = timing_from(vars(self))  # the keys may have been assigned since
-            rule.sizing = as_sizing(self.sizing)
+        if declares(self, "standard_keys"):  # they may have been assigned since the rule was made
+            vars(rule).update(_engine_timing=timing_from(vars(self)), sizing=as_sizing(self.sizing))
         return rule
 
 

@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from backtester.engine.dated import AS_PATH_OR_TABLE, Columns, DatedValues, dated_key
-from backtester.engine.strategy import Decision
-from backtester.engine.view import View
+from backtester.engine.policy.dated import AS_PATH_OR_TABLE, Columns, DatedValues, dated_key
+from backtester.engine.policy.strategy import Decision
+from backtester.engine.policy.view import View
 from backtester.ground.errors import InputError
 from backtester.ground.settings import Number, settings
 from strategies.fixed import MOST_GROSS_WEIGHT
@@ -56,6 +56,8 @@ class Schedule(Rule):
     [1000.0, 1100.0, 1100.0, 1210.0]
     """
 
+    resumable = standard_keys = True
+
     weights: Annotated[DatedValues, dated_key(functions=False, vet=_vet), AS_PATH_OR_TABLE]
     """A file with a row for each date and a column for each asset. What a row leaves over is cash.
 
@@ -77,5 +79,5 @@ class Schedule(Rule):
         done, self._done = self._done, (self.weights.date, row.tobytes())
         return Decision(np.nan_to_num(row), self.borrow) if self._repeats or done != self._done else None
 
-    def _overruled(self) -> None:
+    def decision_overruled(self) -> None:
         self._done = None

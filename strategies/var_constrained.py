@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from backtester.engine.strategy import Decision
-from backtester.engine.view import View
+from backtester.engine.policy.strategy import Decision
+from backtester.engine.policy.view import View
 from backtester.ground.arrays import Bools, Floats
 from backtester.ground.settings import Confidence, Positive, settings
 from backtester.models.forecast import Measure, PortfolioForecast
@@ -37,6 +37,8 @@ class VarConstrained(Optimising):
     0.01
     """
 
+    resumable = standard_keys = True
+
     confidence: Confidence = 0.99
     """The level of the VaR."""
     var_limit: Loss = 0.01
@@ -60,8 +62,18 @@ class VarConstrained(Optimising):
     def check(self, assets: tuple[str, ...]) -> None:
         super().check(assets)
         self._state: str | None = None
+        self._awaited: Bools | None = None
+        """Shut assets for which part of the last decision was put off."""
+
+    def decides_early(self, view: View) -> bool:
+        awaited = vars(self).get("_awaited")
+        opened = awaited is not None and bool(view.tradable[awaited].any())
+        if opened:
+            self._awaited = None
+        return opened
 
     def _decide(self, view: View) -> Decision | None:
+        self._awaited = None
         try:
             weights, forecast, leverage = self._target(view)
         except NoExcessReturn:
@@ -76,7 +88,7 @@ class VarConstrained(Optimising):
         if np.count_nonzero(tradable := view.tradable) < len(tradable):
             shut = ~tradable & ((weights != 0.0) | (view.exposure != 0.0))
             if shut.any() and (interim := self._until_open(view, shut, weights * leverage)) is not None:
-                view._awaited = shut
+                self._awaited = shut
                 return interim
         return Decision(weights, leverage - 1.0, forecast)
 

@@ -12,6 +12,7 @@ LATER_TABLES = (
     "account_risk",
     "horizon_risk",
     "impact",
+    "trades",
 )
 
 

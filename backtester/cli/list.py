@@ -24,7 +24,7 @@ def command(
 
     Example: backtester list var_constrained
     """
-    from backtester.engine.sizing import Sizing
+    from backtester.engine.policy.sizing import Sizing
     from backtester.engine.terms import BacktestSettings
     from backtester.runs.scenario.entries import RULES
     from backtester.runs.scenario.loading import LiveSettings

@@ -154,14 +154,12 @@ def _brief(account: "PaperAccount", as_json: bool) -> None:
         "orders_file": str(write_orders(briefing.content, account.folder, briefing.delivered.briefings)),
     }
     say_some(warning_lines(result, after=briefing.previous), "warning: ")
-    with account.journal.transaction():  # so that a lock on the journal stops it before, not after
-        account.journal.put(delivered=briefing.delivered.plain())
+    with account.delivering(briefing.delivered, briefing.register):
         if as_json:
             print(json.dumps(jsonable(news)))  # one line for each close
         else:
             print_briefing(news)
         sys.stdout.flush()
-    account.recorded.header["delivered"] = briefing.delivered.plain()
     say_some(list(account.crashes().values()), "error: ")
 
 

@@ -1,58 +1,35 @@
-"""One strategy's day: interest, marking, judging, deciding, trading and forecasting, in that order."""
+"""The order of one strategy's day: carry the books to the close, judge, decide, trade, audit and forecast."""
 
 import datetime
-from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from backtester.engine.by_asset import by_asset
+from backtester.engine.balance import Balance
+from backtester.engine.books.books import Books
+from backtester.engine.books.flows import Adoption
+from backtester.engine.books.interest import Interest
+from backtester.engine.books.listings import Listings
+from backtester.engine.day import Day
 from backtester.engine.events import EventLog
-from backtester.engine.horizons import HorizonBook
-from backtester.engine.impact import Impact, Liquidity
-from backtester.engine.interest import Clock, Interest
-from backtester.engine.ledger import Ledger
-from backtester.engine.listings import Listings
-from backtester.engine.orders import Order, around_shut, read_decision, same_order
+from backtester.engine.execution.desk import Desk
+from backtester.engine.execution.impact import Liquidity
+from backtester.engine.fills import Reason
+from backtester.engine.owner import Owner
+from backtester.engine.policy.policy import Policy, Settled
+from backtester.engine.policy.strategy import Strategy, levels_of
 from backtester.engine.records import Records
-from backtester.engine.risk import RiskBook
-from backtester.engine.sizer import Sizer, interest_ahead
-from backtester.engine.sizing import sizing_of
-from backtester.engine.strategy import Strategy
+from backtester.engine.scoring.outlook import Outlook
+from backtester.engine.scoring.scorer import Scorer
+from backtester.engine.target import Target
 from backtester.engine.terms import BacktestSettings
-from backtester.engine.timetable import Timetable
-from backtester.engine.trading import Trader
-from backtester.engine.view import View
 from backtester.ground.arrays import Floats
-from backtester.ground.errors import FitError
 from backtester.models.context import Context
-from backtester.models.history import History, read_only
-
-
-class Day(NamedTuple):
-    """One bar as the loop takes it. A price is NaN where there is none."""
-
-    date: datetime.date
-    close: Floats
-    """The assets, then the factors."""
-    open: Floats | None
-    rates: Mapping[str, float]
-    """Annual and effective, as known at this close."""
-    per_bar: frozenset[str] = frozenset()
-    """The rates that are quoted for one bar, and were made annual with `periods_per_year` as it stands."""
-    volume: Floats | None = None
-    """The money traded in each asset."""
-
-
-class Settled(NamedTuple):
-    """A day that a journal already holds. It is run again only to bring the strategy's state up to date."""
-
-    order: Order | None
+from backtester.models.history import History
 
 
 class Account:
-    TRADER: ClassVar[type[Trader]] = Trader
+    """It hands each stage the values of the others, and keeps no state of its own."""
 
     def __init__(
         self,
@@ -61,245 +38,159 @@ class Account:
         terms: BacktestSettings,
         history: History,
         context: Context,
+        liquidity: Liquidity | None,
         *,
         strict: bool = False,
         room: int = 256,
     ) -> None:
-        self.name, self.strategy, self.terms = name, strategy, terms
+        self.name = name
         self._history = history
-        own, sizing = getattr(strategy, "confidence", None), sizing_of(strategy)
-        levels = {*terms.var_levels, *([own] if isinstance(own, float) and 0.5 <= own < 1 else [])}
-        if sizing is not None and sizing.risk != "std":
-            levels.add(sizing.confidence)
-        self.records = Records(len(history.assets), sorted(levels), room)
-        self.ledger = Ledger(terms.wealth, by_asset("cost_bps", terms.cost_bps, history.assets) / 10_000)
-        self.log = EventLog(name, self.records, history, strict)
-        self.context = replace(context, note=self.log.note, fail=self.log.fail)
-        self.view = View(
-            history,
-            strategy.model,
-            self.context,
-            read_only(self.ledger.holdings),
-            self.log.warn,
-            may_hold=strategy._may_hold,
-            levels=self.records.levels,
+        self._execution = terms.execution
+        self.records = records = Records(len(history.assets), levels_of(strategy, terms.var_levels), room)
+        self.log = log = EventLog(name, records, history, strict)
+        self.context = replace(context, note=log.note, fail=log.fail)
+        self._may_hold = may_hold = strategy.assets_it_may_hold()
+        self._has_model = strategy.model is not None
+        outlook = None
+        if strategy.model is not None:
+            outlook = Outlook(strategy.model, history, self.context, may_hold, records.levels)
+        self._interest = Interest(terms, history, may_hold)
+        self._listings = Listings(history, log, terms.delisting_return)
+        self._books = Books(terms.wealth, history, records, log)
+        self._desk = Desk(terms, history, log, liquidity)
+        self._policy = Policy(
+            strategy, history, outlook, log, context.seed, self._desk.costs, self._interest.periods_per_year
         )
-        self.disagreed: datetime.date | None = None
-        """The first settled day on which the strategy now decides otherwise than it did."""
-        self._risk = RiskBook(self.records, self.view)
-        self.trader = self.TRADER(self.ledger, history, self.log, terms.execution == "next_open")
-        self._timetable = Timetable(strategy, history, self.view)
-        self._listings = Listings(
-            self.ledger, self.trader, history, self._timetable, self.records, terms.delisting_return
-        )
-        self.before_deciding: Callable[[], None] | None = None
-        """Called once today's return is judged. A live account's owner then pays in, which is no return."""
-        self._sizer = Sizer(sizing, self.view, self.ledger, self._risk, self.log) if sizing else None
-        self._at_risk = (np.nan, 0.0, 0.0)
-        """The value of the portfolio that was last forecast, and its net and its short holdings."""
-        self._told = False
-        self._clock = Clock(history, self._timetable.assets)
-        self._interest = Interest(terms, self._clock)
-        self.view._binding = self.log.binding
-        self.view._periods_per_year = self._interest.periods_per_year
-        self.view._spread = self.ledger.cost_rates
-        self._impact: Impact | None = None
-        self._horizons = HorizonBook.wanted(terms, strategy.model, self.records, self.view)
+        self._scorer = Scorer(terms, outlook, history, records, log)
+        self.owner = Owner(self._books, self._desk, log, delayed=terms.execution != "close")
 
-    def charge_impact(self, liquidity: Liquidity) -> None:
-        self._impact = Impact(self.terms.impact, liquidity, self._history, self.ledger, self.log)
-        self.view._impact = self._impact.today
+    @property
+    def balance(self) -> Balance:
+        return self._books.balance
+
+    @property
+    def disagreed(self) -> datetime.date | None:
+        """The latest settled day on which the rule now decides otherwise than it did."""
+        return self._policy.disagreed
+
+    def planned(self) -> Floats | None:
+        """The units that an order for a later bar will leave, if there is one."""
+        return self._desk.planned(self._books.balance)
+
+    def restore(self, balance: Balance, planned: Floats | None) -> None:
+        """To the end of a recorded day."""
+        self._books.restore(balance)
+        self._desk.restore(balance, planned)
 
     def step(self, day: Day, settled: Settled | None = None) -> None:
-        records, ledger, trader = self.records, self.ledger, self.trader
+        records, books, desk, history = self.records, self._books, self._desk, self._history
         if records.status == "crashed":
             return
         row = records.new_row()
-        traded = records.trade[row]
-        traded.fill(0.0)
-        close = day.close[: len(traded)]
-        trader.cost = trader.turnover = 0.0
-        idle = not self._history.complete and self._timetable.idle() and not (settled and settled.order)
-        interest = 0.0
+        close = day.close[: len(history.assets)]
+        idle = not history.complete and self._policy.idle() and not (settled and settled.target)
         if row and records.status == "finished":
-            interest, idle = self._mark(row, day, close, traded, idle)
-        if self._horizons is not None:
-            self._horizons.judge(row, close)
-        self._set_rates(day)
-        if self.before_deciding is not None:
-            self.before_deciding()
-        wealth = self.view.wealth = ledger.wealth
-        if wealth <= 0.0:
-            if self._impact is not None:
-                records.impact[row] = self._impact.settle(traded)
-            self._write_ruin(row, interest)
+            idle = self._carry_to_close(row, day, close, idle)
+        books.reach_close()
+        if self._has_model:
+            self._scorer.judge_horizons(row, close)
+        self._interest.update(day.rates, day.per_bar)
+
+        # What is worthless cannot be traded.
+        prices = close if history.complete else np.where(close > 0.0, close, np.nan)
+        seen, default = books.balance, None
+        if day.flows and any(isinstance(flow, Adoption) for flow in day.flows):
+            desk.cancel()  # what is really held has every fill that there was
+        if self._execution == "next_close" and not idle:
+            self._fill(prices, day)
+        if day.flows:
+            seen, default = self.owner.act(day.flows, seen)
+        if seen.wealth <= 0.0:
+            if records.status == "finished":
+                desk.cancel()
+                books.ruin()
+            books.close_day(row, close, 0.0, self._interest.recorded())
             return
 
-        if not self._history.complete:
-            close = np.where(close > 0.0, close, np.nan)  # what is worthless cannot be traded
-        order = None if idle else self._trade(row, close, traded, settled)
-        if order is not None and self._clock.include(order.weights):
-            self._set_rates(day)
-        if self._impact is not None:
-            records.impact[row] = self._impact.settle(traded)
-        solvent = max(ledger.wealth, 1e-300)
-        borrow = ledger.loan / solvent if order is None else order.borrow
-        records.ledger[row] = (
-            wealth,
-            ledger.cash,
-            interest,
-            trader.cost,
-            trader.turnover,
-            borrow,
-            self._interest.recorded(),
-        )
-        np.divide(ledger.holdings, solvent, out=records.exposure[row])
-        has_forecast = self.strategy.model is not None or (order is not None and order.forecast is not None)
+        target = None
+        if not idle:
+            rates = self._interest.ahead
+            target = self._policy.target(seen, books.balance, rates, desk.unfinished, default, settled)
+            if target is not None:
+                records.weight[row] = target.weights
+        if day.flows and (target := target or default) and not isinstance(day.flows[-1], Adoption):
+            target = replace(target, reason=Reason.DEPOSIT)
+        if target is not None:
+            desk.place(target, books.balance, day.lots)
+            if self._interest.include(target.weights):
+                self._interest.update(day.rates, day.per_bar)
+        if self._execution == "close" and (target is not None or not idle):
+            self._fill(prices, day)
+        books.close_day(row, close, None if target is None else target.borrow, self._interest.recorded())
+
         if idle:
             self._sit_out(row)
-        elif has_forecast and records.levels and records.status == "finished":
-            self._forecast(row, order, write=settled is None)
+        elif self._has_model or (target is not None and target.forecast is not None):
+            self._forecast(row, target, day, write=settled is None)
 
-    def _mark(self, row: int, day: Day, close: Floats, traded: Floats, idle: bool) -> tuple[float, bool]:
-        """Carry the account from the last close to this one, and judge the forecast.
+    def _carry_to_close(self, row: int, day: Day, close: Floats, idle: bool) -> bool:
+        """Fill at the open, pay interest, mark, close what is gone, and judge yesterday's forecast.
 
-        Return the interest, and whether the bar is still idle, which it is not if a holding was closed.
+        Return whether the bar is still idle, which it is not if a holding was closed.
         """
-        ledger, trader, overnight = self.ledger, self.trader, 0.0
-        if self.terms.execution == "next_open" and (trader.pending or trader.waiting) and not idle:
+        books, desk = self._books, self._desk
+        if day.lots is not None and day.lots.dividends is not None:
+            books.book(desk.keep_as_cash(books.balance, day.lots))
+        overnight = 0.0
+        if self._execution == "next_open" and desk.unfinished is not None and not idle:
             opens = np.full(len(close), np.nan) if day.open is None else day.open
             opens = np.where(np.isnan(close), np.nan, opens)
-            portfolio = ledger.portfolio
-            overnight = ledger.mark(opens) / (portfolio or 1.0)
-            due, trader.pending = trader.pending, None
-            trader.fill(due, opens, traded)
-        portfolio = ledger.portfolio
-        rates = self._interest.earned()
-        interest = ledger.accrue(*rates)
-        gain = ledger.mark(close)
-        if self._listings.sales or not self._history.complete:
-            rate = rates[0 if ledger.cash > 0 else 1]
-            if (final := self._listings.follow(close, traded, rate)) is not None:
-                gain, idle = gain + final, False
-        if not idle:
-            since = gain / (portfolio or 1.0)
-            try:
-                self._risk.judge(row, overnight + since + overnight * since)
-            except Exception as error:
-                self.log.crash(error)
-        return interest, idle
+            portfolio = books.balance.portfolio
+            overnight = books.mark(opens) / (portfolio or 1.0)
+            self._fill(np.where(opens > 0.0, opens, np.nan), day)
+        before = books.balance
+        books.accrue(self._interest.earned())
+        gain = books.mark(close)
+        if self._listings.closed or not self._history.complete:
+            sales = self._listings.follow(close, books.balance)
+            if sales is not None:
+                desk.after_forced(sales)
+                gain += books.book(sales)
+                idle = False
+        if not idle and self._scorer.has_begun:
+            since = gain / (before.portfolio or 1.0)
+            self._scorer.judge(row, overnight + since + overnight * since, books.balance)
+        return idle
 
-    def _sit_out(self, row: int) -> None:
-        """None of the strategy's assets trades today, so yesterday's forecast is still the next bar's."""
-        if row:
-            self.records.forecast[row] = self.records.forecast[row - 1]
-            self._write_account(row)
-        if not self._history.listed[self._timetable.assets].any():
-            self.log.warn_once("None of its assets is listed, so it holds cash until one is.")
+    def _fill(self, prices: Floats, day: Day) -> None:
+        books = self._books
+        if (fills := self._desk.fill(books.balance, prices, day.lots)) is not None:
+            books.book(fills)
+        if books.leaving:
+            books.limit_leaving(self._desk.unsold(books.balance))
 
-    def _set_rates(self, day: Day) -> None:
-        interest, view = self._interest, self.view
-        if interest.update(day.rates, day.per_bar):
-            view.risk_free = interest.annual
-            view.lend_per_bar, view.borrow_per_bar, view.short_fee_per_bar = interest.ahead
-
-    def _trade(self, row: int, close: Floats, traded: Floats, settled: Settled | None) -> Order | None:
-        """Decide, fill what is due at this close, and return today's order."""
-        trader, execution = self.trader, self.terms.execution
-        order = self._decide() if self._timetable.due() and self.records.status == "finished" else None
-        if execution == "next_close" and (trader.pending or trader.waiting):
-            trader.fill(trader.pending, close, traded)
-        if order is not None and self._timetable.band is not None:
-            near = self._timetable.within_band(order, self.ledger, trader, self._sizer is not None)
-            order = None if near else order
-        if self._sizer is not None and self.records.status == "finished":
-            try:
-                order = self._sizer.size(order, trader.waiting.order if trader.waiting else None)
-            except Exception as error:
-                order = None
-                self.log.crash(error)
-        if settled is not None and not same_order(order, settled.order):
-            self.disagreed = self.disagreed or self._history.date
-            order = settled.order
-            self.strategy._overruled()
-        if order is not None:
-            self._timetable.invested = True
-            self.records.weight[row] = order.weights
-            if self._impact is not None:
-                self._impact.price_order()
-        if execution != "close":
-            trader.pending = order
-        elif order or trader.waiting:
-            trader.fill(order, close, traded)
-        return order
-
-    def _decide(self) -> Order | None:
-        view, history = self.view, self._history
-        view._asked_tradable, view._due = False, self.trader.pending
-        try:
-            if (decision := self.strategy.decide(view)) is None:
-                return None
-            order = read_decision(decision, history.assets)
-            if not history.complete and view._asked_tradable and not self.strategy._weights_of_all:
-                order = around_shut(order, ~history.tradable & (self.ledger.units != 0.0))
-            return order
-        except FitError as error:
-            self.log.fail(f"{error} The holdings were kept.")
-        except (Exception, SystemExit) as error:
-            self.log.crash(error)
-        return None
-
-    def _forecast(self, row: int, order: Order | None, write: bool) -> None:
+    def _forecast(self, row: int, target: Target | None, day: Day, write: bool) -> None:
         """Forecast what will be held over the next bar."""
-        execution = self.terms.execution
-        weights, value, forecast = self.trader.next_bar(order, execution)
-        if forecast is None and self._sizer is not None:
-            forecast = self._sizer.forecast_made(weights)
-        if execution == "next_close" and order is not None and order.forecast is not None:
-            self._note_untested()
-        try:
-            if forecast is None and self.strategy.model is not None and np.count_nonzero(weights):
-                forecast = self._risk.forecast_of(weights)
-            if forecast is not None:
-                self._risk.open(row, forecast, write)
-                short = float(np.minimum(weights, 0.0).sum()) if self.view.short_fee_per_bar else 0.0
-                self._at_risk = value, value * sum(weights.tolist()), value * short
-                self._write_account(row)
-                if self._horizons is not None:
-                    self._horizons.open(row, weights, self.ledger, write)
-        except FitError as error:
-            self.log.fail(f"{error} No risk was forecast for the next bar.")
-        except Exception as error:
-            self.log.crash(error)
-
-    def _write_account(self, row: int) -> None:
-        """Write what turns today's forecast into one of the change in wealth."""
-        (value, net, short), before, after = self._at_risk, self.view.wealth, self.ledger.wealth
-        drag = before - after - interest_ahead(self.view, after - net, short)
-        account = self.records.account
-        account[row, 0], account[row, 1] = value / before, drag / before
-
-    def _note_untested(self) -> None:
-        if self.strategy.model is None and not self._told:
-            self._told = True
-            self.log.note(
+        if not (self.records.levels and self.log.running):
+            return
+        if self._execution == "next_close" and not self._has_model:
+            self.log.note_once(
                 "Under next_close a decision's forecast is of a day on which it is not yet held, so it is "
                 "not tested. Give the strategy a model to test the risk of what is held."
             )
+        # Rounded orders leave other weights than those decided, and it is their risk that counts.
+        exact = day.lots is None or not self._has_model
+        balance = self._books.balance
+        weights, value, forecast = self._desk.next_bar(target if exact else None, balance)
+        if forecast is None:
+            forecast = self._policy.forecast_made(weights)
+        if self._scorer.forecast(row, weights, value, forecast, balance, write):
+            self._scorer.scale_to_account(row, *self._books.capital(), balance.wealth, self._interest.ahead)
 
-    def _write_ruin(self, row: int, interest: float) -> None:
-        records, ledger = self.records, self.ledger
-        if records.status == "finished":
-            records.status = "ruined"
-            records.log("ruin", f"Wealth fell to {ledger.wealth:z,.2f}. The account was closed at 0.")
-            ledger.restore(np.zeros_like(ledger.books()))
-        records.ledger[row] = (
-            0.0,
-            0.0,
-            interest,
-            self.trader.cost,
-            self.trader.turnover,
-            0.0,
-            self._interest.recorded(),
-        )
-        records.exposure[row] = 0.0
+    def _sit_out(self, row: int) -> None:
+        if row:
+            self._scorer.carry_forward(row)
+            wealth = self._books.balance.wealth
+            self._scorer.scale_to_account(row, *self._books.capital(), wealth, self._interest.ahead)
+        if not self._history.listed[self._may_hold].any():
+            self.log.warn_once("None of its assets is listed, so it holds cash until one is.")

@@ -1,18 +1,16 @@
 """The event loop. A backtest and a live account both feed it one bar at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
-import numpy as np
-
-from backtester.engine.account import Account, Day, Settled
-from backtester.engine.dated import DatedFile
-from backtester.engine.impact import Liquidity
-from backtester.engine.strategy import Strategy
+from backtester.engine.account import Account
+from backtester.engine.day import Day
+from backtester.engine.execution.impact import Liquidity
+from backtester.engine.policy.dated import DatedFile
+from backtester.engine.policy.policy import Settled
+from backtester.engine.policy.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
-from backtester.ground.arrays import Floats
 from backtester.models.context import Context
 from backtester.models.history import History
-from data_feeds.market import Market
 
 
 class Loop:
@@ -27,15 +25,11 @@ class Loop:
         self._context = Context(first_day=first_day, seed=seed)
         self._strict = strict
 
-    def add(
-        self, name: str, strategy: Strategy, terms: BacktestSettings, room: int, kind: type[Account] = Account
-    ) -> None:
-        self.accounts.append(
-            kind(name, strategy, terms, self.history, self._context, strict=self._strict, room=room)
-        )
-        if terms.impact:
-            self._liquidity = self._liquidity or Liquidity(self.history)
-            self.accounts[-1].charge_impact(self._liquidity)
+    def add(self, name: str, strategy: Strategy, terms: BacktestSettings, room: int) -> None:
+        if terms.impact and self._liquidity is None:
+            self._liquidity = Liquidity(self.history)
+        shared = self.history, self._context, self._liquidity
+        self.accounts.append(Account(name, strategy, terms, *shared, strict=self._strict, room=room))
 
     def use_threads(self, threads: int) -> None:
         for account in self.accounts:
@@ -58,21 +52,3 @@ class Loop:
         """Shared work refers back to the accounts, whose arrays would wait for the garbage collector."""
         self._context.drivers.clear()
         self._context.today.clear()
-
-
-def annual_rates(market: Market, periods_per_year: float) -> dict[str, Floats]:
-    return {
-        name: (1.0 + rate.values) ** periods_per_year - 1.0 if rate.per_bar else rate.values
-        for name, rate in market.rates.items()
-    }
-
-
-def days_of(market: Market, periods_per_year: float, first: int = 0) -> Iterator[Day]:
-    rates = {name: values.tolist() for name, values in annual_rates(market, periods_per_year).items()}
-    per_bar = frozenset(name for name, rate in market.rates.items() if rate.per_bar)
-    close = np.require(market.close, float, ["C", "W"])
-    for day, date in enumerate(market.dates[first:].tolist(), first):
-        today = {name: values[day] for name, values in rates.items()} if rates else rates
-        opens = None if market.open is None else market.open[day]
-        volume = None if market.volume is None else market.volume[day]
-        yield Day(date, close[day], opens, today, per_bar, volume)  # type: ignore[arg-type]

@@ -5,11 +5,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from backtester.engine.fills import FillLog
 from backtester.ground.arrays import Floats
 from backtester.models.forecast import FitRecord
 
 LEDGER_COLUMNS = ("wealth", "cash", "interest", "cost", "turnover", "borrow", "risk_free")
 Status = Literal["finished", "ruined", "crashed"]
+LEFT_WITH_IT = "withdrawn"
+"""The kind of a `Deposit` that is a withdrawal's own share of a bar's profit. It has a table of its own."""
 
 
 class Event(NamedTuple):
@@ -33,7 +36,6 @@ class Records:
         "ledger",
         "weight",
         "exposure",
-        "trade",
         "forecast",
         "outcome",
         "account",
@@ -50,7 +52,6 @@ class Records:
         self.weight: Floats = np.full((room, assets), np.nan)
         """The weights decided that day, and NaN on a day without a decision."""
         self.exposure: Floats = np.full((room, assets), np.nan)
-        self.trade: Floats = np.full((room, assets), np.nan)
         self.forecast: Floats = np.full((room, 1 + 2 * len(self.levels)), np.nan)
         """Made that day for the next: the standard deviation, then VaR and ES at each level in turn."""
         self.outcome: Floats = np.full((room, 2), np.nan)
@@ -61,11 +62,12 @@ class Records:
         They are the risky portfolio's value, and the day's costs less the next bar's interest, over wealth.
         """
         self.impact: Floats = np.full((room, 1), np.nan)
-        """The part of that day's cost which was market impact. NaN without `impact`."""
+        """The part of that day's cost which was market impact."""
         self.raw: Floats = np.full((room, 2 * len(self.levels)), np.nan)
         """Under calibration, the model's own VaR and ES at each level in turn, for that day's return."""
         self.horizon: Floats = np.empty((room, 0))
-        """Forecasts over several bars and their outcomes, laid out by `engine.horizons` if there are any."""
+        """Forecasts over several bars and their outcomes, laid out by `scoring.horizons` if there are any."""
+        self.fills = FillLog()
         self.fits: list[tuple[int, FitRecord]] = []
         self.events: list[Event] = []
         self.deposits: list[Deposit] = []
@@ -87,9 +89,12 @@ class Records:
         self.rows += 1
         return self.rows - 1
 
-    def log(self, kind: str, message: str) -> None:
-        """Record an event on the latest day."""
-        self.events.append(Event(self.rows - 1, kind, message))
+    def overwrite(self, row: int, recorded: "Records") -> None:
+        """What was recorded stands, whatever the code or the settings would make of that day now."""
+        for name in self.ARRAYS:
+            ours, theirs = getattr(self, name), getattr(recorded, name)
+            if ours.shape[1:] == theirs.shape[1:]:
+                ours[row] = theirs[row]
 
     @property
     def failures(self) -> int:

@@ -57,9 +57,9 @@ class BacktestSettings(Terms):
     periods_per_year: Annotated[Number, Field(ge=1), WrapValidator(_keep_unstated)] = _Unstated(252.0)
     """Bars in a year, for interest and annual figures. Unless given, they are counted from the dates."""
     stale_limit: Annotated[Whole, Field(ge=0)] = 5
-    """Bars without a price after which an asset counts as delisted."""
+    """Bars without a price after which an asset counts as delisted, once `stale_days` have passed too."""
     stale_days: Annotated[Whole, Field(ge=0)] = 21
-    """Calendar days that a holiday may last. With a `stale_limit` of your own, the default is 0."""
+    """Calendar days that a holiday or a halt may last. With a `stale_limit` of your own, the default is 0."""
     var_levels: list[Confidence] = field(default_factory=lambda: [0.95, 0.99])
     """Confidences at which every forecast is recorded, beside the strategy's own."""
     var_horizons: Annotated[list[Horizon], Field(max_length=MOST_HORIZONS)] = field(

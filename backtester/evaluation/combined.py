@@ -15,7 +15,12 @@ from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
 from backtester.ground.errors import InputError
 from backtester.ground.spacing import FEWEST_TO_COUNT, bars_per_year
 
-_MONEY = {"ledger": ["wealth", "cash", "interest", "cost"], "weights": ["trade"], "impact": ["impact"]}
+_MONEY = {
+    "ledger": ["wealth", "cash", "interest", "cost"],
+    "weights": ["trade"],
+    "impact": ["impact"],
+    "trades": ["units", "value", "cost"],
+}
 
 
 class _Member(NamedTuple):
@@ -83,8 +88,8 @@ class Combined(Run):
         super().__init__(info)
 
     def table(self, name: TableName, strategy: str | None = None) -> pd.DataFrame:
-        if name == "deposits":  # the ledgers below are without them
-            return next(iter(self._runs.values())).table("deposits")[:0]
+        if name in ("deposits", "withdrawn"):  # the ledgers below are without them
+            return next(iter(self._runs.values())).table(name)[:0]
         if strategy is None:
             return pd.concat([self.table(name, member) for member in self._members], ignore_index=True)
         member = self._members[strategy]

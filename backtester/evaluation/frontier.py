@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from backtester.engine.view import View
+from backtester.engine.policy.view import view_from_cash
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import FitError, ModelError
 from backtester.models.context import Context
@@ -110,9 +110,7 @@ class _Desk:
         self._rules: dict[str, Any] = {}
         self._quiet = False
         context = Context(first_day=history.day, seed=seed, note=self._record, fail=self._record)
-        view = self._view = View(history, fitted.model, context, np.zeros(len(history.assets)))
-        view.wealth = 1.0
-        view.risk_free = view.lend_per_bar = view.borrow_per_bar = view.short_fee_per_bar = 0.0
+        view = self._view = view_from_cash(history, fitted.model, context)
         try:
             self._open = view.forecast.usable & view.tradable
             fitted.fit = view.forecast.describe()

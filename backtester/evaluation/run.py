@@ -84,10 +84,21 @@ def net_ledger(run: Run, name: str) -> pd.DataFrame:
     ledger = run.table("ledger", name)
     if not has_deposits(run):
         return ledger
-    paid = run.table("deposits", name).groupby("date")["amount"].sum()
-    paid_in = paid.reindex(ledger["date"], fill_value=0.0).to_numpy()
+    paid_in, withdrawn = (
+        run.table(table, name)
+        .groupby("date")["amount"]
+        .sum()
+        .reindex(ledger["date"], fill_value=0.0)
+        .to_numpy()
+        for table in ("deposits", "withdrawn")
+    )
     wealth = ledger["wealth"].to_numpy()
-    share = np.cumprod(1.0 - np.divide(paid_in, wealth, out=np.zeros(len(wealth)), where=wealth > 0))
-    scaled = {column: ledger[column] * share for column in ("wealth", "cash", "cost")}
+    share = np.cumprod(
+        1.0 - np.divide(paid_in + withdrawn, wealth, out=np.zeros(len(wealth)), where=wealth > 0)
+    )
+    scaled = {column: ledger[column] * share for column in ("wealth", "cash")}
+    # The sale that pays for a withdrawal is of the account as it was before that.
+    selling = (withdrawn != 0.0) | np.append(withdrawn[1:] != 0.0, False)
+    scaled["cost"] = ledger["cost"] * np.minimum(pd.Series(share).mask(selling).ffill().fillna(1.0), share)
     # Interest was earned before the deposit.
     return ledger.assign(**scaled, interest=ledger["interest"] * np.concatenate([[1.0], share[:-1]]))

@@ -15,6 +15,8 @@ TableName = Literal[
     "fits",
     "events",
     "deposits",
+    "withdrawn",
+    "trades",
     "binding",
 ]
 
@@ -47,6 +49,8 @@ class RunInfo:
     notes: tuple[str, ...] = ()
     """What was read."""
     warnings: tuple[str, ...] = ()
+    price_scale: Mapping[str, float] = field(default_factory=dict)
+    """For each series that a live account's source has rescaled: the account's prices over the source's."""
 
     @property
     def periods_per_year(self) -> float:

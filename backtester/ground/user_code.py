@@ -58,7 +58,10 @@ class UserFunction:
     name: str
 
     def __call__(self, argument: Any) -> Any:
-        return getattr(sys.modules[self.module], self.name)(argument)
+        return self.found()(argument)
+
+    def found(self) -> Any:
+        return getattr(sys.modules[self.module], self.name)
 
 
 def find_function(path: Path, name: str, reference: str) -> UserFunction:

@@ -37,8 +37,6 @@ class History:
         self._last = np.full(len(self.series), -1)
         self.last_date = np.zeros(len(self.series), int)
         """The ordinal of each series' latest day with a price. It is kept up only while some lack one."""
-        self._grace = np.full(len(self.series), -1)
-        """`stale_days` for a series that has come back from a gap, and so has holidays of its own."""
         self._prices = self._returns = np.empty((0, len(self.series)))
         self._priced = np.empty((0, len(self.series)), dtype=bool)
         self.last_gap = -1
@@ -67,7 +65,6 @@ class History:
             if was_complete:
                 self._last[:], self.last_date[:] = day - 1, before.toordinal()
             self._prices[day] = np.where(missing, self._prices[day - 1], close)
-            self._grace[~missing & (self._last >= 0) & (self._last < day - 1)] = self.stale_days or -1
             self._first[(self._first < 0) & ~missing] = day
             self._last[~missing], self.last_date[~missing] = day, date.toordinal()
             self._last[close == 0.0] = -1
@@ -76,7 +73,7 @@ class History:
                 self.last_gap = day
             self.tradable = read_only(~missing[: len(self.assets)])
             recent = (day - self._last <= self.stale_limit) | (
-                date.toordinal() - self.last_date <= self._grace
+                date.toordinal() - self.last_date <= (self.stale_days or -1)
             )
             self.listed = read_only(((self._last >= 0) & recent)[: len(self.assets)])
         if day:

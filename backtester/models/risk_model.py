@@ -1,7 +1,7 @@
 """The contract between a risk model, which does its mathematics, and the driver, which does the rest."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -203,16 +203,6 @@ class RiskModel:
     def refuses(self, measure: Measure) -> str | None:
         """Why the risk measure has no meaning under this model, or None if it has one."""
         return None
-
-    def _arguments(self) -> dict[str, Any]:
-        from backtester.models.identity import arguments_of
-
-        return arguments_of(self)
-
-    def _identity(self) -> Hashable:
-        from backtester.models.identity import identity_of
-
-        return identity_of(self)
 
 
 class OnDemandModel(RiskModel):

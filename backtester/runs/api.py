@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from backtester.engine.strategy import Strategy
+from backtester.engine.policy.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
 from backtester.ground.errors import InputError
 from backtester.ground.introspection import document_keys
 from backtester.report.warning_lines import warning_lines
 from backtester.runs.execution.execute import Execution
+from backtester.runs.reuse import noting_state
 from backtester.runs.scenario.entries import make_entry, within
 from backtester.runs.scenario.loading import Heading, Scenario, load_scenario, name_of_source
 from backtester.runs.scenario.plan import prepare
@@ -78,17 +79,19 @@ def backtest(
         strategies = {type(strategies).__name__: strategies}
     if not isinstance(strategies, Mapping):
         raise InputError('strategies must be a dict of names and objects, such as {"equal": Fixed()}.')
-    entries, seen = [], set()
+    entries, seen, own = [], set(), {}
     for name, given in strategies.items():
         with within(f"strategy '{name}'"):
             if not isinstance(given, Strategy):
                 raise InputError(
                     f"{given!r} is not a Strategy object. Derive from Strategy, and call the class."
                 )
-            strategy = copy.deepcopy(given) if id(given) in seen else given._for_run()
+            strategy = copy.deepcopy(given) if id(given) in seen else given.object_to_run()
             seen.add(id(given))
             entries.append(make_entry(str(name), strategy, terms, type(given).__name__, {}))
             entries[-1].local = strategy is given and jobs is None
+            if strategy is given:
+                own[str(name)] = given
     data: dict[str, Any] = {
         key: value for key, value in (("assets", assets), ("series", series)) if value is not None
     }
@@ -101,7 +104,7 @@ def backtest(
         Path(),
         written={"data": {"source": name_of_source(prices), **data, **named}},
     )
-    return _run(scenario, Execution(jobs=jobs, strict=strict))
+    return _run(scenario, Execution(jobs=jobs, strict=strict), own=own)
 
 
 document_keys(backtest, BacktestSettings, "Other Parameters")
@@ -159,10 +162,16 @@ def run_scenario(
 
 
 def _run(
-    scenario: Scenario, execution: Execution, out: Path | str | None = None, refresh: bool = False
+    scenario: Scenario,
+    execution: Execution,
+    out: Path | str | None = None,
+    refresh: bool = False,
+    own: Mapping[str, Strategy] | None = None,
 ) -> Result:
+    """`own` are the strategies whose objects the caller keeps."""
     plan = prepare(scenario, refresh=refresh)
-    result = execution.in_memory(plan) if out is None else execution.into_folder(plan, Path(out))
-    for message in (*plan.market.warnings, *warning_lines(result), *troubles(result, "crash")):
+    with noting_state(own or {}) as reused:
+        result = execution.in_memory(plan) if out is None else execution.into_folder(plan, Path(out))
+    for message in (*reused, *plan.market.warnings, *warning_lines(result), *troubles(result, "crash")):
         warnings.warn(message, stacklevel=3)
     return result

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from backtester.engine.strategy import Strategy
+from backtester.engine.policy.strategy import Strategy
 from backtester.evaluation.frontier import FittedModel, Frontier, Frontiers, trace
 from backtester.ground.errors import InputError
 from backtester.ground.user_code import find_class

@@ -13,7 +13,7 @@ from tests.examples import simulated
 SCENARIO = """name = "Stored by version {version}"
 
 [data]
-source = "prices.csv"   # simulated; C has no price after its 150th day
+source = "prices.csv"   # simulated; C has no price after its 140th day
 
 [backtest]
 warmup = 130
@@ -45,7 +45,7 @@ def run(*arguments):
 def store(version):
     """`run` and `account` have the same days. `corrected` has a correction and a deposit as well."""
     prices = simulated(175, 3).round(2)
-    prices.iloc[150:, 2] = float("nan")
+    prices.iloc[140:, 2] = float("nan")
     wrong = prices[:160].copy()
     wrong.iloc[-2, 0] += 10
     Path("scenario.toml").write_text(SCENARIO.format(version=version), encoding="utf-8")

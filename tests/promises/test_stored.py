@@ -44,9 +44,27 @@ def test_the_commands_read_it(cli, kept, folder, command):
     assert cli(command, kept / folder).status == 0
 
 
+@pytest.mark.parametrize("folder", ["run", "account"])
+def test_its_trades_add_up_to_what_was_stored(kept, folder):
+    result, version = (
+        load_run(kept / folder),
+        json.loads((kept / "run" / "run.json").read_bytes())["format_version"],
+    )
+    trades, keys = result.trades, ["strategy", "date", "asset"]
+    assert trades.reason.isna().tolist() == [version < 3] * len(trades)
+    stored = pd.read_parquet(kept / "run" / "weights.parquet").set_index(keys).trade
+    assert trades.groupby(keys).value.sum().to_dict() == pytest.approx(stored[stored != 0].to_dict())
+    assert trades.cost.sum() == pytest.approx(result.ledger.cost.sum())
+    closes = result.prices.ffill().stack()
+    assert trades.price.tolist() == pytest.approx(
+        closes[list(zip(trades.date, trades.asset, strict=True))].tolist()
+    )
+
+
 def test_the_account_continues_and_keeps_its_past(cli, kept):
     before = load_run(kept / "account")
-    done = cli("live", kept / "scenario.toml", "--out", kept / "account", "--once", "--json")
+    version = json.loads((kept / "run" / "run.json").read_text(encoding="utf-8"))["format_version"]
+    done = cli(*(command := ("live", kept / "scenario.toml", "--out", kept / "account", "--once", "--json")))
     assert done.status == 0, done.err
     after = load_run(kept / "account")
     assert len(after.wealth) == len(before.wealth) + 10
@@ -54,13 +72,30 @@ def test_the_account_continues_and_keeps_its_past(cli, kept):
     for name in ("ledger", "weights", "risk"):
         past = after.table(name)[after.table(name).date <= before.wealth.index[-1]].reset_index(drop=True)
         pd.testing.assert_frame_equal(past, before.table(name), check_exact=True)
-    pd.testing.assert_frame_equal(after.wealth, run_scenario(kept / "scenario.toml").wealth, rtol=1e-3)
+    # Formats 1 and 2 closed C after five bars without a price, and it is now kept for three weeks.
+    told = [
+        event["message"]
+        for event in json.loads(done.out)["strategies"][-1]["events"]
+        if event["kind"] == "revision"
+    ]
+    assert len(told) == (version < 3)
+    if told:
+        # 0.1 also gave a shut asset's weight to the others.
+        day, change = (
+            ("03", "the strategy decides otherwise") if version == 1 else ("10", "the holding of C was 0.00")
+        )
+        assert f"first on 2015-08-{day}: {change}" in told[0]
+        assert told[0].endswith(f"unless you give --redo-from 2015-08-{day}.")
+        assert cli(*command, "--redo-from", f"{before.wealth.index[0]:%Y-%m-%d}").status == 0
+    expected = run_scenario(kept / "scenario.toml").wealth
+    pd.testing.assert_frame_equal(load_run(kept / "account").wealth, expected, rtol=1e-3)
     with contextlib.closing(sqlite3.connect(kept / "account" / "journal.sqlite")) as journal:
         assert journal.execute("PRAGMA user_version").fetchone() == (JOURNAL_VERSION,)
 
 
-def test_an_account_with_a_correction_and_a_deposit_continues(cli, tmp_path):
-    kept = shutil.copytree(STORED / "version_2", tmp_path / "kept")
+@pytest.mark.parametrize("version", [2, 3])
+def test_an_account_with_a_correction_and_a_deposit_continues(cli, tmp_path, version):
+    kept = shutil.copytree(STORED / f"version_{version}", tmp_path / "kept")
     before = pd.read_parquet(kept / "corrected" / "ledger.parquet")
     done = cli("live", kept / "scenario.toml", "--out", kept / "corrected", "--once")
     assert done.status == 0, done.err

@@ -111,17 +111,18 @@ class Scenarios(Forecast):
 def view_of(forecast, *, lend=0.0, spread=0.0, fee=0.0, exposure=None, without_price=(), costs=None):
     size = len(forecast.usable)
     notes, failures, binding = [], [], []
+    exposure = np.zeros(size) if exposure is None else np.array(exposure)
     return SimpleNamespace(
         forecast=forecast,
         assets=tuple(f"A{asset}" for asset in range(size)),
         tradable=~np.isin(np.arange(size), without_price),
         listed=np.ones(size, bool),
         warn=notes.append,
-        exposure=np.zeros(size) if exposure is None else np.array(exposure),
+        exposure=exposure,
+        committed_exposure=exposure,
         costs=costs,
         binding=binding,
-        _binding=binding.append,
-        _due=None,
+        note_binding=binding.append,
         lend_per_bar=lend,
         borrow_per_bar=lend + spread,
         short_fee_per_bar=fee,

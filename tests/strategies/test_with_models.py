@@ -139,7 +139,7 @@ def test_a_result_is_the_same_alone_among_others_on_fewer_days_and_run_again(sto
 class SearchAgainstGrid(Fixed):
     """Records the search's score over the best of the 1% grid, both valued by one and the same forecast."""
 
-    def _for_run(self):
+    def object_to_run(self):
         self.ratios, self.search = [], Optimiser(np.zeros(3), np.ones(3))
         steps = [(a, b, 100 - a - b) for a, b in itertools.product(range(101), repeat=2) if a + b <= 100]
         self.grid = np.array(steps) / 100

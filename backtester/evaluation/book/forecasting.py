@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from backtester.engine.shut_markets import stretch_of_period
+from backtester.engine.scoring.shut_markets import stretch_of_period
 from backtester.engine.terms import BacktestSettings
 from backtester.evaluation.book import contributions
 from backtester.ground.arrays import Floats

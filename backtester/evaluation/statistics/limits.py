@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtester.engine.sizing import Sizing
+from backtester.engine.policy.sizing import Sizing
 from backtester.evaluation.memo import per_run, per_strategy
 from backtester.evaluation.run import Run
 from backtester.ground.arrays import Bools, Floats

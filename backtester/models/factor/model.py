@@ -27,6 +27,7 @@ class FactorModel(FactorSettings):
     """
 
     type: ClassVar[str] = "factor"
+    resumable = True
 
     def fit_window(self, window: Window, previous: Any) -> Any:
         from backtester.models.factor.state import refit

@@ -27,6 +27,7 @@ class JointModel(JointSettings):
     """
 
     type: ClassVar[str] = "joint"
+    resumable = True
 
     def fit_window(self, window: Window, previous: Any) -> Any:
         from backtester.models.joint.state import refit

@@ -27,6 +27,7 @@ class PortfolioModel(FilteredModel, OnDemandModel):
     """
 
     type: ClassVar[str] = "portfolio"
+    resumable = True
 
     def fit_window(self, window: Window, previous: Any) -> Any:
         from backtester.models.portfolio.sample import RefitPeriod

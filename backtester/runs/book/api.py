@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtester.engine.horizons import SECONDS_A_STEP, paths_for, simulates_slowly
+from backtester.engine.scoring.horizons import SECONDS_A_STEP, paths_for, simulates_slowly
 from backtester.evaluation.book.forecasting import BookModel, TrackRecord
 from backtester.evaluation.book.result import BookRisk
 from backtester.evaluation.book.stress import Stress, Stresses

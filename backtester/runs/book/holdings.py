@@ -32,6 +32,23 @@ class Source:
     market: Market | None = None
     model: Mapping[str, Any] | None = None
 
+    def on_scale_of(self, other: Market) -> Positions:
+        """A run's units are adjusted as its prices were. Other data may be adjusted for later splits."""
+        if self.market is None or self.market is other:
+            return self.positions
+        _, ours, theirs = np.intersect1d(self.market.dates, other.dates, return_indices=True)
+        # The median of the run's last days passes over a close that was revised since.
+        holdings = []
+        for held in self.positions.holdings:
+            if held.asset in other.assets and held.units:
+                own = self.market.close[ours, self.market.assets.index(held.asset)]
+                with np.errstate(all="ignore"):
+                    ratios = own / other.close[theirs, other.assets.index(held.asset)]
+                if len(ratios := ratios[np.isfinite(ratios)][-21:]):
+                    held = replace(held, units=held.units * float(np.median(ratios)))
+            holdings.append(held)
+        return replace(self.positions, holdings=tuple(holdings))
+
 
 @dataclass
 class Priced:
@@ -74,6 +91,7 @@ def _of_run(run: Result, name: str | None, date: datetime.date | None) -> Source
     wealth = last["wealth"] - last["cost"] * (settings["backtest"]["execution"] != "next_open")
     # `Result.prices` leaves out the factors, which the run's model needs.
     prices = run._store.prices().to_pandas().set_index("date")  # noqa: SLF001
+    prices /= [run.info.price_scale.get(series, 1.0) for series in prices]  # so that units are real shares
     known = prices.loc[:day].ffill().iloc[-1]
     held = weights[(weights["date"] == day) & (weights["exposure"] != 0.0)]
     holdings = tuple(
@@ -125,6 +143,7 @@ def priced(
         choose(market := source.market)
     else:
         raise InputError("the positions need prices. Give some with --data, such as --data prices.csv.")
+    positions = source.on_scale_of(market)
     if date is not None and not market.dates[0].item() <= date <= calendar[0][-1].item():
         span = f"{market.dates[0]} to {calendar[0][-1]}"
         raise InputError(f"the date {date} is outside the data. Choose a day from {span}.")

@@ -15,8 +15,8 @@ import filelock
 from numba.core import event
 from threadpoolctl import threadpool_limits
 
-from backtester.engine.account import Account
-from backtester.engine.loop import Loop, days_of
+from backtester.engine.day import days_of
+from backtester.engine.loop import Loop
 from backtester.engine.records import Records
 from backtester.engine.terms import BacktestSettings
 from backtester.ground.user_code import UserFile
@@ -59,7 +59,7 @@ class Setup:
     def rows(self) -> int:
         return len(self.market.dates) - self.first_day
 
-    def loop(self, entries: Sequence[Entry], kind: type[Account] = Account) -> Loop:
+    def loop(self, entries: Sequence[Entry]) -> Loop:
         market = self.market
         history = History(
             market.assets,
@@ -70,13 +70,13 @@ class Setup:
         )
         loop = Loop(history, first_day=self.first_day, seed=self.seed, strict=self.strict)
         for entry in entries:
-            loop.add(entry.name, entry.strategy, entry.terms, self.rows, kind)
+            loop.add(entry.name, entry.strategy, entry.terms, self.rows)
             loop.dated += entry.dated
         return loop
 
 
 def split(setup: Setup, entries: Sequence[Entry]) -> list[Batch]:
-    most = max(1, MOST_BATCH_BYTES // (8 * setup.rows * (3 * len(setup.market.assets) + 20)))
+    most = max(1, MOST_BATCH_BYTES // (8 * setup.rows * (9 * len(setup.market.assets) + 20)))
     alike: dict[object, Batch] = {}
     for entry in entries:
         alike.setdefault((entry.model_identity, entry.local), []).append(entry)

@@ -12,9 +12,9 @@ from typing import Any
 
 import cloudpickle
 
+from backtester.engine.policy.strategy import Strategy
+from backtester.engine.policy.view import View
 from backtester.engine.records import Records
-from backtester.engine.strategy import Strategy
-from backtester.engine.view import View
 from backtester.evaluation.tables import RunInfo
 from backtester.ground.errors import BacktesterError, InputError
 from backtester.ground.files_read import FileStamps, noting_reads, watch_reads

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from backtester.engine.events import BINDING
-from backtester.engine.ledger import Ledger
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.coverage import traffic_light
 from backtester.evaluation.statistics.digest import digest
-from backtester.ground.arrays import Dates, Floats
-from backtester.runs.live.delivery import Delivered, Holdings, Told, day_after
+from backtester.ground.arrays import Dates
+from backtester.runs.live.delivery import Delivered, Told, day_after
 from backtester.runs.live.instructions import last_known
-from backtester.runs.live.lots import lots_of
 from backtester.runs.live.paper_account import PaperAccount
+from backtester.runs.live.rescalings import LotsByDay
+from backtester.runs.live.shares import Register
 from backtester.runs.storage.result import Result
 
 BASEL_DAYS = 250
@@ -30,7 +30,9 @@ class Briefing:
         count, self._date = len(market.assets), market.dates[-1]
         self._prices = last_known(market.close[:, :count])
         self._scale = np.array(recorded.header["scale"][:count])
-        self._lots = lots_of(account.scenario.live, market.assets, self._scale)
+        self._lots = LotsByDay(account.scenario.live, market.assets, self._scale).in_shares
+        self.register = Register.of(recorded)
+        """The owner's shares, once these orders are carried out."""
         crashes, entries = account.crashes(), digest(result)["strategies"]
         running = [before.strategies[name] for name in recorded.records if name not in crashes]
         repeated = bool(before.briefings) and all(map(self._is_current, running))
@@ -62,35 +64,29 @@ class Briefing:
         """`run --json`, and for each strategy its trades, tomorrow's risk and its news."""
 
     def _is_current(self, told: Told) -> bool:
-        return told.date == str(self._date) and told.trades is not None
-
-    def _trades(self, name: str, told: Told, holdings: Holdings) -> Floats:
-        if self._is_current(told):
-            return np.array(told.trades)
-        untold = holdings.untold(told)
-        trades = untold if self._lots is None else self._lots.rounded(untold, self._prices)
-        trades = np.where(self._prices > 0.0, trades, 0.0)  # a write-off is no order
-        owed = (untold - trades).tolist() if (untold != trades).any() else None
-        self.delivered.strategies[name] = Told(str(self._date), day_after(self._date), owed, trades.tolist())
-        return trades
+        return told.date == str(self._date) and told.stands
 
     def _position(self, name: str, told: Told, execution: str) -> dict[str, Any]:
-        recorded, prices, scale = self._recorded, self._prices, self._scale
-        records, holdings, books = recorded.records[name], Holdings(recorded, name), Ledger(0.0, scale * 0.0)
-        books.restore(recorded.books[name][-1])
+        recorded, register = self._recorded, self.register
+        records = recorded.records[name]
+        books, planned = recorded.end_of(name, -1)
         ledger = dict(zip(LEDGER_COLUMNS, records.ledger[-1].tolist(), strict=True))
-        trades, weights = self._trades(name, told, holdings), records.weight[-1]
+        prices = self._prices / self._scale
+        wanted = (books.units if planned is None else planned) * self._scale
+        if not self._is_current(told):
+            register.order(name, str(self._date), wanted, prices, self._lots)
+            self.delivered.strategies[name] = Told(str(self._date), day_after(self._date), stands=True)
+        shares, trades = np.where(prices > 0.0, register.held[name], wanted), register.ordered[name]
+        if self._lots is not None:
+            shares = np.where(self._lots.size > 0.0, shares.round(10), shares)
         # What will be filled later counts at today's prices, and before its costs.
-        values, money = np.nan_to_num([holdings.final * prices, trades * prices])
-        to_pay = np.nansum((holdings.final - books.units) * prices)
+        values, money = np.nan_to_num([shares * prices, trades * prices])
+        to_pay = np.nansum((shares - books.units * self._scale) * prices)
         portfolio = books.wealth * (1 + ledger["borrow"]) if execution == "next_open" else books.portfolio
+        weights = records.weight[-1]
         if values[np.isnan(recorded.market.close[-1, : len(prices)])].any() and not np.isnan(weights[0]):
             weights = values / (portfolio or 1.0)  # a decision's may be shares of what could be traded
-        # Units are the source's present ones, which is what a broker would show after a split.
-        units, traded = holdings.final * scale, trades * scale
-        if self._lots is not None:
-            units, traded = units.round(10), traded.round(10)
-        columns = weights, prices / scale, units, values, traded, money
+        columns = weights, prices, shares, values, trades, money
         keys = "weight", "price", "units", "value", "trade_units", "trade"
         # What is held after the day's costs, over the wealth before them, so that it gives the money.
         forecast, exposed = records.forecast[-1], portfolio / (ledger["wealth"] or 1.0)

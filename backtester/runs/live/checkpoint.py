@@ -5,31 +5,25 @@ user's own cache folder and is not parsed unless the signature holds. The signat
 settings and the journal, so a checkpoint of anything else is simply not loaded.
 """
 
-import bisect
 import contextlib
-import copy
 import hashlib
 import hmac
 import json
 import os
 import pickle
-import random
 import secrets
 import sys
-import types
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from backtester.engine.loop import Loop
+from backtester.ground.declarations import declares
 from backtester.ground.files_read import FileStamps, changed_files
 from backtester.runs.execution.batches import Setup, code_hash
 from backtester.runs.execution.user_files import OURS
 from backtester.runs.live.identity import identity
 from backtester.runs.live.pickling import constants, dumps
 from backtester.runs.live.recorded import Recorded
+from backtester.runs.scenario.entries import Entry
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.plan import versions
 from data_feeds.vendors import cache
@@ -44,6 +38,8 @@ class Checkpoint:
 
     def __init__(self, folder: Path, scenario: Scenario, setup: Setup) -> None:
         self._path, self._secret = folder / CHECKPOINT, _secret()
+        self.why_not = "the checkpoint is missing, or is of other code, settings or data"
+        """Why the recorded days are run again, if nothing is loaded."""
         self.files_read: FileStamps = {}
         """By the user's code as it ran. What it has kept of them is stale once one changes."""
         strategies = [entry.strategy for entry in scenario.entries]
@@ -59,14 +55,17 @@ class Checkpoint:
         self._origin = hashlib.sha256(
             json.dumps([code_hash(), versions(), identity(scenario), stated]).encode()
         )
+        if part := next(filter(None, map(_not_resumable, scenario.entries)), None):
+            self._secret = None
+            self.why_not = f"{part} does not set resumable = True"
+            return
         try:
-            self._globals, self._streams = self._user_globals(), self._global_streams()
             for module in self._modules:
                 self._origin.update(Path(module.__file__ or "").read_bytes())
-            for part in (self._globals, dumps(strategies)):
-                self._origin.update(part)
-        except Exception:  # a user's object may refuse to be pickled in any way
+            self._origin.update(dumps(strategies))
+        except Exception as error:  # a user's object may refuse to be pickled in any way
             self._secret = None
+            self.why_not = f"a strategy cannot be pickled ({error})"
 
     def load(self, journal: Recorded) -> Loop | None:
         """The loop as it was when the journal held just this, or None."""
@@ -76,6 +75,7 @@ class Checkpoint:
                 if hmac.compare_digest(stored[:_SIZE], self._signature(journal, stored[_SIZE:])):
                     loop, files_read = pickle.loads(stored[_SIZE:])
                     if changed_files([files_read]):
+                        self.why_not = "a file that a strategy read has changed"
                         return None
                     self.files_read = files_read
                     for kept, file in zip(loop.dated, self._dated, strict=True):
@@ -85,12 +85,8 @@ class Checkpoint:
         return None
 
     def save(self, loop: Loop, journal: Recorded) -> None:
-        """Unless the user's code keeps state outside its objects, which only a replay can rebuild."""
         with contextlib.suppress(Exception):
-            if self._secret and (self._globals, self._streams) == (
-                self._user_globals(),
-                self._global_streams(),
-            ):
+            if self._secret:
                 content, unfinished = (
                     dumps((loop, self.files_read), constants(self._modules)),
                     self._path.with_suffix(".tmp"),
@@ -104,36 +100,18 @@ class Checkpoint:
         origin, last = self._origin.copy(), journal.dates[-1].item()
         origin.update(journal.fingerprint())
         for file in self._dated:
-            past = copy.copy(file)
-            rows = bisect.bisect_right(file.dates, last)
-            past.dates, past._rows = file.dates[:rows], file._rows[:rows]
-            origin.update(past.digest())
+            origin.update(file.digest(last))
         return hmac.digest(self._secret, origin.digest() + content, "sha256")
 
-    def _user_globals(self) -> bytes:
-        values = [value for module in self._modules for value in _variables(module, module.__name__, set())]
-        return hashlib.sha256(dumps(values)).digest()
 
-    def _global_streams(self) -> bytes:
-        if not self._modules:
-            return b""
-        return pickle.dumps([random.getstate(), np.random.get_state()])  # noqa: NPY002
-
-
-def _variables(owner: Any, module: str, seen: set[int]) -> Iterator[Any]:
-    """The values that a module, and the classes and functions that it defines, hold."""
-    seen.add(id(owner))
-    values = [value for name, value in vars(owner).items() if not name.startswith(("__", "_abc_"))]
-    if isinstance(owner, types.FunctionType):
-        values += [owner.__defaults__, owner.__kwdefaults__]
-        values += [cell.cell_contents for cell in owner.__closure__ or ()]
-    for value in values:
-        value = value.__func__ if isinstance(value, staticmethod | classmethod) else value
-        if isinstance(value, type | types.FunctionType):
-            if value.__module__ == module and id(value) not in seen:
-                yield from _variables(value, module, seen)
-        elif not isinstance(value, types.ModuleType) and not hasattr(type(value), "__get__"):
-            yield value
+def _not_resumable(entry: Entry) -> str | None:
+    """The part of a strategy that may keep state outside its objects, which only a replay can rebuild."""
+    for part in (entry.strategy, entry.strategy.model):
+        if part is not None and not declares(part, "resumable"):
+            return type(part).__name__
+    return next(
+        (function.name for function in entry.functions if not declares(function.found(), "resumable")), None
+    )
 
 
 def _secret() -> bytes | None:

@@ -61,7 +61,7 @@ def explain(
     bars = _changed_bars(old, new.market, intake)
     for place, name in enumerate(new.records):
         told = delivered.strategies[name]
-        delivered.strategies[name] = delivery.corrected(told, old, new, name, since, intake.late)
+        delivered.strategies[name] = told.outdated(new.dates[-1], since)
         if intake.kept < len(old.market.dates):
             message = _message(old, new, name, since, bars)
             journal.add_event(place, Event(new.records[name].rows - 1, "correction", message))

@@ -10,6 +10,7 @@ from backtester.ground.arrays import Floats
 from backtester.ground.errors import InputError
 from backtester.runs.live import revisions
 from backtester.runs.live.recorded import Recorded
+from backtester.runs.live.rescalings import Rescaling
 from backtester.runs.live.revisions import LateRescaling
 from backtester.runs.live.schedule import first_bars
 from data_feeds.market import Market
@@ -32,6 +33,10 @@ class Intake:
     requoted: dict[int, Floats] = field(default_factory=dict)
     events: list[tuple[str, str]] = field(default_factory=list)
     late: list[LateRescaling] = field(default_factory=list)
+    rescalings: list[Rescaling] = field(default_factory=list)
+    """All that the account has seen."""
+    splits: list[tuple[int, float, str | None]] = field(default_factory=list)
+    """The new ones: the asset, the ratio, and the first day on the new scale if that was recorded already."""
 
 
 def opening(fresh: Market) -> Intake:
@@ -49,7 +54,7 @@ def continuing(recorded: Recorded, fresh: Market, redo_from: datetime.date | Non
     except InputError:
         if kept >= FEWEST_COMMON:
             raise
-        found = revisions.Comparison(np.ones(old.close.shape[1]), recorded.quoted, [], [])
+        found = revisions.Comparison(same := np.ones(old.close.shape[1]), recorded.quoted, [], [], same)
     # Format 1 noted a late rescaling, and mended it on the next bar.
     noted = [LateRescaling(*each) for each in header.get("late", [])]
     late = [*found.late, *(each for each in noted if each.last == len(old.dates) - 1)]
@@ -71,6 +76,14 @@ def continuing(recorded: Recorded, fresh: Market, redo_from: datetime.date | Non
     intake.events = [
         event for event in found.events if event[0] != "revision" or kept == trusted or changed.any()
     ]
+    # Bars that are redone are taken on the present scale.
+    intake.rescalings = [Rescaling(min(day, kept), *rest) for day, *rest in header.get("rescalings", [])]
+    for column in np.flatnonzero(found.factors != 1.0).tolist():
+        split = float(found.splits[column])
+        intake.rescalings.append(Rescaling(kept, column, float(found.factors[column]), split))
+        if split != 1.0 and column < len(old.assets):
+            since = next((str(old.dates[each.first]) for each in late if each.column == column), None)
+            intake.splits.append((column, split, since))
     known = header.get("inserted", [])
     if inserted := [
         date for date in revisions.inserted_days(first_bars(old, kept), fresh) if date not in known
@@ -81,6 +94,7 @@ def continuing(recorded: Recorded, fresh: Market, redo_from: datetime.date | Non
         )
     values = {
         "scale": scale.tolist(),
+        "rescalings": [list(each) for each in intake.rescalings],
         "inserted": known + inserted,
         "late": [list(each) for each in noted if each.first < kept],
     }

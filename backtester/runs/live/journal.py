@@ -20,9 +20,9 @@ from backtester.runs.storage.manifest import JOURNAL, MANIFEST, require_known
 from backtester.runs.storage.result import Result
 from data_feeds.market import Market
 
-JOURNAL_VERSION = 2
+JOURNAL_VERSION = 3
 _CURRENT = ("account", "bars", "days", "fits", "events", "deposits", "actions")
-TABLES = (*_CURRENT, *(f"superseded_{table}" for table in _CURRENT))
+TABLES = (*_CURRENT, "orders", *(f"superseded_{table}" for table in _CURRENT))
 # These tell of the source or of the owner, so they stay when their day is run again.
 _LASTING_EVENTS = "('revision', 'rescaling', 'correction', 'change')"
 
@@ -82,7 +82,7 @@ class Journal:
                     if table == "days" and (key := (row["strategy"], row["row"])) in targets:
                         row["target"] = blob(targets[key])
                     self._db.insert(table, **row)
-            self.create()
+            self._db.set_version(2)
 
     def put(self, **header: Any) -> None:
         with self.transaction():
@@ -109,14 +109,16 @@ class Journal:
                 "bars", **bar | ({"quoted": blob(quoted[bar["day"]])} if bar["day"] in quoted else {})
             )
 
-    def add_day(self, strategy: int, account: Account, target: Floats | None) -> None:
-        """The account's latest day, with its events and fits."""
+    def add_day(self, strategy: int, account: Account) -> None:
+        """The account's latest day, with its fills, events and fits."""
         records, row = account.records, account.records.rows - 1
         arrays = {name: getattr(records, name)[row] for name in Records.ARRAYS}
         cells = {name: blob(values) for name, values in arrays.items() if np.size(values)}
-        cells |= {"books": blob(account.ledger.books())} | (
-            {} if target is None else {"target": blob(target)}
-        )
+        cells["books"] = blob(account.balance.packed())
+        if len(fills := records.fills.of_day(row)):
+            cells["fills"] = blob(fills)
+        if (planned := account.planned()) is not None:
+            cells["planned"] = blob(planned)
         self._db.insert("days", strategy=strategy, row=row, status=records.status, **cells)
         for _, fit in _latest(records.fits, row):
             self._db.insert("fits", strategy=strategy, row=row, fit=json.dumps(fit.plain()))
@@ -129,6 +131,9 @@ class Journal:
         self._db.insert(
             "events", strategy=strategy, row=int(event.row), kind=event.kind, message=event.message
         )
+
+    def add_order(self, strategy: int, date: str, shares: Floats) -> None:
+        self._db.insert("orders", strategy=strategy, date=date, shares=blob(shares))
 
     def add_action(self, action: Action) -> None:
         self._db.insert("actions", date=action.date, kind=action.kind, detail=json.dumps(action.detail))

@@ -1,18 +1,21 @@
-"""Bring a journal of format 1 to format 2, in one transaction."""
+"""Bring a journal of an older format to the present one, in one transaction."""
 
 import contextlib
 from pathlib import Path
 
 import numpy as np
 
-from backtester.engine.ledger import Ledger
-from backtester.engine.records import LEDGER_COLUMNS
+from backtester.engine.balance import Balance
+from backtester.engine.records import LEDGER_COLUMNS, Event
+from backtester.engine.target import Target
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import InputError
+from backtester.ground.wording import some
 from backtester.runs.live.database import damaged
 from backtester.runs.live.delivery import Delivered
 from backtester.runs.live.journal import Journal
 from backtester.runs.live.recorded import Recorded
+from backtester.runs.live.shares import Register
 from backtester.runs.storage.folder import FolderStore
 from backtester.runs.storage.result import Result
 
@@ -20,9 +23,60 @@ _BORROW = LEDGER_COLUMNS.index("borrow")
 
 
 def migrate(journal: Journal, recorded: Recorded) -> None:
-    published, last = _published(journal.path.parent), recorded.dates[-1]
+    published = _published(journal.path.parent) if journal.version == 1 else None
     if published is not None:
         _require_agreement(recorded.result(), published, journal.path)
+    with journal.transaction():
+        if journal.version == 1:
+            _add_checksums(journal, recorded, published)
+            recorded = journal.read() or recorded
+        _add_shares(journal, recorded)
+        journal.create()
+
+
+def _add_shares(journal: Journal, recorded: Recorded) -> None:
+    """To format 3. Format 2 kept what the owner was told in the account's units, and took them for shares."""
+    assets, delivered = recorded.market.assets, recorded.header["delivered"]
+    scale = np.array(recorded.header["scale"][: len(assets)])
+    prices, nothing = np.ones(len(assets)), [0.0] * len(assets)
+    register = Register.empty(list(recorded.records), len(assets))
+    for number, strategy in enumerate(recorded.info().strategies):
+        name, told = strategy.name, delivered["strategies"][strategy.name]
+        held = (
+            _units_after(recorded, name, told["date"]) - np.array(told.pop("owed", None) or nothing)
+        ) * scale
+        trades = told.pop("trades", None)
+        told["stands"] = trades is not None
+        register.adopt(name, held - np.array(trades or nothing) * scale)
+        register.order(name, told["date"], held, prices, None)
+        if (scale != 1.0).any() or strategy.settings["backtest"]["execution"] != "close":
+            shares = some(
+                [f"{count:,.6g} of {asset}" for asset, count in zip(assets, held, strict=True) if count]
+            )
+            message = (
+                f"Orders now keep count of your real shares, starting from {shares or 'none'}. Earlier "
+                "orders did not make up for dividends or for fills at other prices. If your broker shows "
+                "otherwise, give --positions."
+            )
+            journal.add_event(number, Event(recorded.records[name].rows - 1, "change", message))
+    register.save(journal)
+    journal.put(delivered=delivered, compared=False)
+
+
+def _units_after(recorded: Recorded, name: str, date: str) -> Floats:
+    """Once the orders up to that close were filled, as that evening's briefing put it."""
+    count = len(recorded.market.assets)
+    units, planned = recorded.books[name][:, 3 : 3 + count], recorded.planned[name]
+    rows = int(np.searchsorted(recorded.dates[: len(units)], np.datetime64(date), "right"))
+    if not rows:
+        return np.zeros(count)
+    return units[rows - 1] if np.isnan(planned[rows - 1, 0]) else planned[rows - 1]
+
+
+def _add_checksums(journal: Journal, recorded: Recorded, published: Result | None) -> None:
+    """To format 2, which also keeps the open orders and what the owner has been told."""
+    last = recorded.dates[-1]
+    if published is not None:
         last = min(last, published.dates[-1].to_datetime64().astype("datetime64[D]"))
     targets = {
         (number, row): target
@@ -35,9 +89,8 @@ def migrate(journal: Journal, recorded: Recorded) -> None:
     untold = [key for key, _, event in recorded.news if recorded.dates[event.row] > last]
     delivered.event, delivered.briefings = min(untold, default=len(recorded.news) + 1) - 1, 1
     delivered.date = str(last)
-    with journal.transaction():
-        journal.rewrite(targets)
-        journal.put(delivered=delivered.plain())
+    journal.rewrite(targets)
+    journal.put(delivered=delivered.plain())
 
 
 def _published(folder: Path) -> Result | None:
@@ -66,10 +119,11 @@ def _require_agreement(recorded: Result, published: Result, path: Path) -> None:
 def _targets(recorded: Recorded, name: str) -> dict[int, Floats]:
     """What each order for a later bar was to leave, which format 1 did not store."""
     records, count, targets = recorded.records[name], len(recorded.market.assets), {}
-    ledger = Ledger(0.0, np.zeros(count))
     for row in np.flatnonzero(~np.isnan(records.weight[:, 0])).tolist():
-        ledger.restore(recorded.books[name][row])
+        balance = Balance.unpacked(recorded.books[name][row])
         prices = recorded.market.close[recorded.first_day + row, :count]
-        units = ledger.targets(records.weight[row], records.ledger[row, _BORROW], prices > 0, True) / prices
-        targets[row] = np.concatenate([[0.0], np.where(np.isfinite(units), units, ledger.units)])
+        units = (
+            Target(records.weight[row], records.ledger[row, _BORROW]).holdings(balance, prices > 0) / prices
+        )
+        targets[row] = np.concatenate([[0.0], np.where(np.isfinite(units), units, balance.units)])
     return targets

@@ -30,9 +30,14 @@ def write_orders(briefing: dict[str, Any], folder: Path, number: int) -> Path:
             )
     csv.writer(text := io.StringIO()).writerows([COLUMNS, *rows])
     content = text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
-    if rows:
-        (folder / ARCHIVE).mkdir(exist_ok=True)
-        _replace(folder / ARCHIVE / f"{briefing['date']}_{number}.csv", content)
+    kept = folder / ARCHIVE / f"{briefing['date']}_{number}.csv"
+    if not briefing["repeated"]:
+        # A briefing that was cut short had this number too. Its trades are in this one.
+        for untold in kept.parent.glob(f"????-??-??_{number}.csv"):
+            untold.unlink()
+    if rows and not kept.exists():
+        kept.parent.mkdir(exist_ok=True)
+        _replace(kept, content)
     _replace(folder / LATEST, content)
     return folder / LATEST
 

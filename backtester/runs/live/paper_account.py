@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,17 +12,18 @@ from backtester.evaluation.tables import RunInfo, StrategyInfo
 from backtester.ground import clock
 from backtester.ground.errors import InputError
 from backtester.report.text import jsonable
-from backtester.runs.live import corrections, delivery, identity
-from backtester.runs.live.delivery import Delivered
+from backtester.runs.live import corrections, identity
+from backtester.runs.live.delivery import Delivered, Told
 from backtester.runs.live.folder import is_behind_its_tables
 from backtester.runs.live.instructions import Instructions
 from backtester.runs.live.intake import continuing, opening
 from backtester.runs.live.journal import JOURNAL_VERSION, Journal
-from backtester.runs.live.lots import lots_of
 from backtester.runs.live.migration import migrate
-from backtester.runs.live.recorded import Action
+from backtester.runs.live.recorded import Action, Recorded
+from backtester.runs.live.rescalings import LotsByDay
 from backtester.runs.live.runner import Runner
 from backtester.runs.live.schedule import Delay, Schedule, is_up_to_date
+from backtester.runs.live.shares import Register
 from backtester.runs.scenario.loading import Scenario
 from backtester.runs.scenario.plan import Plan, checked, read_market
 from data_feeds.market import Market
@@ -110,7 +111,7 @@ class PaperAccount:
             plan = checked(self.scenario, intake.market, start)
         else:
             plan = Plan(self.scenario, intake.market, recorded.first_day)
-        lots_of(self.scenario.live, plan.market.assets, intake.scale)  # so that bad input ends here
+        LotsByDay(self.scenario.live, plan.market.assets, intake.scale)  # so that bad input ends here
         if fresh.dates[-1] < plan.market.dates[-1]:
             extra = plan.market.dates[plan.market.dates > fresh.dates[-1]]
             self.delay = Delay(
@@ -161,7 +162,8 @@ class PaperAccount:
         standing = max(min(intake.kept - plan.first_day, rows - bool(actions)), 0)
         rewound = old is not None and standing < len(old.dates)
         behind = old is not None and self._runner is None and any(r.rows < rows for r in old.records.values())
-        if not (standing < rows or rewound or behind or self._changes):
+        migrated = old is not None and not old.header.get("compared", True)
+        if not (standing < rows or rewound or behind or migrated or self._changes):
             if self._news(plan) or intake.events or intake.requoted:
                 with self.journal.transaction():
                     self._note_source(plan, rows - 1)
@@ -169,7 +171,7 @@ class PaperAccount:
             self._asked = Instructions()
             return
         try:
-            with self.journal.transaction() if actions or rewound else contextlib.nullcontext():
+            with self.journal.transaction() if actions or rewound or migrated else contextlib.nullcontext():
                 self._run(plan, standing, rewound, actions, progress)
         except BaseException:
             self._runner = None
@@ -187,6 +189,8 @@ class PaperAccount:
         first = self._runner is None
         if self._runner is None:
             self._runner, self._used = Runner(journal, plan, None if rewound else old), True
+            if self._runner.replays:
+                self.lines.append(f"The {standing:,} recorded days are run again, as {self._runner.replays}.")
         runner, rows = self._runner, len(plan.market.dates) - plan.first_day
         levels = [list(account.records.levels) for account in runner.accounts]
         if old is not None and levels != old.header["levels"]:
@@ -207,6 +211,8 @@ class PaperAccount:
         if old is not None and self._changes:
             old.header["changed_on"] = str(old.dates[-1])
         runner.run(plan, intake, old, standing, [*earlier, *actions], progress, begin)
+        if old is not None and "compared" in old.header:
+            journal.put(compared=True)
         if actions:
             self._require_done(runner)
         if actions or rewound:
@@ -215,18 +221,26 @@ class PaperAccount:
             delivered = Delivered.of(new)
             if old is not None and rewound:
                 corrections.explain(journal, old, new, intake, standing, delivered)
-            for account in (each for each in runner.accounts if self._asked.positions):
-                news_from = delivered.strategies[account.name].news_from
-                told = delivery.holding(account.adopted, new, account.name, str(new.dates[-1]), news_from)
-                delivered.strategies[account.name] = told
+            if self._asked.positions:
+                self._take_positions(runner, new, delivered)
             if self._asked.deposit is not None:
                 delivered.unconfirmed = self._asked.deposit
             journal.put(delivered=delivered.plain())
 
+    def _take_positions(self, runner: Runner, new: Recorded, delivered: Delivered) -> None:
+        """The next orders start from what the owner says is held."""
+        register = Register.of(new)
+        for account in runner.accounts:
+            assert account.owner.adopted is not None
+            register.adopt(account.name, account.owner.adopted * self._intake.scale[: len(new.market.assets)])
+            told = delivered.strategies[account.name]
+            delivered.strategies[account.name] = Told(str(new.dates[-1]), told.news_from)
+        register.save(self.journal)
+
     def _require_done(self, runner: Runner) -> None:
         for account in runner.accounts:
-            if account.refused or account.records.status == "crashed":
-                cause = account.refused or "it has crashed. Fix it first."
+            if account.owner.refused or account.records.status == "crashed":
+                cause = account.owner.refused or "it has crashed. Fix it first."
                 raise InputError(f"nothing was changed, because of strategy '{account.name}': {cause}")
 
     def _open(self, plan: Plan, levels: list[list[float]]) -> None:
@@ -244,6 +258,7 @@ class PaperAccount:
             scale=self._intake.scale.tolist(),
             delivered=Delivered.up_to([entry.name for entry in self.scenario.entries], eve).plain(),
         )
+        Register.empty([entry.name for entry in self.scenario.entries], len(market.assets)).save(self.journal)
 
     def _info(self, plan: Plan) -> RunInfo:
         return plan.info(
@@ -269,6 +284,11 @@ class PaperAccount:
         old, journal, events = self.recorded, self.journal, list(self._intake.events)
         journal.put(**self._news(plan))
         journal.requote(self._intake.requoted)
+        if old is not None and self._intake.splits:
+            register = Register.of(old)
+            for split in self._intake.splits:
+                register.split(old, *split)
+            register.save(journal)
         if old is not None and self._changes:
             journal.supersede(corrections.number(journal, old), "account", "key = 'identity'")
             journal.put(identity=self._identity, changed_on=old.header["changed_on"])
@@ -276,6 +296,17 @@ class PaperAccount:
         for number in range(0 if old is None else len(old.records)):
             for kind, message in events:
                 journal.add_event(number, Event(row, kind, message))
+
+    @contextlib.contextmanager
+    def delivering(self, delivered: Delivered, register: Register) -> Iterator[None]:
+        """Around the printing of a briefing, which counts as told only if that ends well."""
+        assert self.recorded is not None
+        with self.journal.transaction():  # so that a lock on the journal stops it before, not after
+            self.journal.put(delivered=delivered.plain())
+            register.save(self.journal)
+            yield
+        self.recorded.header["delivered"] = delivered.plain()
+        register.keep_in(self.recorded)
 
     def has_news(self) -> bool:
         """Whether the journal has a day or an event that no briefing has told."""

@@ -10,7 +10,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from backtester.engine.records import Deposit, Event, Records
+from backtester.engine.balance import Balance
+from backtester.engine.books.flows import Adoption, Flow, Payment
+from backtester.engine.by_asset import by_asset
+from backtester.engine.fills import ROW, FillLog, net_fills
+from backtester.engine.records import LEDGER_COLUMNS, Deposit, Event, Records
 from backtester.evaluation.tables import RunInfo
 from backtester.ground.arrays import Dates, Floats
 from backtester.models.forecast import FitRecord
@@ -33,6 +37,11 @@ class Action(NamedTuple):
     """A deposit's `money`. Positions have `units` on the account's own scale, `cash` or None, and
     `of_wealth`, which says that both are for each unit of wealth."""
 
+    def flow(self) -> Flow:
+        if self.kind == "deposit":
+            return Payment(self.detail["money"])
+        return Adoption(np.array(self.detail["units"]), self.detail["cash"], self.detail["of_wealth"])
+
 
 @dataclass
 class Recorded:
@@ -44,8 +53,12 @@ class Recorded:
     records: dict[str, Records]
     books: dict[str, Floats]
     """Each strategy's ledger after each of its days."""
-    targets: dict[str, Floats]
-    """While an order is left for a later bar: its age in bars, and the units that it will leave. Else NaN."""
+    planned: dict[str, Floats]
+    """The units that each day's order for a later bar will leave. NaN on a day without one."""
+    unaudited: dict[str, int]
+    """How many of each strategy's days were recorded in an older format, without their fills."""
+    orders: list[tuple[str, str, Floats]]
+    """Each briefing's strategy, date and trades, in the real shares of that day."""
     actions: list[Action]
     news: list[tuple[int, str, Event]]
     """Every event in the order of writing, with its `id` and its strategy."""
@@ -63,11 +76,16 @@ class Recorded:
     def data_hash(self) -> str:
         return data_hash(self.market)
 
+    def end_of(self, name: str, row: int) -> tuple[Balance, Floats | None]:
+        """A strategy's books after that day, and the units that its open order will leave."""
+        planned = self.planned[name][row]
+        return Balance.unpacked(self.books[name][row]), None if np.isnan(planned[0]) else planned
+
     def fingerprint(self) -> bytes:
         """Of all that a replay rests on."""
         digest = hashlib.sha256(json.dumps([self.data_hash, self.first_day, self.actions]).encode())
         for name, records in self.records.items():
-            for array in (records.weight, records.ledger, self.books[name], self.targets[name]):
+            for array in (records.weight, records.ledger, self.books[name], self.planned[name]):
                 digest.update(array.tobytes())
         return digest.digest()
 
@@ -77,18 +95,20 @@ class Recorded:
             dataclasses.replace(strategy, status=records.status, failures=records.failures)
             for strategy, records in zip(info.strategies, self.records.values(), strict=True)
         )
-        return dataclasses.replace(info, strategies=strategies, data_hash=self.data_hash)
+        series = zip(self.market.assets + self.market.factors, self.header["scale"], strict=True)
+        scale = {name: factor for name, factor in series if factor != 1.0}
+        return dataclasses.replace(info, strategies=strategies, data_hash=self.data_hash, price_scale=scale)
 
     def result(self) -> Result:
         return Result(self.info(), RecordStore(self.market, self.first_day, self.records))
 
 
 def decoded(tables: Mapping[str, Columns]) -> Recorded:
-    """Of either format, whose tables differ only in the columns that the later one added."""
+    """Of any format. Their tables differ only in the columns that the later ones added."""
     header = {key: json.loads(value) for key, value in rows(tables, "account", "key", "value")}
     bars, days = _in_order(tables["bars"], "day"), tables["days"]
     market = _market(header, bars)
-    everyone, books, targets = [], {}, {}
+    everyone, books, planned, unaudited = [], {}, {}, {}
     names = [strategy["name"] for strategy in header["info"]["strategies"]]
     owners = np.array(days["strategy"])
     for number, (name, levels) in enumerate(zip(names, header["levels"], strict=True)):
@@ -99,9 +119,23 @@ def decoded(tables: Mapping[str, Columns]) -> Recorded:
         }
         everyone.append(Records.filled(levels, own["status"][-1], arrays))
         books[name] = matrix(own["books"])
-        targets[name] = np.full((len(own["row"]), 1 + len(market.assets)), np.nan)
-        if any(own.get("target", ())):
-            targets[name] = matrix(own["target"])
+        planned[name] = _planned(own, len(market.assets))
+        unaudited[name] = sum(map(bool, own.get("trade", ())))
+        fills = [np.frombuffer(b"".join(filter(None, own.get("fills", ()))), "<f8").reshape(-1, ROW + 1)]
+        if unaudited[name]:
+            costs = everyone[-1].ledger[:, LEDGER_COLUMNS.index("cost")]
+            terms = header["info"]["strategies"][number]["settings"]["backtest"]
+            adopted = [
+                row
+                for owner, row, kind in rows(tables, "deposits", "strategy", "row", "kind")
+                if (owner, kind) == (number, "positions")
+            ]
+            traded = matrix(own["trade"][: unaudited[name]])
+            units = _net_units(books[name], traded, adopted, market.close[header["first_day"] :])
+            fills.insert(
+                0, net_fills(units, traded, costs, by_asset("cost_bps", terms["cost_bps"], market.assets))
+            )
+        everyone[-1].fills = FillLog(np.concatenate(fills))
     for number, row, fit in rows(tables, "fits", "strategy", "row", "fit"):
         everyone[number].fits.append((row, FitRecord(*json.loads(fit))))
     for number, row, kind, amount in rows(tables, "deposits", "strategy", "row", "kind", "amount"):
@@ -116,7 +150,30 @@ def decoded(tables: Mapping[str, Columns]) -> Recorded:
         for date, kind, detail in rows(tables, "actions", "date", "kind", "detail")
     ]
     records = dict(zip(names, everyone, strict=True))
-    return Recorded(header, market, matrix(bars["quoted"]), records, books, targets, actions, news)
+    orders = [
+        (names[number], date, np.frombuffer(shares, "<f8"))
+        for number, date, shares in rows(tables, "orders", "strategy", "date", "shares")
+    ]
+    quoted = matrix(bars["quoted"])
+    return Recorded(header, market, quoted, records, books, planned, unaudited, orders, actions, news)
+
+
+def _planned(days: Columns, assets: int) -> Floats:
+    planned = np.full((len(days["row"]), assets), np.nan)
+    # Format 2 has them in `target`, after the order's age.
+    for column in ("target", "planned"):
+        if any(days.get(column, ())):
+            planned = np.where(np.isnan(planned), matrix(days[column])[:, -assets:], planned)
+    return planned
+
+
+def _net_units(books: Floats, traded: Floats, adopted: list[int], closes: Floats) -> Floats:
+    """The units behind each day's money `traded`. Where positions were `adopted`, the books cannot tell."""
+    days, assets = traded.shape
+    units = np.diff(books[:days, 3 : 3 + assets], axis=0, prepend=0.0)
+    for row in (row for row in adopted if row < days):
+        np.divide(traded[row], closes[row, :assets], out=units[row], where=closes[row, :assets] > 0.0)
+    return units
 
 
 def _market(header: dict[str, Any], bars: Columns) -> Market:

@@ -1,5 +1,6 @@
 """Compare what a source says now with what it said before, and join its new bars to the recorded ones."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from backtester.ground.arrays import Bools, Floats
 from backtester.ground.errors import InputError
 from backtester.runs.live.recorded import OPTIONAL_ARRAYS
+from backtester.runs.live.rescalings import in_words, split_in
 from data_feeds.market import Market, Rate
 
 # A rescaling is what most of these latest days have in common, so one corrected close is not taken for it.
@@ -26,6 +28,8 @@ class Comparison:
     """The recorded days as the source now has them."""
     events: list[tuple[str, str]]
     late: list["LateRescaling"]
+    splits: Floats
+    """The part of each factor that multiplies real shares."""
 
 
 class LateRescaling(NamedTuple):
@@ -52,22 +56,32 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
     now[old] = quotes(fresh)[new]
     names, events = (*recorded.assets, *recorded.factors, *recorded.rates), []
     factors, late = np.ones(recorded.close.shape[1]), []
+    splits = factors.copy()
     for column, name in enumerate(names):
         was, value = before[:, column], now[:, column]
         if column < len(factors):
-            factors[column], changed = _compare_prices(name, was, value, old)
-            if abs(factors[column] - 1) > NOISE:
-                message = (
-                    f"The source rescaled {name}'s history by {1 / factors[column]:.6g}, as after a split"
+            factor, tolerance, changed = _compare_prices(name, was, value, old)
+            if factor != 1.0:
+                first = _unadjusted_from(was, value, old, changed)
+                last = recorded.dates[-1 if first is None else max(first - 1, 0)].item()
+                named = math.prod(
+                    each.ratio for each in fresh.splits if each.asset == name and each.date > last
                 )
+                split = splits[column] = split_in(factor, tolerance, named)
+                # A split's ratio is exact, and what the rounded prices show of it is not.
+                exact = split != 1.0 and abs(factor / split - 1) < tolerance
+                factor = factors[column] = split if exact else factor
                 outcome = "The account neither gains nor loses."
-                if (first := _unadjusted_from(was, value, old, changed)) is not None:
-                    late.append(LateRescaling(column, first, len(was) - 1, float(factors[column])))
+                if first is not None:
+                    late.append(LateRescaling(column, first, len(was) - 1, factor))
                     changed = changed[changed < first]
                     outcome = (
                         f"The move of {recorded.dates[first]} was recorded before that, so it is redone."
                     )
-                events.append(("rescaling", f"{message} or a dividend. {outcome}"))
+                told = f"The source rescaled {name}'s history by {1 / factor:.6g}."
+                if name in recorded.assets:
+                    told = in_words(name, factor, split)
+                events.append(("rescaling", f"{told} {outcome}"))
         else:
             carried = (
                 (np.arange(len(was)) >= len(was) - RATE_LAG) & (was == was[-1]) & (was == np.roll(was, 1))
@@ -84,19 +98,21 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
     # Days that the source no longer has are brought to its present scale, ready for the next comparison.
     absent = np.setdiff1d(np.arange(len(before)), old)
     now[absent, : len(factors)] /= factors
-    return Comparison(factors, now, events, late)
+    return Comparison(factors, now, events, late, splits)
 
 
-def _compare_prices(name: str, was: Floats, now: Floats, common: np.ndarray) -> tuple[float, np.ndarray]:
-    """The rescaling, and the days that it does not explain."""
+def _compare_prices(
+    name: str, was: Floats, now: Floats, common: np.ndarray
+) -> tuple[float, float, np.ndarray]:
+    """The rescaling, how far it may be off, and the days that it does not explain."""
     both = common[(was[common] > 0) & (now[common] > 0)]
     one = common[(was[common] > 0) != (now[common] > 0)]
     if not len(both):
-        return 1.0, one
+        return 1.0, NOISE, one
     ratios = was[both] / now[both]
     recent = np.sort(ratios[-RECENT_DAYS:])
     factor = min(recent[(len(recent) - 1) // 2], recent[len(recent) // 2], key=lambda ratio: abs(ratio - 1))
-    factor = factor if abs(factor - 1) > 1e-9 else 1.0
+    factor = factor if abs(factor - 1) > NOISE else 1.0
     allowed = (
         NOISE + _rounding(was[both]) + _rounding(now[both]) if factor != 1.0 else np.full(len(both), NOISE)
     )
@@ -106,7 +122,7 @@ def _compare_prices(name: str, was: Floats, now: Floats, common: np.ndarray) -> 
             f"the source's prices of {name} are not those that the account recorded, even rescaled. "
             "Check the source. If the recorded ones were wrong, give --redo-from and their first day."
         )
-    return float(factor), np.union1d(both[gaps > 0], one)
+    return float(factor), float(np.median(allowed[-RECENT_DAYS:])), np.union1d(both[gaps > 0], one)
 
 
 def _unadjusted_from(was: Floats, now: Floats, common: np.ndarray, unexplained: np.ndarray) -> int | None:

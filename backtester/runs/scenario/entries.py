@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from backtester import models
-from backtester.engine.dated import DatedFile, DatedValues
-from backtester.engine.sizing import Sizing, as_sizing, sizing_of
-from backtester.engine.strategy import Strategy
+from backtester.engine.policy.dated import DatedFile, DatedValues
+from backtester.engine.policy.sizing import Sizing, as_sizing
+from backtester.engine.policy.strategy import Strategy, equip, sizing_of, timing_of
+from backtester.engine.policy.timing import TIMING_KEYS, Timing, timing_from
 from backtester.engine.terms import BacktestSettings, Terms
-from backtester.engine.timing import TIMING_KEYS, timing_from
 from backtester.ground.errors import InputError, suggest
 from backtester.ground.settings import keys_of
 from backtester.ground.user_code import UserFunction, constructor_parameters, describe, find_class, registered
+from backtester.models.identity import arguments_of, identity_of
 from backtester.models.risk_model import BuiltInModel, DriverOptions, RiskModel
 from backtester.shadowing import hidden
 
@@ -55,7 +56,7 @@ class Entry:
     @property
     def model_identity(self) -> Hashable:
         """Equal for strategies that can share their fits."""
-        return None if self.strategy.model is None else self.strategy.model._identity()
+        return None if self.strategy.model is None else identity_of(self.strategy.model)
 
 
 @contextlib.contextmanager
@@ -117,10 +118,8 @@ class EntryReader:
             others = (key for rival in rivals for key in _parameters(self._find(str(rival)))[0])
             keys = self._used(keys, [*own, *COMMON_KEYS], others, kind, quiet="type" in axes)
         strategy = _construct(rule, keys, own, takes_any)
-        self._set_timing(strategy, timing)
-        if sizing is not None:
-            strategy._engine_sizing = sizing
-        elif "sizing" in keys and "sizing" not in own and sizing_of(strategy) is None:
+        equip(strategy, self._timing(strategy, timing), sizing)
+        if "sizing" in keys and "sizing" not in own and sizing_of(strategy) is None:
             remedy = "For a limit on the account's risk, pass it on to Strategy.__init__"
             self.warnings[f"'{kind}' takes any key, so it gets sizing as its own. {remedy}."] = None
         defaults = {key: value for key, value in own.items() if value is not inspect.Parameter.empty}
@@ -129,14 +128,13 @@ class EntryReader:
             entry.settings["model"]["type"] = model_kind
         return entry
 
-    def _set_timing(self, strategy: Strategy, given: dict[str, Any]) -> None:
+    def _timing(self, strategy: Strategy, given: dict[str, Any]) -> Timing | None:
         """`given` are the keys that the rule's constructor does not take."""
-        taken = strategy._engine_timing
+        taken = timing_of(strategy)
         keys = ({} if taken is None else values_of(taken)) | given
         if str(keys.get("rebalance")).endswith("_end") and keys.get("rebalance_calendar") is None:
             keys["rebalance_calendar"] = self._calendar
-        if keys:
-            strategy._engine_timing = timing_from(keys)
+        return timing_from(keys)
 
     def _terms(self, overrides: dict[str, Any]) -> BacktestSettings:
         for key in overrides:
@@ -196,7 +194,7 @@ def make_entry(
     if hasattr(strategy, "__pydantic_fields__"):
         keys = keys | values_of(strategy)
     settings = {"name": name, "type": kind, **keys, "rebalance_every": every}
-    if (timing := strategy._engine_timing) is not None:
+    if (timing := timing_of(strategy)) is not None:
         if timing.rebalance and keys.get("rebalance_every") not in (None, 1):
             raise InputError("rebalance and rebalance_every both say when it decides. Keep one.")
         settings |= {key: value for key, value in values_of(timing).items() if value is not None}
@@ -234,7 +232,7 @@ def _model_settings(model: Any) -> dict[str, Any]:
                 raise InputError("it has no method fit(self, returns, previous). Write one.")
             if kind.forecast is RiskModel.forecast:
                 raise InputError("it has no method forecast(self, state). Write one.")
-    return {"type": getattr(kind, "type", kind.__name__), **model._arguments()}
+    return {"type": getattr(kind, "type", kind.__name__), **arguments_of(model)}
 
 
 def values_of(settings: Any) -> dict[str, Any]:

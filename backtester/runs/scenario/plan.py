@@ -12,7 +12,7 @@ from importlib.metadata import version
 import numpy as np
 
 from backtester.engine.by_asset import by_asset
-from backtester.engine.impact import VOLUME_BARS
+from backtester.engine.execution.impact import VOLUME_BARS
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, StrategyInfo
 from backtester.ground.arrays import Bools
@@ -162,7 +162,7 @@ def _check_entry(entry: Entry, market: Market, first_day: int) -> None:
     except Exception as error:
         raise InputError(f"its check failed: {describe(error)}") from None
     if entry.terms.impact:
-        _require_volumes(market, entry.strategy._may_hold)
+        _require_volumes(market, entry.strategy.assets_it_may_hold())
 
 
 def _require_volumes(market: Market, may_hold: Bools | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import pydantic
 from pydantic.json_schema import GenerateJsonSchema
 
-from backtester.engine.sizing import Sizing
+from backtester.engine.policy.sizing import Sizing
 from backtester.engine.terms import BacktestSettings, Terms
 from backtester.ground.introspection import meanings
 from backtester.ground.user_code import constructor_parameters

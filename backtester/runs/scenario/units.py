@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from backtester.engine.sizing import sizing_of
+from backtester.engine.policy.strategy import sizing_of
 from backtester.engine.terms import BacktestSettings
+from backtester.ground.declarations import declares
 from backtester.ground.spacing import bar_name
 from backtester.runs.scenario.entries import Entry
 from data_feeds.market import Market
@@ -28,7 +29,7 @@ def unit_warnings(entries: Sequence[Entry], market: Market, periods_per_year: fl
         if (sizing := sizing_of(entry.strategy)) is not None:
             yield from _of_risk(vars(sizing), scale, ("limit",))
         # A user's rule may mean anything by a key.
-        if type(entry.strategy).__module__.startswith("strategies."):
+        if declares(entry.strategy, "standard_keys"):
             yield from _of_weights(entry.settings, len(market.assets))
             yield from _of_risk(entry.settings, scale)
 

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from backtester.engine import fills
 from backtester.engine.events import BINDING
-from backtester.engine.horizons import FIGURES, HORIZON, REALISED, START
-from backtester.engine.records import LEDGER_COLUMNS, Records
+from backtester.engine.records import LEDGER_COLUMNS, LEFT_WITH_IT, Records
+from backtester.engine.scoring.horizons import FIGURES, HORIZON, REALISED, START
 from backtester.evaluation.tables import TableName
 from backtester.ground.arrays import Dates, Floats
 
 DATE = pa.timestamp("us")
 # Any other column holds floats.
-_TYPES = dict.fromkeys(["asset", "component", "parameter", "kind", "message", "limit"], pa.string())
+_TYPES = dict.fromkeys(["asset", "component", "parameter", "kind", "message", "limit", "reason"], pa.string())
 _TYPES |= dict.fromkeys(["violation", "converged"], pa.bool_())
 _TYPES |= {"horizon": pa.int64()}
 
@@ -43,7 +44,8 @@ def _ledger(records: Records, assets: Sequence[str]) -> Rows:
 def _weights(records: Records, assets: Sequence[str]) -> Rows:
     count = records.rows
     names = pa.array(assets, pa.string()).take(np.tile(np.arange(len(assets)), count))
-    values = (part[:count].ravel() for part in (records.weight, records.exposure, records.trade))
+    traded = records.fills.money(count, len(assets))
+    values = (part[:count].ravel() for part in (records.weight, records.exposure, traded))
     return np.repeat(np.arange(count), len(assets)), [names, *values]
 
 
@@ -123,7 +125,20 @@ def _binding(records: Records, assets: Sequence[str]) -> Rows:
 
 
 def _deposits(records: Records, assets: Sequence[str]) -> Rows:
-    return _listed(records.deposits)
+    return _listed([deposit for deposit in records.deposits if deposit.kind != LEFT_WITH_IT])
+
+
+def _withdrawn(records: Records, assets: Sequence[str]) -> Rows:
+    return _listed([(row, amount) for row, kind, amount in records.deposits if kind == LEFT_WITH_IT])
+
+
+def _trades(records: Records, assets: Sequence[str]) -> Rows:
+    rows = records.fills.rows
+    names = pa.array(assets, pa.string()).take(rows[:, fills.ASSET].astype(int))
+    codes = pa.array(rows[:, fills.REASON], from_pandas=True).cast(pa.int64())
+    reasons = pa.array([reason.name.lower() for reason in fills.Reason]).take(codes)
+    figures = (rows[:, column] for column in (fills.UNITS, fills.PRICE, fills.VALUE, fills.COST))
+    return rows[:, fills.ROW].astype(int), [names, *figures, reasons]
 
 
 def _listed(rows: Sequence[tuple]) -> Rows:
@@ -146,6 +161,8 @@ TABLES: dict[TableName, Stored] = {
     "events": Stored(_schema("kind", "message"), _events),
     "deposits": Stored(_schema("kind", "amount"), _deposits, since=2),
     "binding": Stored(_schema("limit"), _binding, since=2),
+    "trades": Stored(_schema("asset", "units", "price", "value", "cost", "reason"), _trades, since=3),
+    "withdrawn": Stored(_schema("amount"), _withdrawn, since=3),
 }
 SCHEMAS = {name: table.schema for name, table in TABLES.items()}
 

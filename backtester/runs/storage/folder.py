@@ -11,6 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from backtester.engine.by_asset import by_asset
+from backtester.engine.fills import FillLog, net_fills
 from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
 from backtester.ground.errors import InputError
@@ -90,7 +92,12 @@ def _json_lines(manifest: dict[str, Any]) -> str:
 
 
 def info_from(manifest: dict[str, Any]) -> RunInfo:
-    values = {field.name: manifest[field.name] for field in dataclasses.fields(RunInfo)}
+    values = {
+        field.name: manifest[field.name]
+        for field in dataclasses.fields(RunInfo)
+        if field.name != "price_scale"
+    }
+    values["price_scale"] = manifest.get("price_scale", {})  # older formats lack it
     values["strategies"] = [StrategyInfo(**strategy) for strategy in values["strategies"]]
     values |= {key: tuple(value) for key, value in values.items() if isinstance(value, list)}
     info = RunInfo(**values)
@@ -125,12 +132,32 @@ class FolderStore:
         return Result(self._info, self)
 
     def rows(self, table: TableName, strategy: str | None) -> pa.Table:
+        if table == "trades" and table not in self._files:
+            names = self._place if strategy is None else [strategy]
+            return pa.concat_tables(
+                self._net_trades(self._info.strategies[self._place[name]]) for name in names
+            )
         starts = self._starts[table]
         first, last = starts[[0, -1]] if strategy is None else starts[self._place[strategy] :][:2]
         if first == last:
             return SCHEMAS[table].empty_table()
         with self._reading(f"{table}.parquet"):
             return self._files[table].read(self.folder, int(first), int(last))
+
+    def _net_trades(self, strategy: StrategyInfo) -> pa.Table:
+        """What can be told of the trades of a folder that was stored without them."""
+        ledger, weights = (self.rows(table, strategy.name).to_pandas() for table in ("ledger", "weights"))  # type: ignore[arg-type]
+        assets, terms = self._info.assets, strategy.settings["backtest"]
+        prices = self.prices().to_pandas().set_index("date")[list(assets)].ffill().loc[ledger["date"]]
+        exposure, traded = (weights[key].to_numpy().reshape(-1, len(assets)) for key in ("exposure", "trade"))
+        # Under next_open a day's cost is already in its wealth.
+        wealth = (ledger["wealth"] - ledger["cost"] * (terms["execution"] != "next_open")).to_numpy()
+        held = np.nan_to_num(exposure * wealth[:, np.newaxis] / prices.where(prices > 0).to_numpy())
+        spreads = by_asset("cost_bps", terms["cost_bps"], assets)
+        records = Records(len(assets), (), 0)
+        units = np.diff(held, axis=0, prepend=0.0)
+        records.fills = FillLog(net_fills(units, traded, ledger["cost"].to_numpy(), spreads))
+        return rows_of("trades", strategy.name, records, ledger["date"].to_numpy(), assets)
 
     def prices(self) -> pa.Table:
         with self._reading("prices.parquet"):

@@ -7,7 +7,7 @@ from typing import Any
 from backtester.ground.errors import InputError
 
 FORMAT = "tailrisk-backtester run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "run.json"
 JOURNAL = "journal.sqlite"
 REPORT = "report.html"

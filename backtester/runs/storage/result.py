@@ -103,6 +103,10 @@ class Result(Run):
     fits = _stored("fits", "The estimates of each strategy's model, whenever they changed.")
     events = _stored("events", "Notes, warnings, fallbacks and crashes, by strategy and date.")
     deposits = _stored("deposits", "Money paid in, or out if negative. That day's wealth includes it.")
+    withdrawn = _stored("withdrawn", "The part of a change in wealth that belongs to money already paid out.")
+    trades = _stored(
+        "trades", "Each fill, with its units, price, value, cost and reason. A sale is negative."
+    )
 
     wealth = _statistic(wealth)
     returns = _statistic(returns)

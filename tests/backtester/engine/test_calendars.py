@@ -64,7 +64,8 @@ def test_buy_and_hold_equals_arithmetic_across_any_holidays(seed, execution, rul
     closes = closes.dropna(how="all")
     opens = closes * 1.01
 
-    result = backtest(Quotes(closes, opens), rule(weights=weights, rebalance_every=0), execution=execution)
+    strategy = rule(weights=weights, rebalance_every=0)
+    result = backtest(Quotes(closes, opens), strategy, execution=execution, stale_days=90)
     fills = {"close": closes, "next_close": closes[1:], "next_open": opens[1:]}[execution]
     assert final(result) == approx(1000 + 1000 * weights @ (100 / fills.bfill().iloc[0] - 1))
 
@@ -154,27 +155,26 @@ def test_a_market_with_holidays_of_its_own_may_be_shut_for_long_unless_the_user_
     assert result.events.date[0] == prices.index[8]
 
 
-@pytest.mark.parametrize(("earlier", "gone_on"), [(50, "2024-01-12"), (None, "2024-01-26")])
-def test_an_asset_is_gone_after_five_bars_or_if_it_has_had_holidays_three_weeks(earlier, gone_on):
+@pytest.mark.parametrize("earlier", [50, None])
+def test_an_asset_is_gone_after_three_weeks_whatever_its_earlier_holidays(earlier):
     result = backtest(halted(20, earlier), Fixed())
     assert result.events.kind.tolist() == ["delisting", "relisting"]
-    assert result.events.date[0] == pd.Timestamp(gone_on)
+    assert result.events.date[0] == pd.Timestamp("2024-01-26")
     assert final(result) == approx(1050)
 
 
 @pytest.mark.parametrize("every", [1, 9])
-def test_a_first_holiday_that_was_taken_for_a_delisting_is_undone_and_the_loan_repaid(every):
-    with pytest.warns(UserWarning, match="had been reinvested"):
-        result = backtest(halted(8), Fixed(rebalance_every=every))
-    assert final(result) == approx(1100 * 1.05)
-    assert result.ledger.cash.min() == approx(0, abs=1e-9)
+def test_a_first_long_holiday_is_no_delisting(every):
+    result = backtest(halted(8), Fixed(rebalance_every=every), delisting_return=-0.3)
+    assert final(result) == approx(1100 * 1.05 if every == 1 else 500 + 660)
+    assert (len(result.events), result.ledger.cash.min()) == (0, approx(0, abs=1e-9))
 
 
-def test_a_sale_is_undone_with_its_interest_if_the_account_has_not_traded_since():
-    with pytest.warns(UserWarning, match="the holding is restored"):
-        result = backtest(halted(30), Fixed(rebalance_every=0), delisting_return=-0.3, risk_free=0.1)
-    assert final(result) == approx(500 + 660)
-    assert final(backtest(halted(30), Fixed(rebalance_every=0), stale_limit=5)) == approx(1000)
+def test_a_forced_sale_stands_though_the_asset_trades_again():
+    with pytest.warns(UserWarning, match="lost 250.00 against holding on. Raise stale_days"):
+        result = backtest(halted(30), Fixed(rebalance_every=0), delisting_return=-0.3)
+    assert final(result) == approx(500 + 350)
+    assert final(backtest(halted(30), Fixed(rebalance_every=0), stale_days=60)) == approx(500 + 660)
 
 
 LATE = frame(A=[100, 100, 110, 150], B=[None, None, 50, 55])

@@ -13,6 +13,8 @@ from backtester import Decision, Strategy
 
 
 class Drifting(Strategy):
+    resumable = True
+
     def __init__(self):
         self.score = 0.0
 

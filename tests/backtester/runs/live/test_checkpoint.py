@@ -20,6 +20,7 @@ from backtester import Decision, Strategy
 
 class Rule(Strategy):
     seen = 0
+    resumable = {resumable}
     def __init__(self):
         self.all = np.zeros(4)
         self.part = self.all[1:]
@@ -28,6 +29,7 @@ class Rule(Strategy):
         {count}
         return Decision([1 / (1 + count), 0, 0])
 """
+CACHED = "import functools\nseen = functools.cache(list)"
 
 
 @pytest.fixture
@@ -110,25 +112,52 @@ def test_someone_elses_checkpoint_runs_no_code(cli, tmp_path, steps):
 
 
 @pytest.mark.parametrize(
-    ("top", "start", "count", "bars"),
+    ("top", "start", "count", "resumable", "bars"),
     [
-        ("", "", "self.all += 1; count = self.part[0]", 1),
-        ("UNSET = object()", "self.last = UNSET", "count = 1 + (self.last is UNSET)", 1),
-        ("seen = []", "seen.clear()", "seen.append(0); count = len(seen)", WARMUP + 6),
-        ("", "Rule.seen = 0", "count = Rule.seen = Rule.seen + 1", WARMUP + 6),
-        ("", "random.seed(1)", "count = random.random()", WARMUP + 6),
-        ("", "self.days = (day for day in range(99))", "count = next(self.days)", WARMUP + 6),
+        ("", "", "self.all += 1; count = self.part[0]", True, 1),
+        ("UNSET = object()", "self.last = UNSET", "count = 1 + (self.last is UNSET)", True, 1),
+        ("", "self.days = (day for day in range(99))", "count = next(self.days)", True, WARMUP + 6),
+        ("seen = []", "seen.clear()", "seen.append(0); count = len(seen)", False, WARMUP + 6),
+        ("", "Rule.seen = 0", "count = Rule.seen = Rule.seen + 1", False, WARMUP + 6),
+        ("", "random.seed(1)", "count = random.random()", False, WARMUP + 6),
+        (CACHED, "seen().clear()", "seen().append(0); count = len(seen())", False, WARMUP + 6),
     ],
-    ids=["a view of an array", "a sentinel", "a global", "the class", "the global stream", "a generator"],
+    ids=["a view", "a sentinel", "a generator", "a global", "the class", "the global stream", "a cache"],
 )
-def test_a_rules_state_is_kept_wherever_it_is(cli, tmp_path, steps, top, start, count, bars):
-    write(tmp_path / "rule.py", RULE.format(top=top, start=start, count=count))
+def test_a_rules_state_is_kept_wherever_it_is(cli, tmp_path, steps, top, start, count, resumable, bars):
+    write(tmp_path / "rule.py", RULE.format(top=top, start=start, count=count, resumable=resumable))
     assert next_day(cli, tmp_path, '[[strategy]]\ntype = "rule.py:Rule"', steps) == bars
+
+
+SUBCLASSES = """
+from backtester.models import PortfolioModel
+from strategies import Fixed
+class MyRule(Fixed): pass
+class MyModel(PortfolioModel): pass
+def views(view): return [0.001, 0.002, 0.001]
+"""
+
+
+@pytest.mark.parametrize(
+    ("keys", "name"),
+    [
+        ('type = "own.py:MyRule"', "MyRule"),
+        ('type = "fixed"\nmodel = { type = "own.py:MyModel", volatility = "ewma" }', "MyModel"),
+        ('type = "max_ratio"\ngrid = 0.5\nexpected_returns = "own.py:views"', "views"),
+    ],
+)
+def test_a_users_code_is_replayed_and_the_owner_is_told_why(cli, tmp_path, keys, name):
+    write(tmp_path / "own.py", SUBCLASSES)
+    once(cli, study(tmp_path, f"[[strategy]]\n{keys}", PRICES[:-1]))
+    done = cli(
+        "live", study(tmp_path, f"[[strategy]]\n{keys}", PRICES), "--out", tmp_path / "account", "--once"
+    )
+    assert f"The 5 recorded days are run again, as {name} does not set resumable = True." in done.err
 
 
 def test_a_file_that_a_rule_read_as_it_ran_is_read_again_once_it_changes(cli, tmp_path, steps):
     file = write(tmp_path / "count.txt", "1")
     count = f"count = self.kept = self.kept or int(open({str(file)!r}).read())"
-    write(tmp_path / "rule.py", RULE.format(top="", start="self.kept = 0", count=count))
+    write(tmp_path / "rule.py", RULE.format(top="", start="self.kept = 0", count=count, resumable=True))
     rule = '[[strategy]]\ntype = "rule.py:Rule"'
     assert next_day(cli, tmp_path, rule, steps, lambda: write(file, "01")) == WARMUP + 6

@@ -11,7 +11,7 @@ import pytest
 from backtester import load_run
 from backtester.engine.records import Records
 from backtester.runs.live import database
-from backtester.runs.live.journal import Journal
+from backtester.runs.live.journal import JOURNAL_VERSION, Journal
 from backtester.runs.live.migration import migrate
 from tests.backtester.runs.live.accounts import OWN, once, real_prices, study
 from tests.examples import assert_same_tables
@@ -96,9 +96,12 @@ def test_a_migration_keeps_every_cell(tmp_path):
     with contextlib.closing(Journal(tmp_path / "account")) as journal:
         migrate(journal, journal.read())
     with connected(tmp_path) as other:
-        assert other.execute("PRAGMA user_version").fetchone() == (2,)
-    assert cells() == before
-    assert_same_tables(load_run(tmp_path / "account"), result)
+        assert other.execute("PRAGMA user_version").fetchone() == (JOURNAL_VERSION,)
+    *same, events = cells()
+    assert (same, events[: len(before[-1])]) == (before[:-1], before[-1])
+    assert_same_tables(
+        load_run(tmp_path / "account"), result, ("ledger", "weights", "risk", "fits", "trades")
+    )
 
 
 def test_damage_to_a_journal_of_format_1_is_not_given_a_checksum(cli, tmp_path):

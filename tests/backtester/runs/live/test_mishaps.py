@@ -51,10 +51,11 @@ def test_a_missed_rebalance_is_in_the_next_briefing(cli, tmp_path, execution):
     ]
 
 
-def test_an_order_that_fills_at_another_price_is_not_asked_for_again(cli, tmp_path):
+def test_an_order_that_fills_at_another_price_is_made_up_once(cli, tmp_path):
     desk = Desk(cli, tmp_path, "rebalance_every = 0", backtest='execution = "next_close"')
     assert desk(table([100]))["trades"] == approx([5, 10])
-    assert desk(table([100, 125]))["trades"] == [0, 0]
+    assert desk(table([100, 125]))["trades"] == approx([500 / 125 - 5, 0])
+    assert desk(table([100, 125, 130]))["trades"] == [0, 0]
 
 
 @pytest.mark.parametrize("step", ["folder.write_report", "orders_file._replace"])

@@ -1,0 +1,1 @@
+"""The ledger, all that may change it, and the audit."""

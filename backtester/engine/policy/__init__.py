@@ -1,0 +1,1 @@
+"""A rule with its timing, band, sizing and view. It gives a target."""

@@ -1,0 +1,104 @@
+"""Record a one-bar forecast, and judge it a bar later."""
+
+import math
+
+import numpy as np
+
+from backtester.engine.events import EventLog
+from backtester.engine.records import Records
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError, InputError
+from backtester.models.calibration import Calibration
+from backtester.models.forecast import FitRecord, PortfolioForecast, RiskForecast
+from backtester.models.forecast import figures as figures_of
+from backtester.models.history import History
+from backtester.models.stand_ins import MOST_SHUT
+
+
+class Judge:
+    def __init__(
+        self, history: History, records: Records, log: EventLog, calibration: Calibration | None
+    ) -> None:
+        self._history = history
+        self._records = records
+        self._log = log
+        self._calibration = calibration
+        self._open: RiskForecast | None = None
+        self._fits: tuple[FitRecord, ...] = ()
+        self._latest: dict[str, FitRecord] = {}
+        self._sign_noted = self._doubted = False
+
+    def judge(self, row: int, realised: float, holdings: Floats) -> None:
+        """Set today's return against yesterday's forecast, if there was one."""
+        forecast, self._open = self._open, None
+        if not math.isnan(self._records.forecast[row - 1, -1]) and self._trading(row, holdings):
+            cdf = getattr(forecast, "cdf", None)
+            outcome = self._records.outcome
+            outcome[row, 1], outcome[row, 0] = math.nan if cdf is None else cdf(realised), realised
+            if self._calibration is not None and isinstance(forecast, PortfolioForecast):
+                stated = self._records.forecast[row - 1, 1:].tolist()
+                self._records.raw[row] = self._calibration.learn(forecast, stated, realised)
+
+    def _trading(self, row: int, holdings: Floats) -> bool:
+        """A shut market's zero is no return, so its day is not scored unless it holds little of the book."""
+        history, records = self._history, self._records
+        if history.last_gap < history.day:
+            return True
+        held = np.abs(records.exposure[row - 1]) + np.abs(holdings) / records.ledger[row - 1, 0]
+        shut = held[history.listed & ~history.tradable].sum()
+        return not shut or shut < (MOST_SHUT - 1e-9) * held.sum()
+
+    def _own(self, forecast: RiskForecast) -> list[float]:
+        """The figures of a forecast that a rule made itself."""
+        std = getattr(forecast, "std", None)
+        figures = [math.nan if std is None else std]
+        for confidence in self._records.levels:
+            var, es = forecast.var(confidence), forecast.es(confidence)
+            if var is None or es is None:
+                raise InputError("the forecast's var or es returned None. Each must return a number.")
+            if var < 0 and es < 0 and not self._sign_noted:
+                self._sign_noted = True
+                self._log.fail("The forecast's VaR and ES are negative, so gains. Give a loss as positive.")
+            figures += var, es
+        return figures
+
+    def open(self, row: int, forecast: RiskForecast, write: bool) -> None:
+        """Keep a forecast to be judged tomorrow, and write its figures and any new fits."""
+        if isinstance(forecast, PortfolioForecast) and (doubt := forecast.doubt):
+            self._log.fail(f"{doubt} The forecast is tested as it stands.")
+            if not self._doubted:
+                self._doubted = True
+                self._log.warn(doubt)
+        if write or self._calibration is not None:
+            levels = self._records.levels
+            figures = (
+                figures_of(forecast, levels)
+                if isinstance(forecast, PortfolioForecast)
+                else self._own(forecast)
+            )
+            if not math.isfinite(sum(figures)):
+                for confidence, var, es in zip(levels, figures[1::2], figures[2::2], strict=True):
+                    if not math.isfinite(var) or math.isnan(es):
+                        raise FitError(f"The forecast at {confidence:g} has VaR {var} and ES {es}.")
+            self._records.forecast[row] = figures
+        self._open = forecast
+        fits = getattr(forecast, "fits", ())
+        if fits is not self._fits:
+            self._fits = fits
+            for fit in fits:
+                if (old := self._latest.get(fit.component)) is None or not _same_fit(old, fit):
+                    self._latest[fit.component] = fit
+                    self._records.fits.append((row, fit))
+
+
+def _same_fit(one: FitRecord, other: FitRecord) -> bool:
+    """With NaN equal to NaN. Python grants that only to one object, which a restart replaces."""
+
+    def same(first: float, second: float) -> bool:
+        return first == second or (math.isnan(first) and math.isnan(second))
+
+    return one is other or (
+        same(one.loglik, other.loglik)
+        and (one.converged, one.params.keys()) == (other.converged, other.params.keys())
+        and all(same(value, other.params[name]) for name, value in one.params.items())
+    )

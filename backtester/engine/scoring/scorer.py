@@ -1,0 +1,96 @@
+"""One account's forecasts: made at each close, and judged at the next."""
+
+import numpy as np
+
+from backtester.engine.balance import Balance
+from backtester.engine.books.interest import Rates
+from backtester.engine.events import EventLog
+from backtester.engine.records import Records
+from backtester.engine.scoring.horizons import HorizonBook
+from backtester.engine.scoring.judge import Judge
+from backtester.engine.scoring.outlook import Outlook
+from backtester.engine.terms import BacktestSettings
+from backtester.ground.arrays import Floats
+from backtester.ground.errors import FitError
+from backtester.models.forecast import RiskForecast
+from backtester.models.history import History
+
+
+class Scorer:
+    def __init__(
+        self,
+        terms: BacktestSettings,
+        outlook: Outlook | None,
+        history: History,
+        records: Records,
+        log: EventLog,
+    ) -> None:
+        self._outlook = outlook
+        self._records = records
+        self._log = log
+        self._judge = Judge(history, records, log, None if outlook is None else outlook.calibration)
+        self._horizons = HorizonBook.wanted(terms, outlook, history, records, log)
+        self._value = np.nan
+        self._net = self._short = 0.0
+        """The value of the portfolio that was last forecast, and its net and its short holdings."""
+        self.has_begun = False
+        """Whether anything was ever forecast."""
+
+    def judge(self, row: int, realised: float, balance: Balance) -> None:
+        """Set the risky portfolio's return against yesterday's forecast."""
+        try:
+            self._judge.judge(row, realised, balance.holdings)
+        except Exception as error:
+            self._log.crash(error)
+
+    def judge_horizons(self, row: int, close: Floats) -> None:
+        if self._horizons is not None:
+            self._horizons.judge(row, close)
+
+    def forecast(
+        self,
+        row: int,
+        weights: Floats,
+        value: float,
+        given: RiskForecast | None,
+        balance: Balance,
+        write: bool,
+    ) -> bool:
+        """Forecast these shares of `value` over the next bar, and say whether that could be done.
+
+        A forecast that is `given` stands in for the model's. Without `write`, a journal has the figures.
+        """
+        forecast = given
+        try:
+            if forecast is None and self._outlook is not None and np.count_nonzero(weights):
+                forecast = self._outlook.of(weights)
+            if forecast is None:
+                return False
+            self._judge.open(row, forecast, write)
+            self.has_begun = True
+            shares = weights.tolist()
+            self._value = value
+            self._net = value * sum(shares)
+            self._short = value * sum(share for share in shares if share < 0.0) if min(shares) < 0.0 else 0.0
+            if self._horizons is not None:
+                self._horizons.open(row, weights, balance, write)
+        except FitError as error:
+            self._log.fail(f"{error} No risk was forecast for the next bar.")
+            return False
+        except Exception as error:
+            self._log.crash(error)
+            return False
+        return True
+
+    def carry_forward(self, row: int) -> None:
+        """None of the strategy's assets trades today, so yesterday's forecast is still the next bar's."""
+        self._records.forecast[row] = self._records.forecast[row - 1]
+
+    def scale_to_account(self, row: int, before: float, after: float, wealth: float, rates: Rates) -> None:
+        """Write what turns today's forecast into one of the account's return.
+
+        That is measured on the capital `before` today's costs, of which `after` is left.
+        """
+        account = self._records.account
+        account[row, 0] = self._value / before
+        account[row, 1] = (before - after - rates.on(wealth - self._net, self._short)) / before
