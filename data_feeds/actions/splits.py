@@ -70,7 +70,7 @@ def named_splits(series: Series, readings: Sequence[Reading]) -> list[Split]:
     splits = [
         Split(series.symbol, series.dates[each.bar].item(), each.written**each.direction)
         for each in readings
-        if each.is_split
+        if each.is_split and not math.isclose(each.written, 1)
     ]
     # An adjusted close may allow for a split before it has a price on the new scale.
     if series.use == "check":

@@ -245,3 +245,9 @@ def test_the_markets_splits_follow_names_choices_and_currencies_and_leave_the_ha
     market = load_market(settings, tmp_path)
     assert market.splits == (Split("B", day(5), 0.1), Split("A", day(9), 2))
     assert data_hash(market) == data_hash(dataclasses.replace(market, splits=()))
+
+
+def test_splits_that_undo_each_other_in_a_suspension_are_none(read):
+    frame = prices(Split={9: 10, 10: 0.1})
+    frame.iloc[9, 0] = np.nan
+    assert read(frame.to_csv(), adjust=True).splits == ()

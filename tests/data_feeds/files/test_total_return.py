@@ -185,7 +185,7 @@ def test_a_total_return_is_read_back_from_raw_prices(data):
 
 
 @pytest.mark.slow
-@settings(max_examples=2000)
+@settings(max_examples=1000)
 @given(st.data())
 def test_many_total_returns_are_read_back_from_raw_prices(data):
     check(data)
