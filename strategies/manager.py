@@ -40,6 +40,7 @@ class Manager:
         walls = np.where(unlimited | (np.array(bounds) == 0.0), np.nan, bounds)
         self._walls = None if np.isnan(walls).all() else walls
         """The bounds that count as a limit: not zero, and not those of any long portfolio."""
+        self._warned: set[str] = set()
         self._idle_views = given is not None and not uses_mean
 
     def begin(self, view: View, levered: bool, short_fee: float) -> bool:
@@ -65,13 +66,20 @@ class Manager:
         return True
 
     def best(self, view: View, goal: Goal) -> Choice:
+        choice = self._best(view, goal)
+        if choice.warning is not None and choice.warning not in self._warned:
+            self._warned.add(choice.warning)
+            view.warn(choice.warning)
+        return choice
+
+    def _best(self, view: View, goal: Goal) -> Choice:
         try:
             return self._optimiser.best(goal, view.forecast, self.today)
         except Conflict as conflict:
             if self._turnover is None or self._turnover not in conflict.limits:
                 raise
             self._allow_more_turnover(view, self._turnover, conflict)
-            return self.best(view, goal)
+            return self._best(view, goal)
         except OutOfReach as cause:
             if self._keys.max_turnover is None:
                 raise

@@ -115,7 +115,7 @@ class VarConstrained(Optimising):
 
     def _best(self, view: View, goal: Goal) -> tuple[Floats, PortfolioForecast, float, float]:
         """The best weights, their forecast, their mean after fees and costs, and their VaR after fees."""
-        weights, forecast, binding = self._manager.best(view, goal)
+        weights, forecast, binding, _ = self._manager.best(view, goal)
         self._binding = binding and tuple(name for name in binding if name != goal.own_limit)
         forecast, today = forecast or view.forecast.of(weights), self._manager.today
         fees = today.short_fee and -today.short_fee * float(weights[weights < 0].sum())

@@ -17,6 +17,8 @@ class Choice(NamedTuple):
     """The forecast that the choice rests on, if the solver had to make one."""
     binding: tuple[str, ...] = ()
     """The keys of the limits that held it back, other than the bounds."""
+    warning: str | None = None
+    """Why it may not be the portfolio that the user wants."""
 
 
 def confirmed_best(

@@ -6,10 +6,15 @@ from backtester.ground.arrays import Bools, Floats
 from backtester.ground.errors import InputError
 from backtester.models.forecast import Forecast, Portfolios
 from strategies.solvers.confirming import Choice, confirmed_best
-from strategies.solvers.goals import Goal
+from strategies.solvers.goals import Goal, MostReturn
 from strategies.solvers.mandate import Mandate
+from strategies.solvers.ties import SAME_MEAN
 
 MOST_PORTFOLIOS = 100_000
+TIED = (
+    "Several portfolios of the grid share the highest expected return, and the first of them was chosen. "
+    "Remove grid to get the least risky one, or use min_risk."
+)
 
 
 class Grid:
@@ -70,7 +75,11 @@ def best_of(
     binding = [limit.name for limit in mandate.limits if not limit.allows(candidates[boldest])]
     if goal.own_limit is not None and not goal.allows(mean[boldest], risk[boldest]):
         binding.append(goal.own_limit)
-    return Choice(candidates[best], own, tuple(binding))
+    warning = None
+    if isinstance(goal, MostReturn):
+        safer = (np.abs(mean - mean[best]) < SAME_MEAN) & (risk < risk[best])
+        warning = TIED if (safer if rows is None else safer[rows]).any() else None
+    return Choice(candidates[best], own, tuple(binding), warning)
 
 
 def steps_in_one(step: float) -> int:

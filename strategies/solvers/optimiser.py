@@ -10,15 +10,17 @@ from backtester.ground.arrays import Floats
 from backtester.ground.errors import InputError
 from backtester.models.forecast import Forecast, NormRisk, ScenarioRisk
 from strategies.solvers.confirming import Choice
-from strategies.solvers.goals import NO_RISK, Goal, LeastRisk, NoSolution, Parity
+from strategies.solvers.goals import NO_RISK, Goal, LeastRisk, MostReturn, NoSolution, Parity
 from strategies.solvers.grid import Grid, best_of
 from strategies.solvers.highest import highest_mean
 from strategies.solvers.mandate import NO_MANDATE, Mandate
 from strategies.solvers.parity import rough_parity, solve_parity
 from strategies.solvers.region import Conflict, Region
+from strategies.solvers.ties import SAME_MEAN, all_tied, tied_with
 
 if TYPE_CHECKING:
     from strategies.solvers.conic import ConicSolver
+    from strategies.solvers.restarts import Searcher
 
 # A limit is binding when the answer is this near it: that of a formula, and that of a search.
 NEAR, NEAR_FOR_SEARCH = 1e-6, 2e-3
@@ -47,8 +49,7 @@ class Optimiser:
         self._lower, self._upper = lower, upper
         self._grid = None if step is None else Grid(lower, upper, step, standing)
         self._last: Floats | None = None
-        self._searches = 0
-        self._lattice: tuple[bytes, Floats | None] = b"", None
+        self._searcher: Searcher | None = None
         self._conic: ConicSolver | None = None
         self._region: tuple[object, Region] | None = None
         self._only = np.empty((1, 0))
@@ -63,7 +64,8 @@ class Optimiser:
             choice = self._at_parity(goal, forecast, mandate)
         if choice is None:
             region = self.region(forecast, mandate)
-            choice = self._without_choice(goal, forecast, region) or self._solve(goal, forecast, region)
+            solve = self._safest_of_highest if isinstance(goal, MostReturn) else self._solve
+            choice = self._without_choice(goal, forecast, region) or solve(goal, forecast, region)
         self._last = choice.weights
         return choice
 
@@ -101,13 +103,43 @@ class Optimiser:
             self._only = only
         return best_of(self._only, forecast.track(self._only), goal, forecast, region.mandate)
 
+    def _safest_of_highest(self, goal: Goal, forecast: Forecast, region: Region) -> Choice:
+        """The highest mean within the limit on risk, and the least risk of the portfolios that have it."""
+        mandate = region.mandate
+        means = forecast.expected_returns() if mandate.means is None else mandate.means
+        safest = LeastRisk(measure=goal.measure, confidence=goal.confidence)
+        if means is not None and all_tied(region, means):
+            choice = self._solve(safest, forecast, region)
+            if (least := _risk(goal, forecast, mandate, choice.weights)) > goal.limit:
+                raise goal.too_risky(least)
+            return choice
+        choice = self._solve(goal, forecast, region)
+        if means is None and choice.forecast is not None and choice.forecast.mean == 0.0:
+            # A model need not offer its assets' means. The comparison below tests this guess at them.
+            means = np.zeros(len(choice.weights))
+        if means is None or region.impact is not None:
+            return choice
+        if (tied := tied_with(choice.weights, region, means)) is None:
+            return choice
+        mean, risk = _net(goal, forecast, mandate, choice.weights)
+        if region.cost is not None or region.fee.any():
+            safest.floor = mean - SAME_MEAN / 2
+        try:
+            other = self._solve(safest, forecast, tied)
+        except NoSolution:
+            return choice
+        other_mean, other_risk = _net(goal, forecast, mandate, other.weights)
+        if other_mean < mean - SAME_MEAN or other_risk > risk - NEAR * abs(risk):
+            return choice
+        return other._replace(binding=_near(goal, mandate, other.weights, NEAR, other_mean, other_risk))
+
     def _solve(self, goal: Goal, forecast: Forecast, region: Region) -> Choice:
         # Each solver is imported on first use: cvxpy alone takes longer to load than many a run.
         mandate = region.mandate
-        means = forecast.expected_returns() if mandate.means is None else mandate.means
-        means = np.zeros(len(forecast.usable)) if isinstance(goal, Parity) else means
-        if means is not None:
-            means = means[region.assets] + region.fee
+        by_asset = forecast.expected_returns() if mandate.means is None else mandate.means
+        by_asset = np.zeros(len(forecast.usable)) if isinstance(goal, Parity) else by_asset
+        if by_asset is not None:
+            means = by_asset[region.assets] + region.fee
             try:
                 weights = self._within_limit(goal, forecast, region, means)
             except NoSolution as cause:
@@ -120,18 +152,13 @@ class Optimiser:
                 weights = None
             if weights is not None:
                 return Choice(weights, None, _binding(goal, forecast, region, weights, means))
-        from strategies.solvers.search import Search, lattice
+        from strategies.solvers.restarts import Searcher
 
-        lower, upper = region.bounds
-        if self._lattice[0] != (key := lower.tobytes() + upper.tobytes()):
-            self._lattice = key, lattice(lower, upper)
-        start = self._start(goal, forecast, region)
-        self._searches += 1
-        search = Search(goal, forecast, region, means, self._searches - 1)
-        weights, own = search.run(start, self._lattice[1])
-        weights = np.clip(weights, lower, upper)
-        binding = _near(goal, mandate, weights, NEAR_FOR_SEARCH, *search.figures)
-        return Choice(weights, own, binding)
+        self._searcher = self._searcher or Searcher()
+        start = region.weights(self._start(goal, forecast, region))
+        found, warning = self._searcher.best(goal, forecast, region, by_asset, start)
+        binding = _near(goal, mandate, found.weights, NEAR_FOR_SEARCH, found.mean, found.risk)
+        return Choice(found.weights, found.forecast, binding, warning)
 
     def _start(self, goal: Goal, forecast: Forecast, region: Region) -> Floats:
         """A portfolio within the limits, near the last choice."""
@@ -222,6 +249,13 @@ def _refuse_conflict(region: Region) -> None:
 def _risk(goal: Goal, forecast: Forecast, mandate: Mandate, weights: Floats) -> float:
     risk = forecast.evaluate(weights[np.newaxis]).risk(goal.measure, goal.confidence)[0]
     return float(risk - mandate.short_fee * np.minimum(weights, 0.0).sum())
+
+
+def _net(goal: Goal, forecast: Forecast, mandate: Mandate, weights: Floats) -> tuple[float, float]:
+    """The mean and the risk that the goal judges."""
+    row = weights[np.newaxis]
+    mean, risk = mandate.net(goal, row, forecast.evaluate(row))
+    return float(mean[0]), float(risk[0])
 
 
 def _binding(

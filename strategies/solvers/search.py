@@ -25,21 +25,34 @@ class Effort(NamedTuple):
     """Steps of descent. Each costs one portfolio for each asset."""
     generations: int
     offspring: int
+    reach: float = 0.02
+    """How far the first generation falls from its parents, in weight."""
+    aims: int = 1
+    """How often one step is aimed, each time with more damping, before the descent gives up."""
+    enough: float = 1e-3
+    """The descent goes on while a step improves the score by this share."""
 
 
+# A warm search starts from the last decision, and a cold one has nothing to go by.
 CHEAP = Effort(steps=4, generations=6, offspring=64)
+CHEAP_COLD = Effort(steps=20, generations=24, offspring=64, reach=0.08, aims=2)
 FITTED = Effort(steps=1, generations=4, offspring=20)
+FITTED_COLD = FITTED._replace(steps=20, aims=2)
 # In many dimensions a few portfolios at random find nothing, so the fits are spent on descent alone.
-FITTED_MANY = Effort(steps=6, generations=0, offspring=0)
-COLD_STEPS = 12
+FITTED_MANY = Effort(steps=6, generations=0, offspring=0, aims=2, enough=3e-3)
+FITTED_MANY_COLD = FITTED_MANY._replace(steps=20, enough=1e-3)
 FEW_ASSETS = 5
 LATTICE_STEPS = (100, 50, 40, 25, 20, 16, 10, 8, 5, 4, 2)
 MOST_ON_LATTICE = 1400
-# How far the first and the last generation fall from their parents, in weight.
-WIDE, NARROW = 0.02, 0.004
+# The reach of the last generation.
+NARROW = 0.004
 # Wide enough to step over the kinks of a sample quantile and the rounding of a fit.
 PROBE = 0.02
-ENOUGH = 1e-3
+FIRST_DAMPING = 2.0
+# The shares of the way to the surrogate's optimum that are tried, and the damping's factor if each is best.
+STRIDES = (0.2, 0.5, 1.0)
+AFTER_STRIDE = (2.5, 1.2, 0.4)
+AFTER_FAILURE = 8.0
 
 
 def lattice(lower: Floats, upper: Floats) -> Floats | None:
@@ -50,27 +63,45 @@ def lattice(lower: Floats, upper: Floats) -> Floats | None:
     return next((grid for grid in grids if grid is not None and len(grid)), None)
 
 
+class Found(NamedTuple):
+    weights: Floats
+    forecast: PortfolioForecast
+    mean: float
+    risk: float
+    """Both are after fees and costs."""
+    score: float
+    score_at_start: float
+
+
+def _effort(forecast: Forecast, region: Region, warm: bool) -> Effort:
+    lower, upper = region.bounds
+    if not forecast.refits_candidates:
+        return CHEAP if warm else CHEAP_COLD
+    if np.count_nonzero(upper > lower) <= FEW_ASSETS:
+        return FITTED if warm else FITTED_COLD
+    return FITTED_MANY if warm else FITTED_MANY_COLD
+
+
 class Search:
     def __init__(
-        self, goal: Goal, forecast: Forecast, region: Region, means: Floats | None, earlier: int
+        self, goal: Goal, forecast: Forecast, region: Region, means: Floats | None, seed: int, warm: bool
     ) -> None:
-        """`means` are the positions', if means are linear. `earlier` counts past searches, for the seed."""
-        self._goal, self._forecast, self._region, self._means = goal, forecast, region, means
+        """`means` are the assets', if means are linear. A `warm` search starts from a recent answer."""
+        self._goal, self._forecast, self._region = goal, forecast, region
+        self._means = None if means is None else means[region.assets] + region.fee
         self._positions = np.empty((0, len(region)))
         self._mean = self._risk = np.empty(0)
         """After costs. The risk is NaN outside the limits."""
         self._gross = np.empty((0, 2))
         """Each mean and risk before costs, which the surrogate knows exactly and need not learn."""
         self._batches: list[Portfolios] = []
-        self._warm = earlier > 0
-        self._random = np.random.default_rng(earlier)
+        self._effort = _effort(forecast, region, warm)
+        self._random = np.random.default_rng(seed)
 
-    def run(self, start: Floats, starts: Floats | None) -> tuple[Floats, PortfolioForecast]:
-        """The best weights found, and their forecast. `starts` is a lattice of weights."""
-        region = self._region
-        few = np.count_nonzero(region.bounds[1] > region.bounds[0]) <= FEW_ASSETS
-        effort = CHEAP if not self._forecast.refits_candidates else FITTED if few else FITTED_MANY
-        self._try(np.array([start, region.start()]))
+    def run(self, start: Floats, starts: Floats | None) -> Found:
+        """`start` is a portfolio's weights, and `starts` a lattice of them."""
+        region, effort = self._region, self._effort
+        self._try(np.array([region.positions(start), region.start()]))
         surrogate = Surrogate(self._goal, self._forecast, region, self._means)
         if starts is not None:
             self._try(region.positions(starts), self._forecast.track(starts))
@@ -78,17 +109,20 @@ class Search:
             best = self._ranking()[0]
             if surrogate.match(self._positions[best], *self._gross[best]):
                 self._try(self._aim(surrogate, best)[np.newaxis])
-        for _ in range(effort.steps if self._warm else COLD_STEPS):
+        surrogate.damping = FIRST_DAMPING
+        for _ in range(effort.steps):
             if not self._step(surrogate):
                 break
-        for reach in np.geomspace(WIDE, NARROW, effort.generations):
+        for reach in np.geomspace(effort.reach, NARROW, effort.generations):
             self._try(self._offspring(effort.offspring, reach))
         best, own = confirmed_best(
             self._forecast, self._mean, self._risk, self._best, self._locate, self._revised
         )
-        self.figures = float(self._mean[best]), float(self._risk[best])
-        """The winner's mean and risk."""
-        return region.weights(self._positions[best]), own
+        weights = np.clip(region.weights(self._positions[best]), *region.bounds)
+        mean, risk = float(self._mean[best]), float(self._risk[best])
+        with np.errstate(invalid="ignore"):
+            score_at_start = float(self._goal.score(self._mean[0], self._risk[0]))
+        return Found(weights, own, mean, risk, float(self._goal.score(mean, risk)), score_at_start)
 
     def _best(self, mean: Floats, risk: Floats) -> int:
         self._mean, self._risk = mean, risk
@@ -142,11 +176,15 @@ class Search:
             start = highest_mean(region, surrogate.means)
             if goal.misses(region.net_mean(surrogate.means, start), -math.inf):
                 return start
+        if surrogate.risk(start)[0] > goal.limit:
+            # SLSQP is slow to give up on a limit that cannot be met, so that is settled first.
+            start = descend(
+                LeastRisk(measure=goal.measure), surrogate.means, surrogate.risk, region, start, 1e-7
+            )
+            if surrogate.risk(start)[0] > goal.limit:
+                return region.tidy(start)
         found = descend(goal, surrogate.means, surrogate.risk, region, start, 1e-7)
-        if surrogate.risk(found)[0] > goal.limit * (1 + 1e-4):
-            safest = LeastRisk(measure=goal.measure)
-            found = descend(safest, surrogate.means, surrogate.risk, region, start, 1e-7)
-        return region.tidy(found)
+        return region.tidy(start if surrogate.risk(found)[0] > goal.limit * (1 + 1e-4) else found)
 
     def _step(self, surrogate: Surrogate) -> bool:
         """Give the surrogate the true slopes at the best portfolio, and follow it. Say whether that paid."""
@@ -156,19 +194,30 @@ class Search:
             return False
         probes = here + PROBE * (np.eye(len(here)) - here)
         surrogate.learn_slopes(here, PROBE, probes, *self._figures(probes, self._evaluate(probes)))
-        target = self._aim(surrogate, best)
-        self._try(here + np.outer([0.2, 0.5, 1.0], target - here))
+        for _ in range(self._effort.aims):
+            tried = len(self._positions)
+            self._try(here + np.outer(STRIDES, self._aim(surrogate, best) - here))
+            if self._overshot() or self._ranking()[0] != best:
+                break
+            surrogate.damping *= AFTER_FAILURE
         for _ in range(3):
             # A binding limit is overshot by the surrogate's error. Aim again, allowing for that error.
-            if not 0 < self._goal.misses(self._mean[-1], self._risk[-1]) < math.inf:
+            if not self._overshot():
                 break
             surrogate.shift_to(self._positions[-1], *self._gross[-1])
             self._try(self._aim(surrogate, -1)[np.newaxis])
         after = self._ranking()[0]
+        if after >= tried:
+            surrogate.damping *= AFTER_STRIDE[min(after - tried, len(STRIDES) - 1)]
+        enough = self._effort.enough
         if missed := self._goal.misses(mean, risk):
-            return self._goal.misses(self._mean[after], self._risk[after]) < missed * (1 - ENOUGH)
+            return self._goal.misses(self._mean[after], self._risk[after]) < missed * (1 - enough)
         score = self._goal.score(mean, risk)
-        return self._goal.score(self._mean[after], self._risk[after]) > score + ENOUGH * abs(score)
+        return self._goal.score(self._mean[after], self._risk[after]) > score + enough * abs(score)
+
+    def _overshot(self) -> bool:
+        """Whether the last portfolio tried misses `target_return` or `risk_limit`."""
+        return bool(0 < self._goal.misses(self._mean[-1], self._risk[-1]) < math.inf)
 
     def _offspring(self, count: int, reach: float) -> Floats:
         """At random near the best few that lie apart, and near better ones that only just miss a limit."""

@@ -19,6 +19,9 @@ class Surrogate:
     The covariance gives the curvature. The level and the slopes are made to agree with the true figures at
     one portfolio, so a portfolio that the surrogate cannot improve on is a true local optimum. Positions sum
     to one, so a constant is added by adding it to every slope.
+
+    Measured slopes hold only nearby. Followed freely, they lead to the farthest corner that the bounds allow,
+    so `damping` adds curvature around that portfolio (Levenberg, 1944).
     """
 
     def __init__(self, goal: Goal, forecast: Forecast, region: Region, means: Floats | None) -> None:
@@ -31,13 +34,19 @@ class Surrogate:
         # The user's own means are no part of the risk.
         self._less_mean = self.means * (goal.measure in ("var", "es") and region.mandate.means is None)
         self._multiple, self._linear = 0.0, np.zeros(len(region))
+        self._centre = np.zeros(len(region))
+        self._curvature = 0.0
+        self.damping = 0.0
+        """The added curvature, as a multiple of the standard deviation's own."""
 
     def risk(self, positions: Floats) -> tuple[float, Floats]:
         """The risk and its gradient."""
         spread = self._covariance @ positions
         std = math.sqrt(max(float(positions @ spread), 1e-30))
         value = self._multiple * std + float(self._linear @ positions)
-        return value, self._multiple / std * spread + self._linear
+        move = positions - self._centre
+        pull = self.damping * self._curvature * (self._covariance @ move)
+        return value + float(pull @ move) / 2, self._multiple / std * spread + self._linear + pull
 
     def match(self, positions: Floats, mean: float, risk: float) -> bool:
         """Agree with one portfolio's figures. Returns false if they do not exist."""
@@ -46,6 +55,8 @@ class Surrogate:
         std = math.sqrt(max(float(positions @ self._covariance @ positions), 0.0))
         self._multiple = max(risk + float(self._less_mean @ positions), 0.0) / std if std > 1e-12 else 2.0
         self._linear = -self._less_mean
+        self._centre = positions
+        self._curvature = self._multiple / std if std > 1e-12 else 0.0
         self.shift_to(positions, mean, risk, margin=0.0)
         return True
 
