@@ -20,8 +20,8 @@ from backtester.runs.scenario.sweep import name_after
 
 # Every frontier is valued under every model, so the work grows with the product of their numbers.
 MOST_PAIRS = 500
-FRONTIER_KEYS = ("model", "type", "risk", "confidence", "bounds", "grid", "groups", "max_gross")
-OWN_MEANS = "A frontier has the model's own means, so expected_returns is not used."
+LIMIT_KEYS = ("bounds", "grid", "groups", "max_gross")
+FRONTIER_KEYS = ("model", "type", "risk", "confidence", "expected_returns", *LIMIT_KEYS)
 
 
 def frontiers_wanted(scenario: Scenario) -> tuple[list[FittedModel], list[Frontier]]:
@@ -34,12 +34,12 @@ def frontiers_wanted(scenario: Scenario) -> tuple[list[FittedModel], list[Fronti
                 name = _name(entry, ("model",), [fitted.name for fitted in models.values()])
                 models[same] = FittedModel(name, model, entry.settings["model"])
             problem = (models[same].name, *_problem(entry))
-            if repr(problem) not in frontiers:
+            views = _mandate(entry).get("expected_returns")
+            key = repr((problem, views and entry.settings.get("expected_returns")))
+            if key not in frontiers:
                 name = _name(entry, FRONTIER_KEYS, [frontier.name for frontier in frontiers.values()])
-                frontiers[repr(problem)] = Frontier(name, *problem)
-            frontiers[repr(problem)].strategies.append(entry.name)
-            if _mandate(entry).get("expected_returns") is not None and OWN_MEANS not in models[same].events:
-                models[same].events.append(OWN_MEANS)
+                frontiers[key] = Frontier(name, *problem, expected_returns=views)
+            frontiers[key].strategies.append(entry.name)
     if not models:
         raise InputError(
             f"{scenario.origin}: no strategy has a model, so there is no frontier. "
@@ -81,6 +81,9 @@ def efficient_frontiers(plan: Plan, points: int, progress: Callable[[int], None]
     )
     for date, close in zip(market.dates[:bars].tolist(), market.close, strict=False):
         history.append(date, close)
+    for entry in scenario.entries:
+        for file in entry.dated:
+            file.show(history.date)
     study = Frontiers(scenario.heading.name, history.date, market.assets, *frontiers_wanted(scenario))
     with within(scenario.origin):
         for _ in trace(study, history, _make_rule, points, scenario.heading.seed):

@@ -171,8 +171,45 @@ def test_a_frontier_keeps_to_the_groups_and_the_gross_limit(frontier):
     assert gross[-1]["mean"] == pytest.approx(1.3 * means[best] - 0.3 * means[worst], rel=1e-5)
 
 
-def test_a_frontier_says_that_it_has_no_use_for_expected_returns(frontier, tmp_path):
-    (tmp_path / "views.csv").write_text("date,JNJ,MSFT,XOM\n2015-01-02,0.001,0,0\n", encoding="utf-8")
-    keys = 'type = "mean_variance"\nrisk_aversion = 5\nexpected_returns = "views.csv"'
-    done = frontier(DATA + strategy("views", static(300), keys), "--points", 2)
-    assert done.status == 0 and "expected_returns is not used" in done.err
+def with_views(name, source, window=900):
+    keys = f'type = "mean_variance"\nrisk_aversion = 5\nbounds = [-2, 3]\nexpected_returns = "{source}"'
+    return strategy(name, static(window), keys)
+
+
+@pytest.mark.parametrize("source", ["views.csv", "views.py:views"])
+def test_a_frontier_has_the_expected_returns_of_its_day_and_the_models_for_a_blank(
+    frontier, tmp_path, source
+):
+    rows = "date,JNJ,MSFT,XOM\n2015-01-02,0,0,0.002\n2018-12-03,0.001,0.0002,\n2019-01-02,0,0.003,0\n"
+    (tmp_path / "views.csv").write_text(rows, encoding="utf-8")
+    code = "def views(view):\n    return {'JNJ': 0.001, 'MSFT': 0.0002}\n"
+    (tmp_path / "views.py").write_text(code, encoding="utf-8")
+    text = (
+        DATA + with_views("views", source) + strategy("plain", static(900)) + strategy("short", static(300))
+    )
+    done = frontier(text, "--date", "2018-12-28", "--json", "--points", 7)
+    ours, plain, _ = json.loads(done.out)["frontiers"]
+    (own, covariance), (other, other_covariance) = moments(900), moments(300)
+    means, other_means = np.array([0.001, 0.0002, own[2]]), np.array([0.001, 0.0002, other[2]])
+    assert done.status == 0 and "no expected return for XOM" in done.out + done.err
+    assert ours["points"][-1]["mean"] == pytest.approx(np.sort(means) @ [-2, 0, 3])
+    assert plain["points"][-1]["mean"] == pytest.approx(np.sort(own) @ [-2, 0, 3])
+    for point in ours["points"][:4]:
+        weights, under = np.array(list(point["weights"].values())), point["under"]["short"]
+        assert point["mean"] == pytest.approx(means @ weights)
+        assert point["risk"] == pytest.approx(markowitz(means, covariance, point["mean"]), rel=1e-5)
+        assert under["mean"] == pytest.approx(other_means @ weights)
+        least = markowitz(other_means, other_covariance, under["mean"])
+        assert under["extra_risk"] == pytest.approx(under["risk"] / least - 1, abs=1e-5)
+
+
+def test_before_the_first_expected_returns_a_frontier_says_that_it_has_the_models(frontier, tmp_path):
+    (tmp_path / "views.csv").write_text("date,JNJ,MSFT,XOM\n2019-06-03,0.001,0,0\n", encoding="utf-8")
+    done = frontier(DATA + with_views("views", "views.csv"), "--date", "2018-12-28", "--points", 2)
+    assert done.status == 0 and "no expected returns by this day" in done.err
+
+
+def test_a_function_of_expected_returns_that_raises_is_named(frontier, tmp_path):
+    (tmp_path / "views.py").write_text("def views(view):\n    return 1 / 0\n", encoding="utf-8")
+    done = frontier(DATA + with_views("views", "views.py:views"), "--points", 2)
+    assert done.status == 2 and "views.py:views raised ZeroDivisionError" in done.err
