@@ -23,6 +23,8 @@ class Judge:
         self._records = records
         self._log = log
         self._calibration = calibration
+        self._telling = 1 if records.levels else 0
+        """The column that every forecast fills: its first VaR, or its deviation if there are no levels."""
         self._open: RiskForecast | None = None
         self._fits: tuple[FitRecord, ...] = ()
         self._latest: dict[str, FitRecord] = {}
@@ -31,7 +33,7 @@ class Judge:
     def judge(self, row: int, realised: float, holdings: Floats) -> None:
         """Set today's return against yesterday's forecast, if there was one."""
         forecast, self._open = self._open, None
-        if not math.isnan(self._records.forecast[row - 1, -1]) and self._trading(row, holdings):
+        if not math.isnan(self._records.forecast[row - 1, self._telling]) and self._trading(row, holdings):
             cdf = getattr(forecast, "cdf", None)
             outcome = self._records.outcome
             outcome[row, 1], outcome[row, 0] = math.nan if cdf is None else cdf(realised), realised
@@ -78,7 +80,7 @@ class Judge:
             )
             if not math.isfinite(sum(figures)):
                 for confidence, var, es in zip(levels, figures[1::2], figures[2::2], strict=True):
-                    if not math.isfinite(var) or math.isnan(es):
+                    if not math.isfinite(var):
                         raise FitError(f"The forecast at {confidence:g} has VaR {var} and ES {es}.")
             self._records.forecast[row] = figures
         self._open = forecast

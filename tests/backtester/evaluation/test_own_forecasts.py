@@ -91,6 +91,20 @@ def test_a_forecast_that_is_early_or_in_percent_gets_a_warning_and_no_rank(stds,
     assert set(ranked(result).index) == {"right", "wide"}
 
 
+def test_a_var_without_an_es_is_tested_and_ranked(tmp_path):
+    class OnlyVar(Normal):
+        def es(self, confidence):
+            return math.nan
+
+    result = run(mine=FromTable(np.full(DAYS, 0.012), OnlyVar))
+    record = result.coverage.set_index("strategy").loc["mine"]
+    assert (record["days"], record["violations"]) == (DAYS, np.sum(RETURNS < -0.012 * Z))
+    assert result.events.empty
+    ranking = result.forecast_ranking
+    assert ranking.loc[ranking["strategy"] == "mine", "loss"].tolist() == ["quantile"]
+    result.write_report(tmp_path / "report.html")
+
+
 def test_the_same_forecast_on_time_is_ranked_without_a_warning():
     with warnings.catch_warnings(action="error"):
         assert "mine" in ranked(run(mine=FromTable(smoothed()[:-1]))).index
