@@ -1,13 +1,11 @@
 """What compiling adds to the first quickstart, and what calibration and sizing add to each."""
 
 import re
-import subprocess
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import ROOT, SHARED, Row, markdown, paired, whole_process
+from benchmarks.measure import ROOT, SHARED, VERSION_0_1, Row, checked_out, markdown, paired, whole_process
 
-VERSION_0_1 = "744a4b8"
 QUICKSTART = Path("scenarios", "quickstart.toml")
 SIZED = """
 [[strategy]]
@@ -25,8 +23,7 @@ def compiling(checkout: Path) -> float:
 
 
 def first_run(folder: Path) -> Row:
-    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True)
-    subprocess.run(["git", "checkout", "--quiet", VERSION_0_1], cwd=folder, check=True)
+    checked_out(VERSION_0_1, folder)
     turns = [[compiling(checkout) for checkout in (ROOT, folder)] for _ in range(7)]
     own, old, ratio, spread = paired(turns)
     task, result = "Compiling, in the first `make run`", f"{ratio:.2f} of the time ({spread})"

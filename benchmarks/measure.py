@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 MARKER = "<!-- generated -->"
+VERSION_0_1 = "744a4b8"
+VERSION_0_2 = "0011b0f"
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,12 @@ def whole_process(
             raise RuntimeError(f"{arguments} ended with status {child.returncode}:\n{err.read()}")
         peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         return Usage(usage.ru_utime + usage.ru_stime, wall, peak, out.read())
+
+
+def checked_out(commit: str, folder: Path) -> Path:
+    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True)
+    subprocess.run(["git", "checkout", "--quiet", commit], cwd=folder, check=True)
+    return folder
 
 
 def markdown(rows: Sequence[Row], targets: bool = True) -> str:

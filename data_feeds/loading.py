@@ -90,7 +90,7 @@ def load_market(
     volume = None
     if settings.volume is not False:
         volume, apart = money_traded(
-            settings, base, table, assets, bars, data._exchange, refresh=refresh, live=live
+            settings, base, table, assets, bars, data.exchange, refresh=refresh, live=live
         )
         if apart is not None:
             table = dataclasses.replace(
@@ -170,7 +170,7 @@ class _Converter:
     def calendar(self, assets: tuple[str, ...]) -> Bools:
         """Which of the table's dates are bars."""
         dates = self.table.dates
-        priced = np.array([~np.isnan(self._values(name) * self._exchange(name)) for name in assets])
+        priced = np.array([~np.isnan(self._values(name) * self.exchange(name)) for name in assets])
         bars = priced.sum(axis=0) >= (1 if self.settings.dates == "any" else len(assets))
         unpriced = [name for name, days in zip(assets, priced, strict=True) if not days.any()]
         if unpriced and not bars.any():
@@ -193,7 +193,7 @@ class _Converter:
         date = date_before(self.table.dates[bars][:2])
         before = int(np.searchsorted(self.table.dates, date, side="right"))
         for name in opening:
-            exchange = self._exchange(name)
+            exchange = self.exchange(name)
             if (
                 self._kind(name) not in RETURN_KINDS
                 or not np.isnan(self._values(name)[:first]).all()
@@ -234,7 +234,7 @@ class _Converter:
             self.warnings += quality.of_carried(series.fx_series, dates, quotes, needed)
             self.warnings += quality.of_conversion(name, series.fx_series, dates, values, quotes)
             self.warnings += of_stale_rate(series.fx_series, dates, quotes, needed)
-            prices = prices * np.asarray(self._exchange(name))[bars]
+            prices = prices * np.asarray(self.exchange(name))[bars]
         return prices
 
     def opens(self, name: str) -> Floats:
@@ -242,7 +242,7 @@ class _Converter:
         opens = self.table.open[:, self.position[name]]
         # Vendors write 0 for an open that they do not know.
         opens = np.where((opens > 0) & np.isfinite(opens) & (self._kind(name) == "price"), opens, np.nan)
-        exchange = self._exchange(name)
+        exchange = self.exchange(name)
         # At the open, the day's closing exchange rate is not known yet.
         return opens * (np.append(np.nan, exchange[:-1]) if isinstance(exchange, np.ndarray) else exchange)
 
@@ -302,7 +302,7 @@ class _Converter:
         priced = values > 0
         return self._kind(name) == "price" and bool(priced.any()) and not priced[self.started].any()
 
-    def _exchange(self, name: str) -> Floats | float:
+    def exchange(self, name: str) -> Floats | float:
         """What turns the series into the home currency on each date."""
         series = self.settings.series.get(name, PLAIN)
         if series.fx_series is None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from backtester.ground.arrays import Bools, Floats, Ints
+from backtester.models.compiled import kernel
 
 
 class History:
@@ -45,8 +46,6 @@ class History:
         """Which assets have a price today."""
         self.listed: Bools = read_only(np.zeros(len(self.assets), dtype=bool))
         """Which assets are open or only shut, as against not yet listed or gone."""
-        # numpy takes twice as long over a plain number as over a short array.
-        self._zeros, self._ones = np.zeros(len(self.series)), np.ones(len(self.series))
         self._make_room(max(room, 2))
 
     def append(self, date: datetime.date, close: Floats) -> None:
@@ -56,15 +55,12 @@ class History:
         if day == len(self._prices):
             self._make_room(2 * day)
         self.dates.append(date)
-        present = close > self._zeros
-        was_complete, self.complete = self.complete, np.count_nonzero(present) == len(present)
-        if self.complete and was_complete:
-            self._prices[day] = close
-        else:
-            missing = ~present
+        was_complete = self.complete
+        self.complete = _take_in(close, self._prices, self._returns, day)
+        if not (self.complete and was_complete):
+            missing = ~(close > 0.0)
             if was_complete:
                 self._last[:], self.last_date[:] = day - 1, before.toordinal()
-            self._prices[day] = np.where(missing, self._prices[day - 1], close)
             self._first[(self._first < 0) & ~missing] = day
             self._last[~missing], self.last_date[~missing] = day, date.toordinal()
             self._last[close == 0.0] = -1
@@ -76,9 +72,6 @@ class History:
                 date.toordinal() - self.last_date <= (self.stale_days or -1)
             )
             self.listed = read_only(((self._last >= 0) & recent)[: len(self.assets)])
-        if day:
-            returns = np.divide(self._prices[day], self._prices[day - 1], self._returns[day - 1])
-            returns -= self._ones
 
     @property
     def prices(self) -> Floats:
@@ -117,6 +110,19 @@ class History:
         self._priced = np.concatenate([self._priced, np.ones(more.shape, dtype=bool)])
         self._asset_prices = read_only(self._prices)[:, : len(self.assets)]
         self._asset_returns = read_only(self._returns)[:, : len(self.assets)]
+
+
+@kernel(allocates=False, vectorise=False)
+def _take_in(close: Floats, prices: Floats, returns: Floats, day: int) -> bool:
+    """Write a day's prices and returns, and say whether every series has a price."""
+    complete = True
+    for series in range(len(close)):
+        before = prices[day - 1, series] if day else np.nan
+        complete &= close[series] > 0.0
+        prices[day, series] = close[series] if close[series] > 0.0 else before
+        if day:
+            returns[day - 1, series] = prices[day, series] / before - 1.0
+    return complete
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

@@ -16,7 +16,9 @@ def read_decision(decision: Decision, assets: Sequence[str]) -> Target:
     """Raises `InputError` for a decision that cannot be carried out."""
     if not isinstance(decision, Decision):
         raise InputError(f"decide returned a {type(decision).__name__}. Return Decision(weights) or None.")
-    if isinstance(given := by_label(decision.weights), dict):
+    if type(decision.weights) is np.ndarray:
+        weights = decision.weights.astype(float)
+    elif isinstance(given := by_label(decision.weights), dict):
         weights = by_asset("the decision", given, assets)
     else:
         weights = np.array(given, dtype=float)
