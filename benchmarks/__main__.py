@@ -11,7 +11,18 @@ from pathlib import Path
 
 from benchmarks.measure import ROOT, SHARED, Row, markdown, rewrite
 
-FIRST = ["rolling", "study", "refits", "report", "loop", "scaling", "cluster", "start", "quickstart"]
+FIRST = [
+    "rolling",
+    "study",
+    "refits",
+    "report",
+    "loop",
+    "engine",
+    "scaling",
+    "cluster",
+    "start",
+    "quickstart",
+]
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ from pydantic import Field
 from backtester.engine.by_asset import by_asset
 from backtester.engine.policy.strategy import Decision
 from backtester.engine.policy.view import View
+from backtester.ground.arrays import Bools
 from backtester.ground.errors import InputError
 from backtester.ground.settings import ByLabel, Number, settings
 from backtester.ground.wording import some
@@ -45,10 +46,13 @@ class Fixed(Rule):
             raise InputError(f"weights add up to {gross:g}. Write them as fractions: 0.6 for 60%.")
         self._holdable = self._weights != 0.0
         self._told = self._weights == 0.0
+        self._all_listed: Bools | None = None
 
     def decide(self, view: View) -> Decision | None:
         weights, listed = self._weights, view.listed
-        if np.count_nonzero(listed) == len(weights) or not weights[~listed].any():
+        # The view gives the same array for as long as every asset has a price.
+        if listed is self._all_listed or not weights[~listed].any():
+            self._all_listed = listed
             return Decision(weights, self.borrow)
         available = np.where(listed, weights, 0.0)
         if not available.any():

@@ -87,7 +87,7 @@ class Account:
         if records.status == "crashed":
             return
         row = records.new_row()
-        close = day.close[: len(history.assets)]
+        close = day.close if len(day.close) == len(history.assets) else day.close[: len(history.assets)]
         idle = not history.complete and self._policy.idle() and not (settled and settled.target)
         if row and records.status == "finished":
             idle = self._carry_to_close(row, day, close, idle)
@@ -185,7 +185,8 @@ class Account:
         if forecast is None:
             forecast = self._policy.forecast_made(weights)
         if self._scorer.forecast(row, weights, value, forecast, balance, write):
-            self._scorer.scale_to_account(row, *self._books.capital(), balance.wealth, self._interest.ahead)
+            before, after = self._books.capital()
+            self._scorer.scale_to_account(row, before, after, balance.wealth, self._interest.ahead)
 
     def _sit_out(self, row: int) -> None:
         if row:

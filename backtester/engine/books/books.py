@@ -14,7 +14,7 @@ from backtester.models.history import History
 
 # A loan below this share of wealth may come from rounding, so it needs no row of cash and no warning.
 SMALL_LOAN = 0.01
-_NO_TURNOVER = (Reason.RUIN, Reason.POSITIONS)
+_NO_TURNOVER = frozenset({Reason.RUIN, Reason.POSITIONS})
 
 
 class Books:
@@ -53,7 +53,7 @@ class Books:
         self.balance = self._ledger.balance
         self._fills.append(fills)
         self._cost += fills.cost
-        if capital > 0.0 and fills.reason not in _NO_TURNOVER:
+        if capital > 0.0 and fills.volume and fills.reason not in _NO_TURNOVER:
             self._turnover += fills.volume / capital
         return gain
 

@@ -1,7 +1,6 @@
 """One account's open orders. The same arithmetic fills them and tells their owner what they will leave."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,16 +20,6 @@ from backtester.ground.arrays import Bools, Floats
 from backtester.ground.wording import some
 from backtester.models.forecast import RiskForecast
 from backtester.models.history import History
-
-
-class Held(NamedTuple):
-    """What will be held over the next bar."""
-
-    weights: Floats
-    value: float
-    """Of which the weights are shares."""
-    forecast: RiskForecast | None = None
-    """That of today's target, if they are its weights."""
 
 
 class Desk:
@@ -129,8 +118,11 @@ class Desk:
         borrow = balance.loan / balance.wealth if balance.loan > -0.999 * balance.wealth else 0.0
         return Target(holdings / ((1.0 + borrow) * balance.wealth), borrow)
 
-    def next_bar(self, target: Target | None, balance: Balance) -> Held:
-        """`target` is today's, unless it is not quite what will be held."""
+    def next_bar(self, target: Target | None, balance: Balance) -> tuple[Floats, float, RiskForecast | None]:
+        """The weights that will be held over the next bar, and the value of which they are shares.
+
+        The third is the forecast of today's `target`, if they are its weights.
+        """
         history = self._history
         if (
             target is not None
@@ -139,7 +131,7 @@ class Desk:
             and np.count_nonzero(target.weights)
             and (history.complete or history.tradable[(target.weights != 0.0) | (balance.units != 0.0)].all())
         ):
-            return Held(target.weights, (1.0 + target.borrow) * balance.wealth, target.forecast)
+            return target.weights, (1.0 + target.borrow) * balance.wealth, target.forecast
         holdings, value = balance.holdings, balance.portfolio
         if self._execution == "next_open":
             coming, waiting = self._pending, self._waiting
@@ -150,7 +142,7 @@ class Desk:
                 if self._units is not None:
                     holdings = np.nan_to_num((balance.units + self._units) * history.prices[-1])
                 value = (1.0 + coming.borrow) * balance.wealth or float(np.abs(holdings).sum())
-        return Held(holdings / (value or 1.0), value)
+        return holdings / (value or 1.0), value, None
 
     def keep_as_cash(self, balance: Balance, lots: Lots) -> Fills:
         """Adjusted prices reinvest a whole dividend, and an owner only whole lots of it. Sell the rest."""
