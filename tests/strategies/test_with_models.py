@@ -112,7 +112,7 @@ def test_rules_follow_late_listings_gaps_and_delistings(stocks, model):
         "bounded": MinRisk(**keys, bounds=(0.1, 0.6)),
         "limited": VarConstrained(**keys, bounds=(0.1, 0.6)),
     }
-    result = backtest(prices, rules, assets=list(prices)[:4], warmup=100, jobs=1)
+    result = backtest(prices, rules, assets=list(prices)[:4], warmup=100, stale_limit=5, jobs=1)
     assert "crash" not in set(result.events["kind"])
     for name in rules:
         weights = decided(result, name).iloc[::5]
