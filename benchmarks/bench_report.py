@@ -11,21 +11,24 @@ TIMED_RUN = """
 import sys, time
 import pandas, pyarrow.parquet, backtester.report.text, backtester.ground.settings
 spent = -time.process_time()
-from backtester.report import notebook, run_page, strategy_panel, terminal
+from backtester.report import notebook, run_page
+from backtester.report.render import terminal
+from backtester.report.run import contents
 spent += time.process_time()
 
 def timed(function):
-    def call(*arguments):
+    def call(*arguments, **keywords):
         global spent
         began, before = time.process_time(), spent
-        answer = function(*arguments)
+        answer = function(*arguments, **keywords)
         spent = before + time.process_time() - began  # one that is inside another counts once
         return answer
     return call
 
 run_page.write_report = timed(run_page.write_report)
-terminal.print_comparison = timed(terminal.print_comparison)
-strategy_panel.Drawing.panel = timed(strategy_panel.Drawing.panel)
+run_page.RunPage.prepare = timed(run_page.RunPage.prepare)
+contents.run_report = timed(contents.run_report)
+terminal.print_report = timed(terminal.print_report)
 from backtester.runs.storage import part
 part.all_statistics = timed(part.all_statistics)
 from backtester.cli import main

@@ -24,8 +24,9 @@ def command(
     """
     from backtester.evaluation.combined import Combined
     from backtester.evaluation.statistics.digest import comparison_digest
+    from backtester.report.render.terminal import print_report
+    from backtester.report.run.contents import run_report
     from backtester.report.run_page import write_report
-    from backtester.report.terminal import print_comparison
     from backtester.report.warning_lines import warning_lines
     from backtester.runs.opening import load_run
 
@@ -40,7 +41,7 @@ def command(
     if as_json:
         print_json(comparison_digest(run))
     else:
-        print_comparison(run)
+        print_report(run_report(run, brief=True))
     if out is not None:
         say(f"Wrote {out}.")
 

@@ -82,7 +82,8 @@ def command(
     from backtester.evaluation.coverage.other_level import assess_es
     from backtester.evaluation.coverage.outside import Column, interpret
     from backtester.ground.spacing import name_of_bars
-    from backtester.report.coverage_text import print_coverage
+    from backtester.report.coverage import coverage_report
+    from backtester.report.render.terminal import print_report
     from data_feeds.joining import read_joined
 
     given = {"realised": returns, "var": var, "es": es, "pit": pit, "std": std}
@@ -115,12 +116,9 @@ def command(
         print_json(record | signs | {"warnings": [*table.warnings, *forecasts.doubts]})
     else:
         in_doubt = bool(forecasts.doubts) and not force
-        print_coverage(
-            record,
-            with_es="es" in names,
-            with_pit="pit" in names,
-            in_doubt=in_doubt,
-            bar=name_of_bars(table.dates),
+        bar = name_of_bars(table.dates)
+        print_report(
+            coverage_report(record, bar, with_es="es" in names, with_pit="pit" in names, in_doubt=in_doubt)
         )
 
 

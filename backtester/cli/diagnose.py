@@ -2,6 +2,7 @@
 
 import datetime
 import enum
+import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,7 +67,8 @@ def command(
     _require(series, skipped, every_one=bool(assets))
 
     from backtester.evaluation.diagnostics.diagnosis import diagnose
-    from backtester.report.diagnosis_text import print_diagnoses
+    from backtester.report.diagnosis.contents import diagnosis_report
+    from backtester.report.render.terminal import print_report
 
     diagnoses = []
     with working(len(series)) as advance:
@@ -80,16 +82,17 @@ def command(
     left_out = [f"left out: {reason}" for reason in skipped.values()]
     for warning in (*left_out, *(warning for diagnosis in diagnoses for warning in diagnosis.warnings)):
         say(f"warning: {warning}")
+    source = ", ".join(Path(source).name for source in sources)
+    report = functools.partial(diagnosis_report, diagnoses, source, table.notes, [*table.warnings, *left_out])
     if as_json:
         records = [diagnosis.record() for diagnosis in diagnoses]
         print_json({"returns": returns.value, "series": records, "skipped": skipped})
     else:
-        print_diagnoses(diagnoses)
+        print_report(report(brief=True))
     if out:
-        from backtester.report.diagnosis_page import write_diagnoses
+        from backtester.report.render.html import write_page
 
-        source = ", ".join(Path(source).name for source in sources)
-        write_diagnoses(out, source, diagnoses, table.notes, [*table.warnings, *left_out])
+        write_page(report(), out)
         say(f"Wrote {out}.")
 
 

@@ -37,7 +37,9 @@ def command(
     if out is not None and (out.is_dir() or out.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"--out {out} is not an HTML file. Give a name such as frontier.html.")
 
-    from backtester.report.frontier_text import digest, print_frontiers
+    from backtester.report.frontier.contents import frontier_report
+    from backtester.report.frontier.digest import digest
+    from backtester.report.render.terminal import print_report
     from backtester.runs.frontier import efficient_frontiers, frontiers_wanted, plan_for
 
     models, frontiers = frontiers_wanted(scenario)
@@ -50,14 +52,14 @@ def command(
     if day not in (None, study.date):
         say(f"{day} has no bar, so {study.date} is used.")
     if out is not None:
-        from backtester.report.frontier_page import write_frontiers
+        from backtester.report.render.html import write_page
 
         # Before the tables, so that piping them to a reader that stops early cannot lose the page.
-        write_frontiers(study, out)
+        write_page(frontier_report(study), out)
     if as_json:
         print_json(digest(study))
     else:
-        print_frontiers(study)
+        print_report(frontier_report(study, brief=True))
     for model in study.models:
         for event in model.events:
             say(f"warning: {model.name}: {event}")

@@ -138,7 +138,9 @@ def _catch_up(account: "PaperAccount", *, once: bool, first: bool, as_json: bool
 
 def _brief(account: "PaperAccount", as_json: bool) -> None:
     """It counts as delivered once it is printed. If it is stopped earlier, the next one has its news."""
-    from backtester.report.live_text import print_briefing
+    from backtester.ground.spacing import name_of_bars
+    from backtester.report.live import briefing_report
+    from backtester.report.render.terminal import print_report
     from backtester.report.warning_lines import warning_lines
     from backtester.runs.live.briefing import Briefing
     from backtester.runs.live.folder import publish
@@ -158,7 +160,7 @@ def _brief(account: "PaperAccount", as_json: bool) -> None:
         if as_json:
             print(json.dumps(jsonable(news)))  # one line for each close
         else:
-            print_briefing(news)
+            print_report(briefing_report(news, name_of_bars(result.prices.index.to_numpy())))
         sys.stdout.flush()
     say_some(list(account.crashes().values()), "error: ")
 

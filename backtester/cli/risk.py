@@ -79,7 +79,8 @@ def command(
     )
 
     from backtester.evaluation.book.forecasting import CHECKED_BARS
-    from backtester.report.risk_text import print_risk
+    from backtester.report.render.terminal import print_report
+    from backtester.report.risk.contents import risk_report
     from backtester.runs.book.api import book_risk
 
     source = data[0] if data and len(data) == 1 else data or None
@@ -88,14 +89,14 @@ def command(
             positions, source, question, keys, stress or None, shocks, strategy, reader, say=say, progress=bar
         )
     if out is not None:
-        from backtester.report.risk_page import write_risk
+        from backtester.report.render.html import write_page
 
         # Before the tables, so that piping them to a reader that stops early cannot lose the page.
-        write_risk(book, out)
+        write_page(risk_report(book), out)
     if as_json:
         print_json(book.record())
     else:
-        print_risk(book)
+        print_report(risk_report(book, brief=True))
     for warning in book.warnings:
         say(f"warning: {warning}")
     if out is not None:

@@ -49,7 +49,9 @@ def command(
             plan = prepare(scenario, refresh=refresh)
 
         from backtester.evaluation.statistics.digest import digest
-        from backtester.report.terminal import print_comparison
+        from backtester.report.render.terminal import print_report
+        from backtester.report.run.contents import run_report
+        from backtester.report.run_page import RunPage
         from backtester.report.warning_lines import warning_lines
         from backtester.runs.execution.execute import Execution
         from backtester.runs.storage.manifest import REPORT
@@ -61,14 +63,14 @@ def command(
         announce(plan)
         try:
             with working(len(scenario.entries) * (len(plan.market.dates) - plan.first_day)) as progress:
-                result = Execution(jobs, scheduler, strict, progress, say).into_folder(plan, out)
+                result = Execution(jobs, scheduler, strict, progress, say).into_folder(plan, out, RunPage.of)
         except KeyboardInterrupt:
             say("Interrupted. Run the same command again to resume from the strategies that had finished.")
             raise typer.Exit(130) from None
     if as_json:
         print_json(digest(result))
     else:
-        print_comparison(result)
+        print_report(run_report(result, brief=True))
     say_some(warning_lines(result), "warning: ")
     say_some(troubles(result, "ruin"), "warning: ")
     say_some(crashes := troubles(result, "crash"), "error: ")

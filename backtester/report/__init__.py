@@ -1,1 +1,1 @@
-"""HTML pages and terminal output."""
+"""What the commands have to say, as blocks, and the renderers that draw blocks."""

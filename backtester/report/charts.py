@@ -1,77 +1,83 @@
-"""The look of every chart. Figures are plain dicts in plotly's schema, since its classes are slow to build.
+"""A chart as data: what is drawn, and what each part means. Colours and sizes are a renderer's to choose."""
 
-Arrays may be numpy's, dates included. Names and titles are escaped here; pass any other text of a user's
-through `label`.
-"""
-
-import html
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from backtester.report.text import printable
+from backtester.ground.arrays import Floats
 
-Trace = dict[str, Any]
-Figure = dict[str, Any]
+LOOKS = 8
+"""How many series of one chart a renderer can tell apart by colour."""
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. A dash or a symbol goes with each.
-COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31"]
-DASHES = ["solid", "6px,2px", "2px,2px", "9px,2px,2px,2px", "12px,4px"]
-SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "triangle-down", "cross"]
-INK, GREY, ALARM = "#1c2530", "#b4bcc6", "#b3261e"
-
-_AXIS = {
-    "automargin": True,
-    "ticklabelstandoff": 4,
-    "gridcolor": "#e9ecf0",
-    "linecolor": GREY,
-    "zerolinecolor": GREY,
-    "title": {"standoff": 8, "font": {"size": 12}},
-}
-STYLE = {
-    "layout": {
-        "font": {"family": "system-ui, -apple-system, 'Segoe UI', sans-serif", "size": 12, "color": INK},
-        "margin": {"l": 48, "r": 14, "t": 10, "b": 28},
-        "paper_bgcolor": "white",
-        "plot_bgcolor": "white",
-        "colorway": COLOURS,
-        "hovermode": "closest",
-        "hoverlabel": {"namelength": -1},
-        "xaxis": _AXIS | {"showline": True},
-        "yaxis": _AXIS,
-    }
-}
+Mark = Literal["line", "steps", "points", "line and points", "area", "stack", "bars", "sideways bars"]
+"""`steps` and `stack` hold each value until the next. Both `stack` and `bars` pile up from zero."""
+Look = int | Literal["benchmark", "reference", "faint", "alarm"]
+"""The number of a series among its equals, from 0, or else its role."""
 
 
-def label(text: object) -> str:
-    """Text that plotly shows as it is, and does not read as tags, a formula or a template."""
-    return html.escape(printable(text), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A stack lies on one side of zero, so a holding that changes sides is two series of one name."""
+
+    name: str
+    x: np.ndarray
+    """Numbers or dates."""
+    y: np.ndarray
+    """NaN breaks a line."""
+    mark: Mark = "line"
+    look: Look = 0
+    weight: float = 1.0
+    """The width of its line or the size of its points, against the usual."""
+    labels: Sequence[str] = ()
+    """What each point stands for."""
+    group: str = ""
+    """Series of a group share one entry in the legend, under this name."""
 
 
-def line(x: ArrayLike, y: ArrayLike, name: str, index: int = 0, **style: Any) -> Trace:
-    """The `index`-th line of a chart. `style` overrides plotly's `line` keys, such as `color` or `width`."""
-    look = {"color": COLOURS[index % len(COLOURS)], "dash": DASHES[index % len(DASHES)], "width": 1.6}
-    return _scatter(x, y, name) | {"mode": "lines", "line": look | style}
+@dataclass(frozen=True)
+class Axis:
+    title: str = ""
+    form: str = ".4g"
+    """The format of a value, such as ".2%" or ",.0f"."""
+    log: bool = False
+    includes: Sequence[float] = ()
+    """Values that it must reach, such as zero."""
+    ticks: Sequence[float] = ()
+    """The values to mark, if they matter."""
+    names: Sequence[str] = ()
+    """On an axis of things and not of numbers, what stands at 0, 1, 2 and so on."""
 
 
-def points(x: ArrayLike, y: ArrayLike, name: str, index: int = 0, **style: Any) -> Trace:
-    """The `index`-th set of markers. `style` overrides plotly's `marker` keys."""
-    look = {"color": COLOURS[index % len(COLOURS)], "symbol": SYMBOLS[index % len(SYMBOLS)], "size": 7}
-    return _scatter(x, y, name) | {"mode": "markers", "marker": look | style}
+@dataclass(frozen=True)
+class Guide:
+    """A line across the chart at a value of one axis, or with `until` a band."""
+
+    axis: Literal["x", "y"]
+    at: float
+    until: float | None = None
 
 
-def axis(title: str = "", form: str = "", **options: Any) -> dict[str, Any]:
-    """`form` is a d3 format for the ticks, such as ".1%"; `options` are plotly's, such as `type="log"`."""
-    formats = {"tickformat": form, "hoverformat": ".2%" if form.endswith("%") else form} if form else {}
-    return ({"title": {"text": label(title)}} if title else {}) | formats | options
+@dataclass(frozen=True, eq=False)
+class Shades:
+    """A heat map: a value for each name of the y axis and of the x axis."""
+
+    values: Floats
+    form: str
+    more_is_worse: bool = False
 
 
-def plot(traces: Sequence[Trace], x: dict | None = None, y: dict | None = None, **layout: Any) -> Figure:
-    """A figure from traces and two results of `axis`."""
-    return {"data": list(traces), "layout": {"xaxis": x or {}, "yaxis": y or {}, **layout}}
+@dataclass(frozen=True)
+class Chart:
+    """Only a page has room for one."""
 
-
-def _scatter(x: ArrayLike, y: ArrayLike, name: str) -> Trace:
-    return {"type": "scatter", "x": np.asarray(x), "y": np.asarray(y), "name": label(name)}
+    title: str
+    series: Sequence[Series]
+    x: Axis = Axis()
+    y: Axis = Axis()
+    note: str = ""
+    size: Literal["full", "half", "third"] = "full"
+    """Of the width of a wide page."""
+    guides: Sequence[Guide] = ()
+    shades: Shades | None = None

@@ -1,23 +1,24 @@
-"""A run in a notebook or at the prompt."""
+"""A run in a notebook or at the prompt. Each plot has every day in it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from backtester.evaluation.run import Run, net_ledger
-from backtester.evaluation.statistics.summary import summary as summary_of
 from backtester.ground.errors import InputError, suggest
-from backtester.report import run_charts
-from backtester.report.charts import STYLE, Figure, label
-from backtester.report.phrases import amount, level, money_form
-from backtester.report.run_page import featured
-from backtester.report.standings import Standings
+from backtester.report.blocks import Column
+from backtester.report.phrases import level
+from backtester.report.render.plotly_figures import for_notebook
+from backtester.report.run import time_charts
+from backtester.report.run.standings import Standings
 from backtester.report.text import MISSING, printable
+from backtester.report.verdicts import Record
 
 if TYPE_CHECKING:
-    import pandas as pd
     import plotly.graph_objects as go
 
-_FORMS = {"annual_return": ".1%", "volatility": ".1%", "sharpe": ".2f", "max_drawdown": ".1%"}
 MOST_ROWS = 60
 
 
@@ -30,19 +31,19 @@ def as_html(run: Run) -> str:
     return _overview(run).to_html(max_rows=MOST_ROWS, classes="tex2jax_ignore mathjax_ignore", border=0)
 
 
-def plot_wealth(run: Run, strategies: Sequence[str] | str | None = None) -> "go.Figure":
-    paths, coloured = _paths(run, strategies)
-    lines = {name: run_charts.wealth_line(path, None) for name, path in paths.items()}
-    return _shown("Wealth", run_charts.wealth_figure(lines, coloured, _rival(run, paths)))
+def plot_wealth(run: Run, strategies: Sequence[str] | str | None) -> "go.Figure":
+    names, featured, rival = _chosen(run, strategies)
+    lines = {name: time_charts.wealth_line(net_ledger(run, name), None) for name in names}
+    return for_notebook(replace(time_charts.wealth_chart(lines, featured, rival), title="Wealth"))
 
 
-def plot_drawdown(run: Run, strategies: Sequence[str] | str | None = None) -> "go.Figure":
-    paths, coloured = _paths(run, strategies)
-    lines = {name: run_charts.drawdown_line(path, None) for name, path in paths.items()}
-    return _shown("Drawdowns", run_charts.drawdown_figure(lines, coloured, _rival(run, paths)))
+def plot_drawdown(run: Run, strategies: Sequence[str] | str | None) -> "go.Figure":
+    names, featured, rival = _chosen(run, strategies)
+    lines = {name: time_charts.drawdown_line(net_ledger(run, name), None) for name in names}
+    return for_notebook(time_charts.drawdown_chart(lines, featured, rival))
 
 
-def plot_var(run: Run, strategy: str | None = None, confidence: float | None = None) -> "go.Figure":
+def plot_var(run: Run, strategy: str | None, confidence: float | None) -> "go.Figure":
     name = _one(run, strategy)
     risk = run.table("risk", name)
     if not (levels := sorted(set(risk["confidence"].tolist()))):
@@ -52,42 +53,53 @@ def plot_var(run: Run, strategy: str | None = None, confidence: float | None = N
         confidence = own if own in levels else levels[-1]
     if confidence is None or confidence not in levels:
         raise InputError(f"strategy '{name}' has no VaR at {confidence}. It has {levels}; see var_levels.")
-    return _shown(
-        f"{name}: returns against {level(confidence)} VaR", run_charts.var_figure(risk, confidence, None)
-    )
+    chart = time_charts.var_chart(risk, confidence, None)
+    return for_notebook(replace(chart, title=f"{name}: returns against {level(confidence)} VaR"))
 
 
-def plot_weights(run: Run, strategy: str | None = None) -> "go.Figure":
+def plot_weights(run: Run, strategy: str | None) -> "go.Figure":
     name = _one(run, strategy)
-    return _shown(f"{name}: weights", run_charts.weights_figure(run.table("weights", name), None))
+    weights = run.table("weights", name)
+    assets, shares = time_charts.shares_of_gross(weights)
+    chart = time_charts.weights_chart(weights["date"].to_numpy()[:: len(assets)], assets, shares, None)
+    return for_notebook(replace(chart, title=f"{name}: weights"))
 
 
-def _overview(run: Run) -> "pd.DataFrame":
+def _overview(run: Run) -> pd.DataFrame:
     standings = Standings(run)
-    summary = summary_of(run).loc[standings.ranked]
-    forms = {"final_wealth": money_form(standings.opening), **_FORMS}
-    table = summary[[]].assign(
-        **{key: [amount(v, form) for v in summary[key]] for key, form in forms.items()}
-    )
-    if standings.own:
-        own = [standings.own.get(name) for name in standings.ranked]
-        table["var"] = [f"{level(row['confidence'])}: {row['verdict']}" if row else MISSING for row in own]
-    if summary["failures"].any() or (summary["status"] != "finished").any():
-        table[["failures", "status"]] = summary[["failures", "status"]]
-    return table.rename_axis(None)
+    rows = [{**standings.own.get(name, {}), **standings.summary[name]} for name in standings.ranked]
+    troubled = any(row["failures"] or row["status"] != "finished" for row in rows)
+
+    def verdict(row: Record) -> str:
+        return f"{level(row['confidence'])}: {row['verdict']}" if "verdict" in row else MISSING
+
+    def column(key: str, form: str, shown: bool = True) -> Column:
+        return Column(key, lambda row: row.get(key), form, shown=shown)
+
+    var = Column("var", verdict, shown=bool(standings.own))
+    final_wealth = column("final_wealth", standings.money_form)
+    if standings.compares_models:
+        columns = [
+            Column("quantile_loss", lambda row: standings.losses.get(row["strategy"]), "#.5g"),
+            column("violations", ",.0f"),
+            column("rate", ".2%"),
+            var,
+        ]
+        columns.append(final_wealth)
+    else:
+        columns = [final_wealth, column("annual_return", ".1%"), column("volatility", ".1%")]
+        columns += [column("sharpe", ".2f"), column("max_drawdown", ".1%"), var]
+    columns += [column("failures", ".0f", troubled), column("status", "", troubled)]
+    texts = {own.heading: [own.cell(row).text for row in rows] for own in columns if own.shown}
+    return pd.DataFrame(texts, index=standings.ranked)
 
 
-def _paths(run: Run, chosen: Sequence[str] | str | None) -> tuple[dict[str, run_charts.Path], list[str]]:
-    names = [
-        _one(run, name)
-        for name in ([chosen] if isinstance(chosen, str) else chosen if chosen is not None else ())
-    ]
-    paths = {name: run_charts.path_of(net_ledger(run, name)) for name in names or run.strategies}
-    return paths, names or featured(Standings(run))
-
-
-def _rival(run: Run, paths: dict[str, run_charts.Path]) -> str | None:
-    return run.benchmark if len(paths) > 1 else None
+def _chosen(run: Run, chosen: Sequence[str] | str | None) -> tuple[list[str], list[str], str | None]:
+    """The strategies to draw, those of them that get a colour, and the benchmark."""
+    given = [chosen] if isinstance(chosen, str) else () if chosen is None else chosen
+    named = [_one(run, name) for name in given]
+    names = named or list(run.strategies)
+    return names, named or Standings(run).featured, run.benchmark if len(set(names)) > 1 else None
 
 
 def _one(run: Run, strategy: str | None) -> str:
@@ -97,10 +109,3 @@ def _one(run: Run, strategy: str | None) -> str:
         problem = "name a strategy" if strategy is None else f"the run has no strategy '{strategy}'"
         raise InputError(f"{problem}. {suggest(strategy or '', run.strategies)}")
     return strategy
-
-
-def _shown(title: str, figure: Figure) -> "go.Figure":
-    import plotly.graph_objects as go
-
-    frame = {"template": STYLE, "title": {"text": label(title), "x": 0.01}, "margin": {"t": 44}}
-    return go.Figure(figure["data"], figure["layout"] | frame)

@@ -1,4 +1,4 @@
-"""Figures and lists as a reader would write them. The terminal and the page share these."""
+"""Figures and lists as a reader would write them."""
 
 import itertools
 import math
@@ -56,3 +56,17 @@ def listed(items: Sequence[str], room: int = 100) -> str:
     left = len(items) - fitting
     shown = [*items[:fitting], f"{left:,} others"] if left > 1 else items
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def some_names(names: Sequence[str]) -> str:
+    return listed([quoted(name) for name in names], 60)
+
+
+def sentences(*parts: str) -> str:
+    """One paragraph of those that are not empty."""
+    return " ".join(filter(None, parts))
+
+
+def capital(text: str) -> str:
+    """With a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtester.evaluation.run import Run
 from backtester.evaluation.statistics.suspects import forecast_warnings
-from backtester.report.phrases import count, listed, quoted
+from backtester.report.phrases import count, some_names
 
 KINDS = ("warning", "relisting")
 # Messages that differ only in such figures are one warning. A bare integer may be a ticker, so it counts.
@@ -23,7 +23,7 @@ class _Warning:
 
     def line(self) -> str:
         who = "strategy" if len(self.times) == 1 else "strategies"
-        names = listed([quoted(name) for name in self.times], 60)
+        names = some_names(list(self.times))
         more = self.times.total() - len(self.times)
         again = f" (Repeated {count(more, 'time')}.)" if more else ""
         return f"{who} {names} on {self.first:%Y-%m-%d}: {self.message}{again}"

@@ -10,6 +10,7 @@ from backtester.engine.policy.strategy import Strategy
 from backtester.engine.terms import BacktestSettings
 from backtester.ground.errors import InputError
 from backtester.ground.introspection import document_keys
+from backtester.report.run_page import RunPage
 from backtester.report.warning_lines import warning_lines
 from backtester.runs.execution.execute import Execution
 from backtester.runs.reuse import noting_state
@@ -171,7 +172,9 @@ def _run(
     """`own` are the strategies whose objects the caller keeps."""
     plan = prepare(scenario, refresh=refresh)
     with noting_state(own or {}) as reused:
-        result = execution.in_memory(plan) if out is None else execution.into_folder(plan, Path(out))
+        result = (
+            execution.in_memory(plan) if out is None else execution.into_folder(plan, Path(out), RunPage.of)
+        )
     for message in (*reused, *plan.market.warnings, *warning_lines(result), *troubles(result, "crash")):
         warnings.warn(message, stacklevel=3)
     return result

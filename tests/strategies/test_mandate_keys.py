@@ -11,7 +11,7 @@ from backtester.engine.costs import Costs
 from backtester.ground.errors import InputError
 from backtester.ground.settings import settings
 from backtester.models import JointModel, PortfolioModel
-from backtester.report.binding import binding_table
+from backtester.report.run.binding_table import binding_table
 from data_feeds import read_prices
 from strategies import MaxRatio, MaxReturn, MeanVariance, MinRisk, RiskParity, VarConstrained
 from strategies.solvers import search
@@ -214,9 +214,12 @@ def test_binding_limits_have_their_own_table_and_are_in_the_report(prices):
     assert len(on_it) and result.binding["date"].tolist() == on_it.tolist()
     assert set(result.binding["limit"]) == {"groups.<staples>"}
     assert result.events.empty
-    (table,) = binding_table(result.binding, result.weights, result.info.strategies[0].settings)
-    shown = [[getattr(cell, "text", cell) for cell in row[:3]] for row in table.rows]
-    assert shown == [["groups.<staples>", "0.0 to 0.5", str(len(on_it))], ["max_turnover", "1.5", "0"]]
+    shown = [[cell.text for cell in row[:3]] for row in binding_table(result, ["MinRisk"]).cells()]
+    assert shown == [
+        ["groups.<staples> cap", "0.5", str(len(on_it))],
+        ["groups.<staples> floor", "0", "0"],
+        ["max_turnover", "1.5", "0"],
+    ]
 
 
 @pytest.mark.parametrize("limit", [0.03, 0.06])

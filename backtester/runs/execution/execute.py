@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from backtester.engine.records import Records
+from backtester.ground.arrays import Dates
 from backtester.ground.errors import BacktesterError, InputError
 from backtester.ground.user_code import describe
 from backtester.report.phrases import listed
-from backtester.report.run_page import write_report
 from backtester.runs.execution.batches import split
-from backtester.runs.execution.job import Job
+from backtester.runs.execution.job import Job, Reporter
 from backtester.runs.execution.resuming import Parts
 from backtester.runs.execution.scheduler import Pool, Progress, Scheduler
 from backtester.runs.execution.workers import LocalPool
@@ -46,14 +46,17 @@ class Execution:
 
     def in_memory(self, plan: Plan) -> Result:
         entries, kept = plan.scenario.entries, dict[Entry, Records]()
-        self._run(Job.of(plan, self.strict, for_folder=False), entries, kept.__setitem__)
+        self._run(Job.of(plan, self.strict), entries, kept.__setitem__)
         info = plan.info([strategy_info(entry, kept[entry]) for entry in entries])
         records = {entry.name: kept[entry] for entry in entries}
         return Result(info, RecordStore(plan.market, plan.first_day, records))
 
-    def into_folder(self, plan: Plan, out: Path) -> Result:
+    def into_folder(self, plan: Plan, out: Path, reporter_of: Callable[[int, Dates], Reporter]) -> Result:
+        """`reporter_of` is told the number of strategies, and the dates from the first decision."""
         require_replaceable(out)
-        job, entries = Job.of(plan, self.strict, for_folder=True), plan.scenario.entries
+        entries = plan.scenario.entries
+        reporter = reporter_of(len(entries), plan.market.dates[plan.first_day :])
+        job = Job.of(plan, self.strict, reporter)
         with staging(out) as stage:
             parts = Parts(stage.parts, job.setup)
             self._resume(job, parts, entries)
@@ -66,7 +69,7 @@ class Execution:
             result = store.result()
             result.memo.rely_on(done)
             try:
-                write_report(result, folder / REPORT)
+                reporter.write(result, folder / REPORT)
             except OSError:
                 raise
             except Exception as error:

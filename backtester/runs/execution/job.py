@@ -6,19 +6,20 @@ Pickles carry work between processes that trust each other. None is ever stored.
 import dataclasses
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, Protocol
 
 import cloudpickle
 
 from backtester.engine.policy.strategy import Strategy
 from backtester.engine.policy.view import View
 from backtester.engine.records import Records
+from backtester.evaluation.run import Run
 from backtester.evaluation.tables import RunInfo
 from backtester.ground.errors import BacktesterError, InputError
 from backtester.ground.files_read import FileStamps, noting_reads, watch_reads
-from backtester.report.strategy_panel import MOST_PANELS, Drawing
 from backtester.runs.execution.batches import (
     Batch,
     Setup,
@@ -36,6 +37,15 @@ _opening = threading.Lock()
 _opened: dict[str, "Job"] = {}
 
 
+class Reporter(Protocol):
+    """What makes a run folder's report. It travels to the workers."""
+
+    def prepare(self, run: Run, name: str) -> Mapping[str, Any]:
+        """What can be made as soon as one strategy ends, in JSON's types. `write` finds it in the memo."""
+
+    def write(self, run: Run, path: Path) -> None: ...
+
+
 @dataclass(frozen=True)
 class Job:
     setup: Setup
@@ -44,18 +54,16 @@ class Job:
     """Of a run that writes a folder, without its strategies."""
     read: FileStamps = dataclasses.field(default_factory=dict)
     """The files that the user's code has read so far in this process, which it may be keeping in memory."""
-    drawing: Drawing | None = None
-    """Of a run whose report will have a panel for every strategy."""
+    reporter: Reporter | None = None
+    """Of a run that writes a folder."""
 
     @classmethod
-    def of(cls, plan: Plan, strict: bool, *, for_folder: bool) -> "Job":
+    def of(cls, plan: Plan, strict: bool, reporter: Reporter | None = None) -> "Job":
         setup, scenario = Setup.of(plan, strict), plan.scenario
         packages = {kind.__module__.partition(".")[0] for entry in scenario.entries for kind in entry.classes}
         has_user_code = bool(setup.files or packages - set(OURS))
-        count, dates = len(scenario.entries), plan.market.dates[plan.first_day :]
-        drawing = Drawing.of(count, dates) if count <= MOST_PANELS else None
-        info = plan.info([]) if for_folder else None
-        return cls(setup, has_user_code, info, dict(scenario.files_read), drawing)
+        info = None if reporter is None else plan.info([])
+        return cls(setup, has_user_code, info, dict(scenario.files_read), reporter)
 
     def run(self, batch: Batch, advanced: Callable[[int], int]) -> Iterator[Any]:
         """Each strategy's `Records`, or for a folder the bytes of its `Part`."""
@@ -71,10 +79,12 @@ class Job:
         return self._result(entry, run_batch(self.setup, [stand_in])[0])
 
     def _result(self, entry: Entry, records: Records) -> Any:
-        if self.info is None:
+        if self.info is None or self.reporter is None:
             return records
         info = dataclasses.replace(self.info, strategies=(strategy_info(entry, records),))
-        return encode_part(info, self.setup.market, self.setup.first_day, records, self.read, self.drawing)
+        return encode_part(
+            info, self.setup.market, self.setup.first_day, records, self.read, self.reporter.prepare
+        )
 
 
 class _Lost(Strategy):

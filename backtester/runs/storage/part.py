@@ -9,7 +9,7 @@ import functools
 import json
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,10 @@ import pyarrow as pa
 
 from backtester.engine.records import Records
 from backtester.evaluation.memo import all_statistics
-from backtester.evaluation.statistics import digest, events  # noqa: F401  # theirs are not in `Result`
+from backtester.evaluation.run import Run
+from backtester.evaluation.statistics import digest  # noqa: F401  # so that workers know its statistics
 from backtester.evaluation.tables import RunInfo, StrategyInfo, TableName
 from backtester.ground.files_read import FileStamps
-from backtester.report.strategy_panel import Drawing
 from backtester.runs.storage.columns import SCHEMAS
 from backtester.runs.storage.result import RecordStore, Result
 from data_feeds.market import Market
@@ -30,11 +30,16 @@ _START = struct.Struct("<IQ")
 
 
 def encode_part(
-    info: RunInfo, market: Market, first_day: int, records: Records, read: FileStamps, drawing: Drawing | None
+    info: RunInfo,
+    market: Market,
+    first_day: int,
+    records: Records,
+    read: FileStamps,
+    prepare: Callable[[Run, str], Mapping[str, Any]],
 ) -> bytes:
     """`info` lists only this strategy, and `read` the files that the user's code has read.
 
-    With a `drawing`, the part has its panel of the report too.
+    What `prepare` makes for the report is kept with the statistics.
     """
     (strategy,) = info.strategies
     alone = _Alone(info, RecordStore(market, first_day, {strategy.name: records}))
@@ -50,9 +55,8 @@ def encode_part(
             raw = rows.combine_chunks().to_batches()[0].serialize()
             header["tables"][table] = [*placed(pa.compress(raw, "lz4", asbytes=True)), len(raw)]
     statistics = all_statistics(alone, strategy.name)
-    if drawing is not None:
-        with contextlib.suppress(Exception):  # the report will fail in turn, once the tables are safe
-            statistics[drawing.key] = drawing.panel(alone, strategy.name)
+    with contextlib.suppress(Exception):  # the report will fail in turn, once the tables are safe
+        statistics |= prepare(alone, strategy.name)
     for key, value in statistics.items():
         if isinstance(value, tuple):
             place = placed(b"".join(np.asarray(array, "<f8").tobytes() for array in value))

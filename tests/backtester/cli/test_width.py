@@ -6,7 +6,8 @@ import pytest
 from rich.cells import cell_len
 
 from backtester.cli import COMMANDS
-from backtester.report.text import print_table
+from backtester.report.blocks import Column, Table
+from backtester.report.render.terminal import print_blocks
 from tests.examples import scenario, simulated, write
 
 NAMES = ["VANGUARD.TOTAL", "ISHARES.EMERGING", "BRK-B", "7203.T"]
@@ -55,6 +56,7 @@ def test_a_large_fund_with_long_names_fits_in_every_command(cli, tmp_path, monke
 @pytest.mark.parametrize("labels", [1, 3])
 def test_a_crowded_table_keeps_the_words_of_its_header_whole(capsys, labels):
     header = ["Extraordinarily long", "Distribution", "Contribution", *["Max\ndrawdown", "Volatility"] * 3]
-    print_table("", header, [["a name " * 9, "x" * 30, "y", *["1,234.56"] * 6]], labels=labels)
+    columns = [Column(heading, place, label=place < labels) for place, heading in enumerate(header)]
+    print_blocks([Table("", columns, [["a name " * 9, "x" * 30, "y", *["1,234.56"] * 6]])])
     above_the_rule = capsys.readouterr().out.partition("---")[0]
     assert sorted(above_the_rule.split()) == sorted(" ".join(header).split())

@@ -9,7 +9,8 @@ from backtester import backtest
 from backtester.models import JointModel, NormalForecast, PortfolioModel, RiskModel
 from backtester.models.calibration import CalibratedPortfolios, Correction
 from backtester.models.forecast import NormRisk
-from backtester.report.terminal import print_comparison
+from backtester.report.render.terminal import print_report
+from backtester.report.run.contents import run_report
 from strategies import Fixed, MaxReturn, VarConstrained
 from tests.backtester.models.every_model import every_model, market, model_of
 from tests.examples import simulated
@@ -135,7 +136,11 @@ def test_raw_and_corrected_forecasts_are_both_recorded():
 
 @pytest.mark.parametrize(("std", "verdict"), [(0.01, "held"), (0.006, "model off")])
 def test_the_verdict_does_not_rest_on_the_count_of_violations(std, verdict, capsys):
-    print_comparison(calibrated(np.random.default_rng(1).normal(0, 0.01, 3000), std, var_levels=[0.99]))
+    print_report(
+        run_report(
+            calibrated(np.random.default_rng(1).normal(0, 0.01, 3000), std, var_levels=[0.99]), brief=True
+        )
+    )
     text = " ".join(capsys.readouterr().out.split())
     assert "by construction" in text and text.endswith(verdict)
 

@@ -15,6 +15,11 @@ FLAGS = [
     *("--host-resolver-rules=MAP * ~NOTFOUND", "--remote-debugging-pipe"),
 ]
 PATIENCE = 120
+KEYS = {"Tab": 9, "Enter": 13, "ArrowUp": 38, "ArrowDown": 40}
+FOCUSED = """{
+  const node = document.activeElement;
+  (node.ariaLabel ?? node.labels?.[0]?.firstChild.textContent ?? node.textContent.slice(0, 80)).trim();
+}"""
 
 
 class Browser:
@@ -48,18 +53,52 @@ class Browser:
         assert "error" not in answer, answer
         return answer["result"]
 
-    def open(self, page, width=1280):
+    def open(self, page, width=1280, address=""):
+        self._go("about:blank")  # or a change of the address alone would not load the page again
         size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
         self.call("Emulation.setDeviceMetricsOverride", **size)
-        self.events.clear()
-        self.call("Page.navigate", url=Path(page).resolve().as_uri())
-        while not self._seen("Page.loadEventFired"):
-            self._receive()
+        self._go(Path(page).resolve().as_uri() + address)
+
+    def follow(self, selector):
+        """Click a link within the page, and wait until the page has answered."""
+        self.run(f"""new Promise((done) => {{
+          addEventListener("hashchange", () => setTimeout(done), {{ once: true }});
+          document.querySelector({json.dumps(selector)}).click();
+        }})""")
+
+    def press(self, key, times=1):
+        """A real key, such as "Tab", "Enter" or a digit."""
+        code = KEYS.get(key) or ord(key)
+        text = "\r" if key == "Enter" else key if len(key) == 1 else ""
+        for kind in ("keyDown", "keyUp") * times:
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code, text=text)
+        self.run("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+
+    def tab_to(self, text):
+        """Press Tab until the focus is on something of this name."""
+        for _ in range(400):
+            for kind in ("keyDown", "keyUp"):
+                self.call("Input.dispatchKeyEvent", type=kind, key="Tab", windowsVirtualKeyCode=KEYS["Tab"])
+            if self.run(FOCUSED) == text:
+                return
+        raise AssertionError(f"Tab never reaches {text}")
 
     def run(self, script):
         answer = self.call("Runtime.evaluate", expression=script, returnByValue=True, awaitPromise=True)
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
+
+    def texts(self, selector):
+        return self.run(
+            f"[...document.querySelectorAll({json.dumps(selector)})].map((node) => node.textContent)"
+        )
+
+    def table(self, title):
+        """The rows of the first table in view, or chart's table of figures, whose title starts so."""
+        return self.run(f"""[...[...document.querySelectorAll("h3")]
+          .find((heading) => heading.offsetParent && heading.textContent.startsWith({json.dumps(title)}))
+          .parentElement.querySelectorAll("tbody tr")]
+          .map((row) => [...row.cells].map((cell) => cell.textContent))""")
 
     def errors(self):
         """Everything that the console showed as an error or a warning since the page was opened."""
@@ -84,6 +123,12 @@ class Browser:
         clip = {"x": 0, "y": top, "width": width, "height": min(height or whole, whole - top), "scale": scale}
         image = self.call("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)
         Path(path).write_bytes(base64.b64decode(image["data"]))
+
+    def _go(self, url):
+        self.events.clear()
+        self.call("Page.navigate", url=url)
+        while not self._seen("Page.loadEventFired"):
+            self._receive()
 
     def _seen(self, method):
         return [event["params"] for event in self.events if event["method"] == method]

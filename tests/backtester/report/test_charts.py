@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backtester import InputError, backtest
-from backtester.report.run_charts import drawdown_line, var_figure, wealth_line, weights_figure
+from backtester.report.run.time_charts import drawdown_line, var_chart, wealth_line
 from strategies.fixed import Fixed
 from tests.backtester.report.examples import AWKWARD, Stated, prices_of, random_prices
 
@@ -19,29 +19,30 @@ def test_thinning_keeps_the_worst_drawdown_and_every_violation(seed, days, most)
     random, dates = np.random.default_rng(seed), np.datetime64("2000-01-01") + np.arange(days)
     realised, var = random.normal(0.001, 0.01, days), random.uniform(0.005, 0.03, days)
     wealth = np.cumprod(1 + realised)
-    shown = wealth_line((dates, wealth), most)[1]
+    ledger = pd.DataFrame({"date": dates, "wealth": wealth})
+    shown = wealth_line(ledger, most).values
     assert len(shown) <= most + 8
     assert (deepest(shown), shown[-1], shown.max()) == (deepest(wealth), wealth[-1], wealth.max())
-    assert drawdown_line((dates, wealth), most)[1].min() == deepest(wealth)
+    assert drawdown_line(ledger, most).values.min() == deepest(wealth)
 
     risk = pd.DataFrame({"date": dates, "confidence": 0.99, "var": var, "realised": realised})
-    _, limit, marks = var_figure(risk, 0.99, most)["data"]
+    _, limit, marks = var_chart(risk, 0.99, most).series
     violated = realised < -var
-    assert np.array_equal(marks["x"], dates[violated])
-    assert np.array_equal(marks["y"], realised[violated])
-    assert np.array_equal(limit["y"][np.isin(limit["x"], marks["x"])], -var[violated])
+    assert np.array_equal(marks.x, dates[violated])
+    assert np.array_equal(marks.y, realised[violated])
+    assert np.array_equal(limit.y[np.isin(limit.x, marks.x)], -var[violated])
 
 
 def test_the_var_line_breaks_where_nothing_was_at_risk():
     dates = pd.bdate_range("2001-01-01", periods=100).delete(slice(30, 60))
     risk = pd.DataFrame({"date": dates, "confidence": 0.99, "var": 0.02, "realised": 0.0})
-    assert np.flatnonzero(np.isnan(var_figure(risk, 0.99, None)["data"][1]["y"])).tolist() == [30]
+    assert np.flatnonzero(np.isnan(var_chart(risk, 0.99, None).series[1].y)).tolist() == [30]
 
 
 def test_weights_stack_shorts_downwards_and_pool_small_holdings():
     prices = prices_of(*np.zeros((12, 3)), assets=list("ABCDEFGHIJKL"))
     result = backtest(prices, Fixed(weights=[-0.2, *[0.1] * 6, *[0.04] * 5], borrow=1))
-    bands = {trace["name"]: trace for trace in weights_figure(result.weights, None)["data"]}
+    bands = {trace["name"]: trace for trace in result.plot_weights().data}
     assert (bands["A"]["stackgroup"], bands["A"]["y"][0]) == ("short", pytest.approx(-0.2))
     assert bands["the other 5"]["y"][0] == pytest.approx(0.2)
 

@@ -1,13 +1,8 @@
-import os
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.backtester.evaluation.coverage.forecasts import garch_paths
-from tests.backtester.report.browser import PROGRAM, Browser
-
-pytestmark = pytest.mark.skipif(PROGRAM is None or os.name != "posix", reason="needs Chromium on the PATH")
 
 NAMES = ["</script><img src=x>", "日経"]
 DRAWN = """[...document.querySelectorAll(".chart")]
@@ -25,13 +20,6 @@ TITLES = [
 ]
 
 
-@pytest.fixture
-def browser(tmp_path):
-    browser = Browser(tmp_path / "profile")
-    yield browser
-    browser.close()
-
-
 def test_each_series_charts_draw_offline_and_its_name_stays_text(cli, browser, tmp_path):
     returns = garch_paths(2, 600, seed=3)[0].T
     dates = pd.bdate_range("2020-01-01", periods=600, name="date")
@@ -42,7 +30,7 @@ def test_each_series_charts_draw_offline_and_its_name_stays_text(cli, browser, t
     browser.open(page, width=390)
     assert browser.run("[...document.querySelector('select').options].map((option) => option.text)") == NAMES
     for index, series in enumerate(returns.T):
-        browser.run(f"document.querySelector('a[data-option=\"{index}\"]').click()")
+        browser.follow(f"#section-1 tr:nth-child({index + 1}) a")
         assert browser.run(DRAWN) == TITLES
         quantiles = browser.run(
             "document.querySelector('.panel:not([hidden]) [aria-label=\"QQ plot\"]').data[0].y"
@@ -50,3 +38,16 @@ def test_each_series_charts_draw_offline_and_its_name_stays_text(cli, browser, t
         assert quantiles[:5] == pytest.approx(np.sort((series - series.mean()) / series.std())[:5], rel=1e-5)
     assert browser.run("[document.images.length, document.documentElement.scrollWidth]") == [0, 390]
     assert (browser.errors(), browser.requests()) == ([], [page.as_uri()])
+
+
+def test_estimates_sort_as_numbers(cli, browser, tmp_path):
+    series = "sample:us_indices", "--assets", "SP500", "--start", "2015-01-01"
+    assert cli("diagnose", *series, "--out", tmp_path / "a.html").status == 0
+    browser.open(tmp_path / "a.html")
+    browser.run("[...document.querySelectorAll('th button')].at(-2).focus()")
+    browser.press("Enter")
+    texts = [row[1] for row in browser.table("Estimates of")]
+    assert any("e-" in text for text in texts) or sum(text[0] == "-" for text in texts) > 1, (
+        "text sorts alike"
+    )
+    assert list(map(float, texts)) == sorted(map(float, texts), reverse=True)

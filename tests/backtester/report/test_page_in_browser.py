@@ -1,15 +1,11 @@
 import json
-import os
 import warnings
 
 import pytest
 
 from backtester import backtest, run_scenario
 from strategies.fixed import Fixed
-from tests.backtester.report.browser import PROGRAM, Browser
 from tests.backtester.report.examples import AWKWARD, Stated, random_prices, write_scenario
-
-pytestmark = pytest.mark.skipif(PROGRAM is None or os.name != "posix", reason="needs Chromium on the PATH")
 
 NAMES = [*AWKWARD, "$5 <b>and</b> $6 &amp; %{y}"]
 SCENARIO = f"""
@@ -33,13 +29,6 @@ CHARTS = """[...document.querySelectorAll(".chart")].filter((chart) => chart.off
 
 
 @pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    browser = Browser(tmp_path_factory.mktemp("profile"))
-    yield browser
-    browser.close()
-
-
-@pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     named = "".join(
@@ -48,10 +37,6 @@ def study(tmp_path_factory):
     )
     scenario = write_scenario(folder, random_prices(400, assets=[NAMES[0], NAMES[4]]), SCENARIO + named)
     return run_scenario(scenario, out=folder / "run", jobs=1), folder / "run" / "report.html"
-
-
-def texts(browser, selector):
-    return browser.run(f"[...document.querySelectorAll({selector!r})].map((node) => node.textContent)")
 
 
 def choose(browser, name):
@@ -88,30 +73,32 @@ def test_every_chart_draws_offline_for_every_strategy(browser, study):
 def test_a_heading_sorts_by_value_and_a_name_opens_its_charts(browser, study):
     result, page = study
     browser.open(page)
-    column = texts(browser, "#section-1 th").index("Volatility")
+    column = browser.texts("#section-2 .table:first-child th").index("Volatility")
     for expected in (
         result.summary["volatility"].sort_values(ascending=False),
         result.summary["volatility"].sort_values(),
     ):
-        browser.run(f'document.querySelectorAll("#section-1 th button")[{column}].click()')
-        order = texts(browser, "#section-1 td:first-child")
+        browser.run(f'document.querySelectorAll("#section-2 .table:first-child th button")[{column}].click()')
+        order = browser.texts("#section-2 .table:first-child td:first-child")
         assert result.summary["volatility"][order].tolist() == pytest.approx(expected.tolist())
-    browser.run('document.querySelector("#section-1 td a").click()')
-    assert texts(browser, "option:checked") == order[:1]
+    browser.follow("#section-2 td a")
+    assert browser.texts("option:checked") == order[:1]
     assert (
-        f"name = {json.dumps(order[0], ensure_ascii=False)}" in texts(browser, ".panel:not([hidden]) pre")[0]
+        f"name = {json.dumps(order[0], ensure_ascii=False)}" in browser.texts(".panel:not([hidden]) pre")[0]
     )
 
 
 def test_names_stay_text_in_the_page_and_the_charts(browser, study):
     browser.open(study[1])
     assert browser.run("document.title") == NAMES[0]
-    assert set(NAMES) <= set(texts(browser, "#section-1 td:first-child")) & set(texts(browser, "option"))
+    assert set(NAMES) <= set(browser.texts("#section-2 .table:first-child td:first-child")) & set(
+        browser.texts("option")
+    )
     choose(browser, NAMES[1])
-    assert {NAMES[0], NAMES[4]} <= set(texts(browser, ".panel:not([hidden]) .legend button"))
+    assert {NAMES[0], NAMES[4]} <= set(browser.texts(".panel:not([hidden]) .legend button"))
     browser.run("""Plotly.Fx.hover(document.querySelector('.panel:not([hidden]) [aria-label="Weights"]'),
       [{ curveNumber: 0, pointNumber: 5 }, { curveNumber: 1, pointNumber: 5 }])""")
-    hover = " ".join(texts(browser, ".hoverlayer text"))
+    hover = " ".join(browser.texts(".hoverlayer text"))
     assert NAMES[0] in hover
     assert NAMES[4] in hover
     assert browser.run('document.querySelectorAll("img, main b").length') == 0

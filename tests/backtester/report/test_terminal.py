@@ -6,7 +6,8 @@ import pytest
 from rich.cells import cell_len
 
 from backtester import backtest
-from backtester.report.terminal import print_comparison
+from backtester.report.render.terminal import print_report
+from backtester.report.run.contents import run_report
 from strategies.fixed import Fixed
 from tests.backtester.report.examples import AWKWARD, Stated, prices_of, random_prices, write_scenario
 
@@ -19,7 +20,7 @@ def printed(capsys):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             result = backtest(prices, strategies, **keys)
-        print_comparison(result)
+        print_report(run_report(result, brief=True))
         out = capsys.readouterr().out
         assert max(map(cell_len, out.splitlines())) <= 80
         assert "\x1b" not in out
@@ -150,5 +151,38 @@ def test_a_forecast_with_too_few_days_is_not_counted_as_one_that_failed(capsys):
     returns = np.zeros(300)
     returns[[50, 150, 250]] = -0.05
     with warnings.catch_warnings(action="ignore"):
-        print_comparison(backtest(prices_of(returns, returns), {"all": Stated(), "few": Stated(crash_on=20)}))
+        print_report(
+            run_report(
+                backtest(prices_of(returns, returns), {"all": Stated(), "few": Stated(crash_on=20)}),
+                brief=True,
+            )
+        )
     assert "VaR held for the one strategy with enough days to tell" in capsys.readouterr().out
+
+
+def test_a_run_that_only_compares_models_opens_with_the_forecasts(printed):
+    # The prices' true deviation is 1%.
+    prices, models = (
+        random_prices(2000),
+        {"low": Stated(std=0.005), "true": Stated(), "high": Stated(std=0.03)},
+    )
+    out = printed(prices, models)
+    assert 'returns) Which model forecast best? "true" had the lowest quantile loss at 99%.' in out
+    assert "richest" not in out
+    assert out.index("Which forecast is best") < out.index("VaR violations") < out.index("Performance")
+    header, first, *_ = repr(backtest(prices, models)).splitlines()
+    assert (header.split()[:2], first.split()[0]) == (["quantile_loss", "violations"], "true")
+    assert "returns) Which made more" in printed(prices, models | {"other": Stated(0.5)})
+
+
+def test_a_forecast_that_knew_the_day_does_not_win_a_comparison_of_models(printed):
+    prices = random_prices(1500)
+    sizes = prices["A"].pct_change().abs().tolist()
+
+    class Early(Stated):
+        def decide(self, view):
+            self.std = 1e-4 + sizes[min(len(view.returns) + 1, len(sizes) - 1)] / 2
+            return super().decide(view)
+
+    out = printed(prices, {"early": Early(), "true": Stated(), "high": Stated(std=0.03)})
+    assert '"true" had the lowest quantile loss' in out

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from backtester import InputError, load_run, run_scenario
+from backtester.report import run_page
 from backtester.runs.execution import execute
 from tests.examples import assert_same_tables, scenario, simulated, write
 
@@ -112,19 +113,20 @@ def test_ctrl_c_or_a_full_disk_leaves_the_earlier_folder_whole(
     cli, saved, monkeypatch, trouble, status, step
 ):
     file, out = saved
-    before, real = contents(out), getattr(execute, step)
+    module = execute if step == "write_tables" else run_page
+    before, real = contents(out), getattr(module, step)
 
     def failing(*arguments):
         real(*arguments)
         raise trouble
 
-    monkeypatch.setattr(execute, step, failing)
+    monkeypatch.setattr(module, step, failing)
     done = cli("run", scenario(file.parent, MODELLED, backtest="warmup = 360"), "--out", out)
     assert (done.status, "Traceback" in done.err) == (status, False)
     assert contents(out) == before
 
 
-@pytest.mark.parametrize("step", ["runs.execution.execute.write_report", "report.strategy_panel.var_figure"])
+@pytest.mark.parametrize("step", ["report.run_page.write_report", "report.run.panel.forecasts.var_chart"])
 def test_a_fault_in_the_report_does_not_cost_the_results(cli, saved, tmp_path, monkeypatch, step):
     monkeypatch.setattr(f"backtester.{step}", lambda *_: 1 / 0)
     done = cli("run", saved[0], "--out", tmp_path / "new")

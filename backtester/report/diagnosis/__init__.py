@@ -1,0 +1,1 @@
+"""The report of `backtester diagnose`. `contents` lists its sections."""

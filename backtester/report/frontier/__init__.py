@@ -1,0 +1,1 @@
+"""The report of `backtester frontier`. `contents` lists its sections."""

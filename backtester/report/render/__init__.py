@@ -1,0 +1,1 @@
+"""Each renderer draws any report. None knows what a report is about."""

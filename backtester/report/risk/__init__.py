@@ -1,0 +1,1 @@
+"""The report of `backtester risk`. `contents` lists its sections."""
