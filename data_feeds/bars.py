@@ -16,7 +16,7 @@ Use = Literal["apply", "warn", "check"]
 
 @dataclass(frozen=True)
 class Bar:
-    """One finished day: adjusted closes by symbol, and opens on the same scale if they are known.
+    """One finished day: adjusted closes by symbol, and its other prices on the same scale if known.
 
     Parameters
     ----------
@@ -26,6 +26,8 @@ class Bar:
         Each symbol's adjusted close. A symbol without a price that day is left out, or NaN.
     open : mapping of str to float, optional
         Each symbol's open, adjusted as its close is. `execution = "next_open"` needs it.
+    high, low : mapping of str to float, optional
+        Each symbol's highest and lowest price of the day, adjusted as its close is.
 
     Examples
     --------
@@ -38,6 +40,8 @@ class Bar:
     date: datetime.date
     close: Mapping[str, float]
     open: Mapping[str, float] | None = None
+    high: Mapping[str, float] | None = None
+    low: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,3 +98,6 @@ class PriceTable:
     actions: tuple[ActionRows, ...] = ()
     """The splits and payouts that are still to be applied or checked."""
     splits: tuple[Split, ...] = ()
+    high: Floats | None = None
+    """On the close's scale, and not yet checked. Files give highs and lows only when they are asked to."""
+    low: Floats | None = None

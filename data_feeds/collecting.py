@@ -22,7 +22,7 @@ def collect(bars: Iterable[Bar], name: str, end: datetime.date | None = None) ->
     if not isinstance(bars, Iterable):
         raise FeedError(f"{name}.bars() returned {type(bars).__name__}. It should yield Bar objects.")
     closes: Prices = {}
-    opens: Prices = {}
+    others: dict[str, Prices] = {"open": {}, "high": {}, "low": {}}
     faults: dict[str, str] = {}
     named: dict[str, None] = {}
     for count, bar in enumerate(bars):
@@ -38,19 +38,21 @@ def collect(bars: Iterable[Bar], name: str, end: datetime.date | None = None) ->
         if end is None or day <= end:
             _add(closes, day, bar.close, name, faults)
             named.update(dict.fromkeys(str(symbol) for symbol, _ in bar.close.items()))
-            _add(opens, day, {} if bar.open is None else bar.open, name, faults)
+            for key, prices in others.items():
+                if (given := getattr(bar, key)) is not None:
+                    _add(prices, day, given, name, faults)
     days = sorted(day for day, prices in closes.items() if prices)
     symbols = tuple(named)
     check_shape(name, len(days), len(symbols))
 
     def matrix(prices: Prices) -> Floats:
-        rows = [[prices[day].get(symbol, math.nan) for symbol in symbols] for day in days]
+        rows = [[prices.get(day, {}).get(symbol, math.nan) for symbol in symbols] for day in days]
         return np.array(rows, float).reshape(len(days), len(symbols))
 
     dates = np.array(days, "datetime64[D]")
     note = f"{name}: {some(symbols) or 'no symbols'}; {span(dates)}"
-    known_opens = matrix(opens) if any(opens.values()) else None
-    return PriceTable(dates, symbols, matrix(closes), known_opens, (note,), faults=faults)
+    opens, high, low = (matrix(prices) if any(prices.values()) else None for prices in others.values())
+    return PriceTable(dates, symbols, matrix(closes), opens, (note,), faults=faults, high=high, low=low)
 
 
 def _add(prices: Prices, day: datetime.date, given: object, name: str, faults: dict[str, str]) -> None:

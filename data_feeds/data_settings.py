@@ -29,8 +29,8 @@ Unit = Literal[
 class SeriesSettings:
     """What one series holds."""
 
-    kind: Literal["price", "return", "percent_return", "log_return", "yield", "rate"] | None = None
-    """A yield becomes a zero-coupon bond, and a rate can be `risk_free`. By default, the data's `kind`."""
+    kind: Literal["price", "return", "percent_return", "log_return", "yield", "rate", "signal"] | None = None
+    """A yield becomes a bond, a rate can be `risk_free`, a signal is only read. By default, the data's."""
     unit: Unit | None = None
     """A rate must state it. A yield is in percent_per_year unless it says otherwise."""
     maturity: Annotated[Number, Field(gt=0, le=100)] | None = None
@@ -46,6 +46,8 @@ class SeriesSettings:
             raise InputError(f"a rate must state its unit. Add unit = one of {units}.")
         if self.kind == "rate" and self.fx is not None:
             raise InputError("a rate has no currency to convert. Remove fx.")
+        if self.kind == "signal" and (self.unit or self.maturity or self.fx):
+            raise InputError("a signal is read as it stands. Remove its unit, maturity and fx.")
         if self.kind == "yield" and self.maturity is None:
             raise InputError("a yield needs its bond's maturity in years. Add maturity = 10, for example.")
         if self.kind == "yield" and self.unit == "percent_per_bar":
@@ -135,7 +137,7 @@ class DataSettings:
     source: Annotated[Any, BeforeValidator(checked_source), WithJsonSchema(_SOURCE_SCHEMA)]
     """A path, folder or glob, "sample:us_stocks", "yahoo:SPY,TLT", a table with options, or a list."""
     assets: Names | None = None
-    """What may be traded. By default every series except rates, factors and exchange rates."""
+    """What may be traded. By default every series except rates, signals, factors and exchange rates."""
     start: Day | None = None
     """The first day to use."""
     end: Day | None = None
@@ -147,7 +149,7 @@ class DataSettings:
     series: Annotated[dict[str, SeriesSettings], BeforeValidator(_series_tables)] = dataclasses.field(
         default_factory=dict
     )
-    """A table for each series that is a rate, a yield, of another kind or in another currency."""
+    """A table for each series that is a rate, a yield, a signal, of another kind or in another currency."""
     volume: Annotated[Any, BeforeValidator(_checked_volume), WithJsonSchema(_VOLUME_SCHEMA)] = False
     """For `impact`: true to take the source's volume columns, or a source of the money traded each day."""
 
@@ -159,8 +161,8 @@ class DataSettings:
         for name, count in Counter(self.assets or ()).items():
             if count > 1:
                 raise InputError(f"assets lists '{name}' twice. Remove one.")
-            if name in self.series and self.series[name].kind == "rate":
-                raise InputError(f"'{name}' is a rate and cannot be traded. Remove it from assets.")
+            if name in self.series and (kind := self.series[name].kind) in ("rate", "signal"):
+                raise InputError(f"'{name}' is a {kind} and cannot be traded. Remove it from assets.")
         for name, series in self.series.items():
             other = self.series.get(series.fx_series or "")
             if other and (other.fx or other.kind not in (None, "price")):

@@ -54,4 +54,7 @@ class TableFeed(Feed):
             return {table.symbols[column]: float(row[column]) for column in np.flatnonzero(~np.isnan(row))}
 
         for day, date in enumerate(table.dates.tolist()):
-            yield Bar(date, known(table.close[day]), None if table.open is None else known(table.open[day]))
+            others = (
+                None if each is None else known(each[day]) for each in (table.open, table.high, table.low)
+            )
+            yield Bar(date, known(table.close[day]), *others)

@@ -16,6 +16,7 @@ from data_feeds.bars import PriceTable
 from data_feeds.data_settings import DataSettings, SeriesSettings
 from data_feeds.files.options import ReadOptions
 from data_feeds.market import Market, Rate
+from data_feeds.ranges import checked_ranges
 from data_feeds.series import (
     BASE,
     RETURN_KINDS,
@@ -24,6 +25,7 @@ from data_feeds.series import (
     check_prices,
     compounded,
     last_known,
+    refuse,
     until_worthless,
 )
 from data_feeds.sources import LocalFeed, open_feeds, read_feeds
@@ -42,6 +44,8 @@ def load_market(
     base: Path,
     *,
     factors: Sequence[str] = (),
+    signals: Sequence[str] = (),
+    ranges: bool = False,
     periods_per_year: float | None = None,
     options: ReadOptions | None = None,
     refresh: bool = False,
@@ -50,27 +54,43 @@ def load_market(
 ) -> Market:
     """Read the sources, whose paths start at `base`, and put the series that are used on one calendar.
 
-    `factors` are series that models read. With `live`, files may be growing and downloads are renewed.
+    `factors` are series that models read, and `signals` those that they read raw, beside any of that kind.
+    With `ranges`, highs and lows are read too. With `live`, files may be growing and downloads are renewed.
     `options` apply to each file. Without `periods_per_year`, the bars of a year are counted from the dates.
     `choose` names the assets once it has seen what the sources hold.
     """
     feeds = open_feeds(settings.source, base, options, live=live)
     rates = [name for name, series in settings.series.items() if series.kind == "rate"]
+    declared = [name for name, series in settings.series.items() if series.kind == "signal"]
+    signals = sorted({*declared, *signals})
     exchange = [series.fx_series for series in settings.series.values() if series.fx_series]
     start = settings.start
-    if start and (rates or exchange) and start.year > 1:
+    if start and (rates or exchange or signals) and start.year > 1:
         start -= LEAD_IN
-    named = (*(settings.assets or ()), *settings.series, *factors, *exchange)
+    named = (*(settings.assets or ()), *settings.series, *factors, *exchange, *signals)
     table = read_feeds(
-        feeds, start, settings.end, refresh=refresh, live=live, volume=settings.volume is True, named=named
+        feeds,
+        start,
+        settings.end,
+        refresh=refresh,
+        live=live,
+        volume=settings.volume is True,
+        ranges=ranges,
+        named=named,
     )
     if not table.symbols:
         raise InputError(f"there are no prices in the source ({'; '.join(table.notes)}). Check it.")
+    for name in signals:
+        if name not in table.symbols:
+            raise InputError(
+                f"the signal '{name}' is not in the data. {suggest(name, table.symbols)} "
+                'To add its file, list it in the source, as in ["prices.csv", "signals.csv"].'
+            )
     if choose is not None:
         settings = dataclasses.replace(settings, assets=choose(table))
     samples = [feed.sample for feed in feeds if isinstance(feed, LocalFeed) and feed.sample]
     untraded = [name for sample in samples for name in sample.untraded]
-    assets = _assets(settings, table, factors, {*rates, *exchange, *factors, *untraded})
+    assets = _assets(settings, table, factors, {*rates, *exchange, *factors, *signals, *untraded})
     only_read = tuple(name for name in dict.fromkeys(factors) if name not in assets)
 
     data = _Converter(table, settings, periods_per_year)
@@ -85,6 +105,8 @@ def load_market(
     if table.open is not None:
         opens = np.column_stack([data.opens(name)[bars] for name in assets])
         opens[~(close[:, : len(assets)] > 0)] = np.nan
+    high, low = data.ranges(assets, bars) if ranges else (None, None)
+    known_signals = {name: data.signal(name, bars) for name in signals}
     known_rates = {name: data.rate(name, bars) for name in rates}
     dates = table.dates[bars]
     volume = None
@@ -120,6 +142,10 @@ def load_market(
         volume=volume,
         from_files=all(isinstance(feed, LocalFeed) for feed in feeds),
         splits=tuple(split for split in table.splits if split.asset in assets),
+        high=high,
+        low=low,
+        signals=known_signals,
+        daily_signals={name: last for name in signals if (last := data.daily_until(name))},
     )
 
 
@@ -208,8 +234,8 @@ class _Converter:
     def closes(self, name: str, bars: Bools) -> Floats:
         series, kind = self.settings.series.get(name, PLAIN), self._kind(name)
         dates, values = self.table.dates, self._values(name)
-        if kind == "rate":
-            raise InputError(f"'{name}' is a rate and cannot be a factor. Use a price or a return.")
+        if kind in ("rate", "signal"):
+            raise InputError(f"'{name}' is a {kind} and cannot be a factor. Use a price or a return.")
         if kind == "price":
             check_prices(name, dates, values, self.table.origins.get(name, ""), may_end=True)
             prices = until_worthless(values[bars])
@@ -245,6 +271,46 @@ class _Converter:
         exchange = self.exchange(name)
         # At the open, the day's closing exchange rate is not known yet.
         return opens * (np.append(np.nan, exchange[:-1]) if isinstance(exchange, np.ndarray) else exchange)
+
+    def ranges(self, assets: tuple[str, ...], bars: Bools) -> tuple[Floats, Floats]:
+        """Highs and lows, converted at the close's exchange rate. Only a price has them."""
+        table = self.table
+        if table.high is None or table.low is None:
+            return np.full((bars.sum(), len(assets)), np.nan), np.full((bars.sum(), len(assets)), np.nan)
+        block = np.ix_(np.flatnonzero(bars), np.array([self.position[name] for name in assets]))
+        is_price = np.array([self._kind(name) == "price" for name in assets])
+        close = np.where(is_price, table.close[block], np.nan)
+        opens = close if table.open is None else table.open[block]
+        high = table.high[block]
+        low = table.low[block]
+        usable, warnings = checked_ranges(assets, table.dates[bars], close, opens, high, low)
+        self.warnings += warnings
+        exchange = np.column_stack(
+            [np.broadcast_to(self.exchange(name), bars.shape)[bars] for name in assets]
+        )
+        scale = np.where(usable, exchange, np.nan)
+        # A close that is outside by no more than rounding is the day's extreme.
+        return np.maximum(high, close) * scale, np.minimum(low, close) * scale
+
+    def signal(self, name: str, bars: Bools) -> Floats:
+        """Its latest value at each bar, as the source has it."""
+        if name in self.table.faults:
+            raise InputError(self.table.faults[name])
+        dates = self.table.dates
+        values = np.where(self.unended, self.table.close[:, self.position[name]], np.nan)
+        refuse(np.isinf(values), name, dates, values, "and a signal must be finite. Leave that cell empty.")
+        known = last_known(values)[bars]
+        if np.isnan(known).all():
+            raise InputError(
+                f"the signal '{name}' has no value by the last bar, {dates[bars][-1]}. Give a longer series."
+            )
+        self.warnings += quality.of_carried(name, dates, values, bars)
+        return known
+
+    def daily_until(self, name: str) -> datetime.date | None:
+        """The date of a series' last value, if its last five came within about a week."""
+        dates = self.table.dates[self.unended & ~np.isnan(self.table.close[:, self.position[name]])][-5:]
+        return dates[-1].item() if len(dates) == 5 and (dates[-1] - dates[0]).astype(int) <= 8 else None
 
     def rate(self, name: str, bars: Bools) -> Rate:
         series, dates = self.settings.series[name], self.table.dates

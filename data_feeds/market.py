@@ -1,11 +1,14 @@
 """The data of a run, on one calendar and in the units that the ledger needs."""
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from backtester.ground.arrays import Dates, Floats
+from backtester.ground.arrays import Bools, Dates, Floats
+
+BY_ASSET = ("open", "high", "low", "volume")
+"""The arrays of days by assets that a market may lack."""
 
 
 class Split(NamedTuple):
@@ -26,6 +29,15 @@ class Rate:
     """Fractions."""
     per_bar: bool = False
     """Whether the values are for one bar. Otherwise they are annual and effective."""
+
+
+class BarExtras(NamedTuple):
+    """What a history keeps of one bar beside its closes."""
+
+    open: Floats | None
+    high: Floats | None
+    low: Floats | None
+    signals: Sequence[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,3 +66,46 @@ class Market:
 
     One may lie after the last bar, since a vendor rescales the past before that day has finished.
     """
+    high: Floats | None = None
+    """Days by `assets`, on the close's scale, and NaN where unknown or wrong. None unless asked for."""
+    low: Floats | None = None
+    signals: Mapping[str, Floats] = field(default_factory=dict)
+    """Each as known at each bar's close: carried forward, and NaN before its first value."""
+    daily_signals: Mapping[str, datetime.date] = field(default_factory=dict)
+    """The latest date of each signal that has lately had a value every day. A live bar waits for those."""
+
+    def extras_on(self, day: int) -> BarExtras | None:
+        """None if the run asks for neither ranges nor signals."""
+        if self.high is None and not self.signals:
+            return None
+        signals = [values[day] for values in self.signals.values()]
+        if self.high is None or self.low is None:
+            return BarExtras(None, None, None, signals)
+        return BarExtras(
+            None if self.open is None else self.open[day], self.high[day], self.low[day], signals
+        )
+
+    def on_bars(self, bars: slice | Bools) -> "Market":
+        """The same market with only those rows."""
+        optional: dict[str, Any] = {
+            name: values[bars] for name in BY_ASSET if (values := getattr(self, name)) is not None
+        }
+        return replace(
+            self,
+            dates=self.dates[bars],
+            close=self.close[bars],
+            rates={name: Rate(rate.values[bars], rate.per_bar) for name, rate in self.rates.items()},
+            signals={name: values[bars] for name, values in self.signals.items()},
+            **optional,
+        )
+
+    def of_assets(self, assets: Sequence[str], factors: Sequence[str]) -> "Market":
+        """Some of its assets, in that order, with some others as factors."""
+        columns = [self.assets.index(name) for name in (*assets, *factors)]
+        optional: dict[str, Any] = {
+            name: values[:, columns[: len(assets)]]
+            for name in BY_ASSET
+            if (values := getattr(self, name)) is not None
+        }
+        close = self.close[:, columns]
+        return replace(self, assets=tuple(assets), factors=tuple(factors), close=close, **optional)

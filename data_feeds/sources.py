@@ -127,19 +127,22 @@ def read_feeds(
     refresh: bool = False,
     live: bool = False,
     volume: bool = False,
+    ranges: bool = False,
     named: Iterable[str] = (),
 ) -> PriceTable:
     """What the feeds hold, as one table. Symbols that could not be read are in its `faults`.
 
-    With `volume`, files also give the money traded. A `named` column is never taken for a side column.
+    With `volume`, files also give the money traded, and with `ranges` highs and lows. A `named` column is
+    never taken for a side column.
     """
-    wanted = Wanted(volume, frozenset(named))
+    wanted = Wanted(volume, frozenset(named), ranges)
     names = [feed.name if isinstance(feed, LocalFeed) else type(feed).__name__ for feed in feeds]
     tables = []
     for feed, name in zip(feeds, names, strict=True):
         if isinstance(feed, LocalFeed):
             feed.wanted = wanted
-        for switch, on in ("refresh", refresh or live), ("live", live), ("needs_volume", volume):
+        switches = {"refresh": refresh or live, "live": live, "needs_volume": volume, "needs_ranges": ranges}
+        for switch, on in switches.items():
             if on and getattr(feed, switch, None) is False:
                 setattr(feed, switch, True)
         try:

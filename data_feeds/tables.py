@@ -9,6 +9,7 @@ from backtester.ground.spacing import name_of_bars
 from backtester.ground.wording import counted
 from data_feeds.bars import PriceTable
 from data_feeds.limits import check_shape
+from data_feeds.market import BY_ASSET
 
 # The same price, saved once as text and once in binary, may differ in its last digits.
 SAME_PRICE = 1e-12
@@ -35,8 +36,9 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
     position = {symbol: column for column, symbol in enumerate(symbols)}
     close = np.full((len(dates), len(symbols)), np.nan)
     origin = np.zeros(close.shape, np.int32)
-    opens = close.copy() if any(table.open is not None for table in tables) else None
-    volume = close.copy() if any(table.volume is not None for table in tables) else None
+    beside = {
+        key: close.copy() for key in BY_ASSET if any(getattr(table, key) is not None for table in tables)
+    }
     faults: dict[str, str] = {}
     for number, table in enumerate(tables):
         faults = {**table.faults, **faults}
@@ -54,8 +56,8 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
             )
         origin[block] = np.where(np.isnan(before), number, origin[block])
         close[block] = np.where(np.isnan(before), table.close, before)
-        for whole, part in (opens, table.open), (volume, table.volume):
-            if whole is not None and part is not None:
+        for key, whole in beside.items():
+            if (part := getattr(table, key)) is not None:
                 whole[block] = np.where(np.isnan(whole[block]), part, whole[block])
     notes = tuple(note for table in tables for note in table.notes)
     warnings = tuple(warning for table in tables for warning in table.warnings)
@@ -74,16 +76,18 @@ def merge(tables: Sequence[PriceTable], name_of: Callable[[int], str]) -> PriceT
         dates,
         symbols,
         close,
-        opens,
+        beside.get("open"),
         notes,
         warnings,
         faults,
         percent,
         until,
         origins,
-        volume,
+        beside.get("volume"),
         actions,
         splits,
+        beside.get("high"),
+        beside.get("low"),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from backtester.engine.books.flows import Flow
 from backtester.engine.execution.lots import Lots
 from backtester.ground.arrays import Floats
-from data_feeds.market import Market
+from data_feeds.market import BarExtras, Market
 
 
 @dataclass(slots=True)
@@ -29,6 +29,7 @@ class Day:
     flows: tuple[Flow, ...] = ()
     """What the owner does at this close, before the decision."""
     lots: Lots | None = None
+    extras: BarExtras | None = None
 
 
 def annual_rates(market: Market, periods_per_year: float) -> dict[str, Floats]:
@@ -42,8 +43,10 @@ def days_of(market: Market, periods_per_year: float, first: int = 0) -> Iterator
     rates = {name: values.tolist() for name, values in annual_rates(market, periods_per_year).items()}
     per_bar = frozenset(name for name, rate in market.rates.items() if rate.per_bar)
     close = np.require(market.close, float, ["C", "W"])
+    has_extras = market.high is not None or bool(market.signals)
     for day, date in enumerate(market.dates[first:].tolist(), first):
         today = {name: values[day] for name, values in rates.items()} if rates else rates
         opens = None if market.open is None else market.open[day]
         volume = None if market.volume is None else market.volume[day]
-        yield Day(date, close[day], opens, today, per_bar, volume)  # type: ignore[arg-type]
+        extras = market.extras_on(day) if has_extras else None
+        yield Day(date, close[day], opens, today, per_bar, volume, extras=extras)  # type: ignore[arg-type]

@@ -36,7 +36,7 @@ class Loop:
             account.context.threads = threads
 
     def step(self, day: Day, settled: Mapping[str, Settled] | None = None) -> None:
-        self.history.append(day.date, day.close)
+        self.history.append(day.date, day.close, day.extras)
         if self._liquidity is not None:
             self._liquidity.append(day.volume)
         if self.history.day >= self._context.first_day:

@@ -10,3 +10,8 @@ Dates = NDArray[np.datetime64]
 
 # numpy deprecates adding a bare number to a date.
 ONE_DAY = np.timedelta64(1, "D")
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that cannot be written to, and whose flag cannot be set back."""
+    return np.asarray(array.data.toreadonly())

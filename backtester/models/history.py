@@ -6,7 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from backtester.ground.arrays import Bools, Floats, Ints
+from backtester.ground.arrays import read_only as read_only
 from backtester.models.compiled import kernel
+from backtester.models.extras import Extras
+from data_feeds.market import BarExtras
 
 
 class History:
@@ -24,6 +27,8 @@ class History:
         stale_limit: int = 5,
         stale_days: int = 0,
         room: int = 256,
+        ranges: bool = False,
+        signals: Sequence[str] = (),
     ) -> None:
         self.assets = tuple(assets)
         self.series = (*assets, *factors)
@@ -47,14 +52,17 @@ class History:
         self.listed: Bools = read_only(np.zeros(len(self.assets), dtype=bool))
         """Which assets are open or only shut, as against not yet listed or gone."""
         self._make_room(max(room, 2))
+        self.extras = Extras(len(self.assets), ranges, signals, max(room, 2))
 
-    def append(self, date: datetime.date, close: Floats) -> None:
+    def append(self, date: datetime.date, close: Floats, extras: BarExtras | None = None) -> None:
         """Take in one bar: a close for each of `series`, NaN where there is none, 0 if it is worthless."""
         day = self.day = self.day + 1
         before, self.date = self.date, date
         if day == len(self._prices):
             self._make_room(2 * day)
         self.dates.append(date)
+        if extras is not None:
+            self.extras.append(day, extras)
         was_complete = self.complete
         self.complete = _take_in(close, self._prices, self._returns, day)
         if not (self.complete and was_complete):
@@ -123,8 +131,3 @@ def _take_in(close: Floats, prices: Floats, returns: Floats, day: int) -> bool:
         if day:
             returns[day - 1, series] = prices[day, series] / before - 1.0
     return complete
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    """A view that cannot be written to, and whose flag cannot be set back."""
-    return np.asarray(array.data.toreadonly())

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, StrictBool
@@ -48,6 +48,10 @@ class RiskModel:
         Whether VaR and ES are corrected from the strategy's own past forecasts and outcomes.
     log_returns : bool, default False
         Whether the model takes and forecasts log returns. VaR and ES are reported as simple returns.
+    signals_needed : tuple of str, default ()
+        Series that it reads in `window.signals`. They are not traded unless `assets` lists them.
+    ranges_needed : bool, optional
+        Whether it reads a window's `open`, `high` or `low`. By default that is seen from its code.
 
     Examples
     --------
@@ -65,6 +69,17 @@ class RiskModel:
     refit_every: int = 10
     calibrate: bool = False
     log_returns = False
+    if TYPE_CHECKING:  # so that a subclass may write either an attribute or a property
+
+        @property
+        def signals_needed(self) -> tuple[str, ...]: ...
+
+        @property
+        def ranges_needed(self) -> bool | None: ...
+
+    else:
+        signals_needed = ()
+        ranges_needed = None
 
     _given: tuple[tuple[Any, ...], dict[str, Any]]
 

@@ -1,10 +1,11 @@
 """The returns that a model is fitted to. Every model's days are chosen here."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from backtester.ground.arrays import Bools, Floats, Ints
+from backtester.ground.arrays import Bools, Dates, Floats, Ints
 from backtester.ground.errors import FitError
 from backtester.models.context import Remarks
 from backtester.models.history import History, read_only
@@ -143,17 +144,65 @@ class Window:
     @cached_property
     def own_returns(self) -> Floats:
         """Days by assets: the latest `length` returns of each asset, and NaN where it has none."""
+        days, present = self._own_days
+        if present is None:
+            return self.universe.returns(self._last - len(days), self._last)
+        start = int(days[0]) if len(days) else self._last
+        return np.where(present, self.universe.returns(start, self._last)[np.subtract(days, start)], np.nan)
+
+    @cached_property
+    def dates(self) -> Dates:
+        """The date of each row of `own_returns`, as `datetime64[D]`."""
+        history = self.universe.history
+        return history.extras.dates(history.dates)[self._own_bars]
+
+    @cached_property
+    def close(self) -> Floats:
+        """The closes at which `own_returns` end, row for row, and NaN where those are."""
+        return self._beside_returns(self.universe.history.prices)
+
+    @cached_property
+    def open(self) -> Floats:
+        """Opening prices, row for row with `own_returns` and adjusted as `close` is. NaN for none."""
+        return self._beside_returns(self.universe.history.extras.range("open"))
+
+    @cached_property
+    def high(self) -> Floats:
+        """Each day's highest price, row for row with `own_returns`, on the scale of `close`. NaN for none."""
+        return self._beside_returns(self.universe.history.extras.range("high"))
+
+    @cached_property
+    def low(self) -> Floats:
+        """Each day's lowest price, as `high`."""
+        return self._beside_returns(self.universe.history.extras.range("low"))
+
+    @cached_property
+    def signals(self) -> Mapping[str, Floats]:
+        """Each signal's raw values by name, as known at the close of each row of `own_returns`."""
+        return self.universe.history.extras.signals(self._own_bars)
+
+    def _beside_returns(self, prices: Floats) -> Floats:
+        return np.where(np.isnan(self.own_returns), np.nan, prices[self._own_bars][:, self.universe.columns])
+
+    @cached_property
+    def _own_bars(self) -> Ints:
+        """A return's row is that of the bar before the one on which it ends."""
+        days = self._own_days[0]
+        return np.arange(days.start + 1, days.stop + 1) if isinstance(days, range) else days + 1
+
+    @cached_property
+    def _own_days(self) -> tuple[Days, Bools | None]:
+        """The rows of `own_returns`, and which assets count on each. None if no market was shut."""
         universe, last = self.universe, self._last
         first = max(self._first, int(universe.listings.min()))
         latest = first if self.length is None else max(first, last - self.length)
         if universe.history.last_gap <= latest:
-            return universe.returns(latest, last)
+            return range(latest, last), None
         present = universe.present(first, last)
         if self.length is not None:
             present &= np.cumsum(present[::-1], axis=0)[::-1] <= self.length
         days = np.flatnonzero(present.any(axis=1))
-        start = int(days[0]) if len(days) else last - first
-        return np.where(present[days], universe.returns(first + start, last)[days - start], np.nan)
+        return first + days, present[days]
 
     @cached_property
     def with_factors(self) -> Floats:

@@ -78,9 +78,11 @@ def efficient_frontiers(plan: Plan, points: int, progress: Callable[[int], None]
         stale_limit=scenario.backtest.stale_limit,
         stale_days=scenario.backtest.stale_days,
         room=bars,
+        ranges=market.high is not None,
+        signals=tuple(market.signals),
     )
-    for date, close in zip(market.dates[:bars].tolist(), market.close, strict=False):
-        history.append(date, close)
+    for day, date in enumerate(market.dates[:bars].tolist()):
+        history.append(date, market.close[day], market.extras_on(day))
     for entry in scenario.entries:
         for file in entry.dated:
             file.show(history.date)

@@ -81,8 +81,9 @@ def _scaled(table: PriceTable, holdings: Sequence[Holding]) -> PriceTable:
     ]
     if skipped:
         note += f"; the prices already allow for the split of {some(skipped, 3)}"
-    opens = None if table.open is None else table.open * scale
-    return dataclasses.replace(table, close=table.close * scale, open=opens, notes=(*table.notes, note))
+    prices = {key: getattr(table, key) for key in ("close", "open", "high", "low")}
+    scaled = {key: values * scale for key, values in prices.items() if values is not None}
+    return dataclasses.replace(table, notes=(*table.notes, note), **scaled)
 
 
 def _doubts(holdings: Sequence[Holding]) -> list[str]:

@@ -16,7 +16,7 @@ from data_feeds.files.dates import Moments
 from data_feeds.files.grid import Table, distinct, shown
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.options import ReadOptions, option
-from data_feeds.files.picks import Layout, Pick
+from data_feeds.files.picks import Layout, Pick, RangeColumns
 from data_feeds.files.volumes import money_traded
 from data_feeds.files.words import as_name, field_of
 from data_feeds.tables import SAME_PRICE, place, span
@@ -89,6 +89,8 @@ class Assembly:
         percent = frozenset(symbol for symbol, pick, _, _ in parts if self.numbers.read(pick.close).percent)
         volume = self._volume(parts, position) if with_volume else None
 
+        high, low = self._ranges(parts, position)
+
         def trimmed(matrix: Floats) -> Floats:
             return (matrix if kept.all() and days.all() else matrix[np.ix_(kept, days)]).T
 
@@ -112,7 +114,36 @@ class Assembly:
             origins=dict.fromkeys(names, self.table.origin.name),
             volume=None if volume is None else trimmed(volume),
             actions=actions,
+            high=None if high is None else trimmed(high),
+            low=None if low is None else trimmed(low),
         )
+
+    def _ranges(
+        self, parts: list[_Part], position: dict[str, int]
+    ) -> tuple[Floats, Floats] | tuple[None, None]:
+        """Symbols by days. Several rows of one day give its highest high and its lowest low."""
+        read: dict[Pick, list[Floats]] = {}
+        for _, pick, values, _ in parts:
+            if pick.range is not None and pick not in read:
+                read[pick] = self._high_and_low(pick, pick.range, values.close)
+        if not read:
+            return None, None
+        high, low = np.full((2, len(position), len(self.dates)), np.nan)
+        for symbol, pick, values, rows in parts:
+            if pick in read:
+                rows = _with_value(rows, values.close)
+                np.fmax.at(high[position[symbol]], self.slots[rows], read[pick][0][rows])
+                np.fmin.at(low[position[symbol]], self.slots[rows], read[pick][1][rows])
+        return high, low
+
+    def _high_and_low(self, pick: Pick, columns: RangeColumns, close: Floats) -> list[Floats]:
+        for at in columns.high, columns.low:
+            if (bad := self.numbers.read(at).bad & ~np.isnan(close)).any():
+                complaint = self.numbers.complaint(at, int(bad.argmax()))
+                self.table.warnings.append(f"{complaint} That day's range is not used.")
+        with np.errstate(all="ignore"):
+            scale = 1.0 if columns.raw_close is None else close / self._column(pick, columns.raw_close)
+            return [self._column(pick, at) * scale for at in (columns.high, columns.low)]
 
     def _volume(self, parts: list[_Part], position: dict[str, int]) -> Floats | None:
         traded = {pick: money_traded(self.table, pick, self.numbers) for pick in self.layout.picks}
@@ -269,7 +300,8 @@ class Assembly:
             (some(symbols) or "no values")
             + (f" from {column}" if column else "")
             + (f" by {table.called(by)}" if by is not None else "")
-            + (", with opens" if any(pick.open is not None for pick in picks) else ""),
+            + (", with opens" if any(pick.open is not None for pick in picks) else "")
+            + (", with highs and lows" if any(pick.range for pick in picks) else ""),
             days,
             table.other_dates and table.header and f"dates from {table.called(table.date_column or 0)}",
             *table.remarks,

@@ -21,6 +21,8 @@ class BarColumns:
     """Columns that keep between a high and a low. `close` is None if the values do not tell which it is."""
 
     members: tuple[int, ...]
+    high: int
+    low: int
     close: int | None = None
     open: int | None = None
     rival: int | None = None
@@ -66,7 +68,7 @@ class Evidence:
         if not found:
             return None
         _, ends, between = min(found)
-        return BarColumns(tuple(sorted(ends + between)), *self._close_and_open(between))
+        return BarColumns(tuple(sorted(ends + between)), ends[0], ends[1], *self._close_and_open(between))
 
     def _close_and_open(self, columns: list[int]) -> tuple[int | None, ...]:
         """An open lies near the close before it, while a close is two sessions from the open before it."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from data_feeds.files.grid import Table
 from data_feeds.files.spellings import is_written_date
-from data_feeds.files.words import CLOSES, DATES, MEASURES, NAMES, as_name, field_of, split_label
+from data_feeds.files.words import CLOSES, DATES, MEASURES, NAMES, RANGE, as_name, field_of, split_label
 
 Row = dict[int, str]
 
@@ -69,7 +69,7 @@ def _field_row(rows: list[Row], columns: list[int], chosen: bool) -> Row | None:
         if (
             len(fields) > 1
             and len(fields) == len(labels)
-            and (chosen or "range" in fields)
+            and (chosen or not set(fields).isdisjoint(RANGE))
             and (len(rows) > 1 or not all(map(str.isupper, labels)))
         ):
             return row

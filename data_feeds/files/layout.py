@@ -16,7 +16,7 @@ from data_feeds.files.grid import Table
 from data_feeds.files.header import Heading, headings
 from data_feeds.files.numbers import NumberReader
 from data_feeds.files.options import ReadOptions, option
-from data_feeds.files.picks import USUAL, Layout, Pick, Wanted
+from data_feeds.files.picks import USUAL, Layout, Pick, RangeColumns, Wanted
 from data_feeds.files.side_columns import counts_rows, is_aside, is_text, side_table, symbol_column
 from data_feeds.files.times import time_column
 from data_feeds.files.unlabelled import bar_by_values, without_header
@@ -86,6 +86,10 @@ def find_layout(
         layout.picks = with_actions(table, layout.picks, every, options.adjust)
         sides = {table.called(at) for pick in layout.picks for at in pick.actions.used}
         layout.ignored = [name for name in layout.ignored if name not in sides]
+    if not wanted.ranges:
+        layout.picks = [
+            dataclasses.replace(pick, range=None) if pick.range else pick for pick in layout.picks
+        ]
     layout.symbol_column = by
     return layout
 
@@ -141,6 +145,7 @@ def _by_field(
                     volume=_first(by_field["volume"]),
                     turnover=_first(by_field["turnover"]),
                     traded_at=_first(prices),
+                    range=_range_of(kind, by_field),
                 )
             )
     if lacking and not picks:
@@ -154,6 +159,17 @@ def _by_field(
             f"{table.origin.name} has no closing price for {some(list(map(str, lacking)))}."
         )
     return picks
+
+
+def _range_of(kind: str | None, by_field: dict[str | None, list[int]]) -> RangeColumns | None:
+    """The high and the low that go with a close of that kind."""
+    if kind == "adjusted" and by_field["adjusted high"] and by_field["adjusted low"]:
+        return RangeColumns(by_field["adjusted high"][0], by_field["adjusted low"][0])
+    if kind not in CLOSES or not (by_field["high"] and by_field["low"]):
+        return None
+    # Without an unadjusted close they are taken as they stand, and checked against the adjusted one.
+    raw = [at for other in CLOSES[1:] for at in by_field[other]] if kind == "adjusted" else []
+    return RangeColumns(by_field["high"][0], by_field["low"][0], _first(raw))
 
 
 def _first(columns: list[int]) -> int | None:

@@ -12,6 +12,8 @@ class Wanted:
     volume: bool = False
     names: frozenset[str] = frozenset()
     """Series that it names. A column with such a name is read even if its values suggest a side column."""
+    ranges: bool = False
+    """Highs and lows."""
 
 
 USUAL = Wanted()
@@ -37,6 +39,20 @@ class ActionColumns:
 
 
 @dataclass(frozen=True)
+class RangeColumns:
+    """Where a series' highs and lows stand."""
+
+    high: int
+    low: int
+    raw_close: int | None = None
+    """The close on their scale, if the series' own is adjusted and they are not."""
+
+    @property
+    def used(self) -> list[int]:
+        return [at for at in (self.high, self.low, self.raw_close) if at is not None]
+
+
+@dataclass(frozen=True)
 class Pick:
     """The columns of one series, or of every symbol in a long table."""
 
@@ -53,6 +69,7 @@ class Pick:
     traded_at: int | None = None
     """The price of one unit of `volume`: the unadjusted close, if there is one."""
     actions: ActionColumns = ActionColumns()
+    range: RangeColumns | None = None
 
     @property
     def is_adjusted(self) -> bool:

@@ -180,4 +180,5 @@ def _last_line_matters(complete: Table, options: ReadOptions, wanted: Wanted) ->
     used.update(
         at for pick in layout.picks if options.adjust and not pick.is_adjusted for at in pick.actions.used
     )
+    used.update(at for pick in layout.picks if pick.range for at in pick.range.used)
     return max(complete.columns) in used

@@ -10,7 +10,7 @@ from data_feeds.files.by_values import Evidence
 from data_feeds.files.grid import Table
 from data_feeds.files.numbers import NumberReader, is_missing
 from data_feeds.files.options import option
-from data_feeds.files.picks import Pick
+from data_feeds.files.picks import Pick, RangeColumns
 
 
 def bar_by_values(table: Table, evidence: Evidence, with_volume: bool, warn: bool) -> Pick | None:
@@ -32,16 +32,16 @@ def bar_by_values(table: Table, evidence: Evidence, with_volume: bool, warn: boo
         )
     volume, turnover = evidence.volume_and_turnover(bar.close) if with_volume else (None, None)
     label = f"{table.called(bar.close)}, as the close"
-    return _adjusted(
-        table, Pick(None, bar.close, label, bar.open, None, volume, turnover, bar.close), evidence
-    )
+    pick = Pick(None, bar.close, label, bar.open, None, volume, turnover, bar.close)
+    return _adjusted(table, dataclasses.replace(pick, range=RangeColumns(bar.high, bar.low)), evidence)
 
 
 def _adjusted(table: Table, pick: Pick, evidence: Evidence) -> Pick:
     if (at := evidence.adjusted(pick.close, list(evidence.values))) is None:
         return pick
     label = f"{table.called(at)}, as the adjusted close"
-    return dataclasses.replace(pick, close=at, label=label, raw_close=pick.close)
+    ends = pick.range and dataclasses.replace(pick.range, raw_close=pick.close)
+    return dataclasses.replace(pick, close=at, label=label, raw_close=pick.close, range=ends)
 
 
 def without_header(table: Table, columns: list[int], numbers: NumberReader, evidence: Evidence) -> list[Pick]:
@@ -55,7 +55,8 @@ def without_header(table: Table, columns: list[int], numbers: NumberReader, evid
         first, high, low, last = (numbers.read(at).values for at in columns[:4])
         inside = (low <= np.minimum(first, last)) & (np.maximum(first, last) <= high) & (high < 1.5 * low)
         if inside.sum() > 0.9 * np.isfinite(first + high + low + last).sum():
-            pick = Pick(None, columns[3], f"column {columns[3] + 1}, as the close", columns[0])
+            label = f"column {columns[3] + 1}, as the close"
+            pick = Pick(None, columns[3], label, columns[0], range=RangeColumns(columns[1], columns[2]))
             return [_adjusted(table, pick, evidence)]
     raise InputError(
         f"{table.origin.name} has no header, so its {len(columns)} columns of numbers have no names. Add "

@@ -49,10 +49,13 @@ _PHRASES = {
         cours d ouverture, premier, apertura, abrir, aperto, abertura, openingskoers, otwarcie,
         kurs otwarcia""",
     "adjusted open": "adj open, adjopen, adjusted open, open adj, open adjusted",
-    "range": """high, low, high price, low price, adj high, adj low, px high, px low, max, min, hoch, tief,
-        tageshoch, tagestief, hochst, tiefst, haut, bas, plus haut, plus bas, maximo, minimo, maxima,
-        minima, massimo, alto, bajo, basso, baixo, hoog, laag, hoogste, laagste, najwyzszy, najnizszy, maks,
-        bid, ask, px bid, px ask""",
+    "high": """high, high price, price high, px high, day high, daily high, dly high, prchd, askhi, max, hoch,
+        tageshoch, hochst, haut, plus haut, maximo, maxima, massimo, alto, hoog, hoogste, najwyzszy, maks""",
+    "low": """low, low price, price low, px low, day low, daily low, dly low, prcld, bidlo, min, tief,
+        tagestief, tiefst, bas, plus bas, minimo, minima, bajo, basso, baixo, laag, laagste, najnizszy""",
+    "adjusted high": "adj high, adjhigh, adjusted high, high adj, high adjusted",
+    "adjusted low": "adj low, adjlow, adjusted low, low adj, low adjusted",
+    "side": "bid, ask, px bid, px ask",
     "volume": """volume, vol, px volume, volumen, volumi, wolumen, stuck, stucke, volume shares,
         shares traded, total traded quantity, tottrdqty, cshtrd, dly vol""",
     "turnover": """turnover, amount, value traded, traded value, trading value, dollar volume, quote volume,
@@ -84,7 +87,8 @@ _OTHER_SCRIPTS = {
     "close": "收盘 收盘价 收盤 收盤價 終値 종가 закрытие",
     "price": "цена курс",
     "open": "开盘 开盘价 開盤 開盤價 始値 시가 откр открытие",
-    "range": "最高 最低 最高价 最低价 最高價 最低價 高値 安値 고가 저가 макс мин",
+    "high": "最高 最高价 最高價 高値 고가 макс",
+    "low": "最低 最低价 最低價 安値 저가 мин",
     "volume": "成交量 交易量 成交股數 出来高 거래량 объем",
     "turnover": "成交额 成交金额 成交金額 売買代金 거래대금 оборот",
     "factor": "复权因子 調整係数",
@@ -101,7 +105,9 @@ CLOSES = ("adjusted", "close", "quote", "settlement", "last", "price", "value")
 """What can stand for a day's price, best first. A `quote` is negative if it is a bid-ask midpoint."""
 ACTIONS = ("dividend", "gain", "split", "factor")
 """A `gain` is a payout beside the dividend. A `factor` turns a close into an adjusted one."""
-MEASURES = (*CLOSES, "open", "adjusted open", "range", "volume", "turnover", *ACTIONS, "other")
+RANGE = ("high", "low", "adjusted high", "adjusted low", "side")
+"""Prices that lie around the close."""
+MEASURES = (*CLOSES, "open", "adjusted open", *RANGE, "volume", "turnover", *ACTIONS, "other")
 DATES = ("date", "foreign date", "time")
 NAMES = ("key", "symbol", "label")
 """What can tell the symbols of a long table apart, best first."""

@@ -92,6 +92,10 @@ class Strategy(ABC):
     the same checks. A subclass does not inherit this."""
     weights_of_all_wealth: bool = False
     """Whether weights are shares of all the wealth even if the rule has read `view.tradable`."""
+    ranges_needed: bool | None = None
+    """Whether it reads `view.open`, `view.high` or `view.low`. By default that is seen from its code."""
+    signals_needed: Sequence[str] = ()
+    """Series that it reads in `view.signals`, beside those of `kind = "signal"`."""
 
     _engine_timing: Timing | None = None
     """`rebalance` and `band`. They are kept apart, because a rule may have attributes of those names."""

@@ -1,7 +1,7 @@
 """What a strategy may know at a close."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -12,7 +12,7 @@ from backtester.engine.balance import Balance
 from backtester.engine.books.interest import NO_RATES, Rates
 from backtester.engine.costs import Costs
 from backtester.engine.scoring.outlook import Outlook
-from backtester.ground.arrays import Bools, Floats
+from backtester.ground.arrays import Bools, Dates, Floats
 from backtester.ground.errors import InputError
 from backtester.ground.spacing import TRADING_DAYS
 from backtester.models.context import Context
@@ -136,6 +136,31 @@ class View:
         return self._history.returns
 
     @property
+    def dates(self) -> Dates:
+        """The date of each row of `prices`, as `datetime64[D]`."""
+        return self._history.extras.dates(self._history.dates)
+
+    @property
+    def open(self) -> Floats:
+        """Opening prices, row for row with `prices` and adjusted as they are. NaN where there is none."""
+        return self._history.extras.range("open")
+
+    @property
+    def high(self) -> Floats:
+        """Each day's highest price, row for row with `prices` and on their scale. NaN where there is none."""
+        return self._range("high")
+
+    @property
+    def low(self) -> Floats:
+        """Each day's lowest price, as `high`."""
+        return self._range("low")
+
+    @property
+    def signals(self) -> Mapping[str, Floats]:
+        """Each signal's raw values by name, one for each row of `prices`. NaN before its first value."""
+        return self._history.extras.signals()
+
+    @property
     def tradable(self) -> Bools:
         """Which assets have a price today. A trade in any other waits for its next price.
 
@@ -218,6 +243,15 @@ class View:
             The limit's name, such as "max_turnover".
         """
         self._log.binding(limit)
+
+    def _range(self, field: str) -> Floats:
+        extras = self._history.extras
+        if extras.has_ranges and not extras.any_range:
+            self._log.warn_once(
+                "It reads highs and lows, and the data has none so far, so they are NaN. "
+                "Give a source with High and Low columns."
+            )
+        return extras.range(field)
 
     def _is_for(self, rule: object) -> bool:
         return self._standing.rule is rule or self._standing.rule is None

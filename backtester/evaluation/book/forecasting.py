@@ -57,6 +57,8 @@ class BookModel:
             stale_limit=terms.stale_limit,
             stale_days=terms.stale_days,
             room=len(market.dates),
+            ranges=market.high is not None,
+            signals=tuple(market.signals),
         )
         past = self._replay(progress)
         self._forecast, self._weights = self._today(past)
@@ -103,7 +105,7 @@ class BookModel:
         forecaster = Forecaster(self._model, context, history, levels=self._levels)
         made: tuple[PortfolioForecast, Floats, list[float]] | None = None
         for bar, (date, close) in enumerate(zip(market.dates.tolist(), market.close, strict=True)):
-            history.append(date, close)
+            history.append(date, close, market.extras_on(bar))
             if made is not None and np.abs(made[1][~history.tradable]).sum() < MOST_SHUT - 1e-9:
                 realised = float(np.nan_to_num(history.returns[-1]) @ made[1])
                 record.bars.append(bar)

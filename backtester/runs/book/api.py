@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from backtester.evaluation.book.stress import Stress, Stresses
 from backtester.evaluation.coverage import assess
 from backtester.ground.arrays import Dates, Floats
 from backtester.ground.errors import InputError
+from backtester.ground.needs import needs_ranges, signals_of
 from backtester.ground.spacing import name_of_bars
 from backtester.models.risk_model import RiskModel
 from backtester.runs.book.choices import (
@@ -126,6 +126,7 @@ def book_risk(
     if question.wealth is not None and not source.positions.in_weights:
         raise InputError("wealth is for a book of weights, and this one is in money. Add a cash row instead.")
     keys = {key: getattr(question, key) for key in ("date", "wealth", "partial")}
+    keys |= {"signals": signals_of([model]), "ranges": needs_ranges(model)}
     held = priced(source, data, [*model.series_needed, *moves], options=options, **keys)
     book, market, today = held.book, held.market, held.today
     read = (*market.notes, *book.notes)
@@ -146,7 +147,7 @@ def book_risk(
 
     levels = list(dict.fromkeys(question.confidence))
     paths = {bars: _paths(model, question, len(values), bars, say) for bars in question.horizon}
-    past = replace(market, dates=market.dates[: today + 1], close=market.close[: today + 1])
+    past = market.on_bars(slice(today + 1))
     fitted = BookModel(model, past, values / gross, levels, question.seed, progress)
     risk, parts = _risk(fitted, levels, paths, gross, net)
     history, coverage = _checked(fitted.record, market.dates, levels, gross, question.seed)

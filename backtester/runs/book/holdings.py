@@ -116,6 +116,8 @@ def priced(
     wealth: float | None,
     partial: bool,
     options: ReadOptions | None,
+    signals: Sequence[str] = (),
+    ranges: bool = False,
 ) -> Priced:
     """Value the positions on the last bar up to the date. `also` are series that need not be held."""
     positions, symbols, names, calendar = source.positions, list[str](), dict[str, str](), []
@@ -138,7 +140,7 @@ def priced(
         return list(dict.fromkeys([*held, *names.values()]))
 
     if data is not None:
-        market = load_market(*_settings(data), options=options, choose=choose)
+        market = load_market(*_settings(data), signals=signals, ranges=ranges, options=options, choose=choose)
     elif source.market is not None:
         choose(market := source.market)
     else:
@@ -162,9 +164,8 @@ def priced(
     if not held:
         raise InputError(f"the positions of {positions.name} cancel out, so nothing is at risk. Check them.")
     others = tuple(name for name in dict.fromkeys(names.values()) if name not in held)
-    close = market.close[:, [market.assets.index(name) for name in held + others]]
-    bars = ~np.isnan(close[:, : len(held)]).all(axis=1)
-    own = replace(market, dates=market.dates[bars], assets=held, factors=others, close=close[bars], open=None)
+    own = market.of_assets(held, others)
+    own = own.on_bars(np.asarray(~np.isnan(own.close[:, : len(held)]).all(axis=1)))
     price_bars = np.searchsorted(own.dates, market.dates[[latest[name] for name in held]]).tolist()
     found = Priced(book, own, max(price_bars), price_bars, names)
     newest = calendar[0][calendar[0] <= until].max(initial=own.dates[found.today])

@@ -67,6 +67,8 @@ class Setup:
             stale_limit=self.backtest.stale_limit,
             stale_days=self.backtest.stale_days,
             room=len(market.dates),
+            ranges=market.high is not None,
+            signals=tuple(market.signals),
         )
         loop = Loop(history, first_day=self.first_day, seed=self.seed, strict=self.strict)
         for entry in entries:

@@ -76,20 +76,20 @@ def _changed_bars(recorded: Recorded, new: Market, intake: Intake) -> list[str]:
     found += [
         f"{date} was put in" for date in gained if len(dates) and date < dates[-1] and date < new.dates[-1]
     ]
-    names = [*old.assets, *old.factors, *old.rates]
+    names = [*old.assets, *old.factors, *old.rates, *old.signals]
     found += [
         f"{names[late.column]} from {old.dates[late.first]} on had been recorded across a rescaling"
         for late in intake.late
     ]
     rescaled = {late.column for late in intake.late}
     common, was, now = np.intersect1d(dates, new.dates, return_indices=True)
-    divisors = np.concatenate([scale, np.ones(len(old.rates))])
+    divisors = np.concatenate([scale, np.ones(len(old.rates) + len(old.signals))])
     tables = [(names, quotes(old)[first + was] / divisors, quotes(new)[now] / divisors)]
-    if old.open is not None and new.open is not None:
-        own = scale[: len(old.assets)]
-        tables += [
-            ([f"the open of {name}" for name in old.assets], old.open[first + was] / own, new.open[now] / own)
-        ]
+    own = scale[: len(old.assets)]
+    for field in ("open", "high", "low"):
+        if getattr(old, field) is not None and getattr(new, field) is not None:
+            labels = [f"the {field} of {name}" for name in old.assets]
+            tables.append((labels, getattr(old, field)[first + was] / own, getattr(new, field)[now] / own))
     for labels, before, after in tables:
         for day, column in np.argwhere(
             ~np.isclose(before, after, rtol=NOISE, atol=0, equal_nan=True)

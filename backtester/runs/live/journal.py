@@ -15,10 +15,10 @@ from backtester.engine.records import Event, Records
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import InputError
 from backtester.runs.live.database import Database, damaged
-from backtester.runs.live.recorded import OPTIONAL_ARRAYS, Action, Recorded, blob, decoded
+from backtester.runs.live.recorded import Action, Recorded, blob, decoded
 from backtester.runs.storage.manifest import JOURNAL, MANIFEST, require_known
 from backtester.runs.storage.result import Result
-from data_feeds.market import Market
+from data_feeds.market import BY_ASSET, Market
 
 JOURNAL_VERSION = 3
 _CURRENT = ("account", "bars", "days", "fits", "events", "deposits", "actions")
@@ -91,7 +91,8 @@ class Journal:
                 self._db.insert("account", key=key, value=json.dumps(value))
 
     def add_bar(self, day: int, market: Market, quoted: Floats) -> None:
-        optional = {name: getattr(market, name) for name in OPTIONAL_ARRAYS}
+        optional = {name: getattr(market, name) for name in BY_ASSET}
+        signals = [values[day] for values in market.signals.values()]
         self._db.insert(
             "bars",
             day=day,
@@ -99,6 +100,7 @@ class Journal:
             close=blob(market.close[day]),
             rates=blob([rate.values[day] for rate in market.rates.values()]),
             quoted=blob(quoted),
+            **({"signals": blob(signals)} if signals else {}),
             **{name: blob(values[day]) for name, values in optional.items() if values is not None},
         )
 

@@ -129,10 +129,13 @@ class PaperAccount:
         if recorded is not None:
             old, last = recorded.market, recorded.market.dates[-1].item()
             series = [
-                (m.factors, {name: rate.per_bar for name, rate in m.rates.items()}) for m in (old, fresh)
+                (m.factors, {name: rate.per_bar for name, rate in m.rates.items()}, list(m.signals))
+                for m in (old, fresh)
             ]
             if series[0] != series[1]:
-                raise self._refusal({"": "it reads other factors or rates than the journal has"}, fixed=True)
+                raise self._refusal(
+                    {"": "it reads other factors, rates or signals than the journal has"}, fixed=True
+                )
             if redo is not None and redo > last:
                 raise InputError(f"--redo-from {redo} is after the last recorded day, {last}. Give that day.")
             if redo is not None:  # a recorded date may be in the future
@@ -254,6 +257,7 @@ class PaperAccount:
             first_day=plan.first_day,
             factors=market.factors,
             rates={name: rate.per_bar for name, rate in market.rates.items()},
+            **({"signals": list(market.signals)} if market.signals else {}),
             levels=levels,
             scale=self._intake.scale.tolist(),
             delivered=Delivered.up_to([entry.name for entry in self.scenario.entries], eve).plain(),

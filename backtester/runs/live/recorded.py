@@ -22,10 +22,7 @@ from backtester.runs.live.database import Columns
 from backtester.runs.scenario.plan import data_hash
 from backtester.runs.storage.folder import info_from
 from backtester.runs.storage.result import RecordStore, Result
-from data_feeds.market import Market, Rate
-
-# The arrays of days by assets that a market may lack.
-OPTIONAL_ARRAYS: tuple[str, ...] = ("open", "volume")
+from data_feeds.market import BY_ASSET, Market, Rate
 
 
 class Action(NamedTuple):
@@ -49,7 +46,7 @@ class Recorded:
     market: Market
     """In the account's own prices, which a vendor's rescaling never changes."""
     quoted: Floats
-    """Each day's closes and then its rates, as the source last gave them."""
+    """Each day's closes and then its rates and signals, as the source last gave them."""
     records: dict[str, Records]
     books: dict[str, Floats]
     """Each strategy's ledger after each of its days."""
@@ -178,6 +175,7 @@ def _net_units(books: Floats, traded: Floats, adopted: list[int], closes: Floats
 
 def _market(header: dict[str, Any], bars: Columns) -> Market:
     rates = matrix(bars["rates"]).T
+    signals = matrix(bars.get("signals", ())).T
     return Market(
         dates=np.array(bars["date"], dtype="datetime64[D]"),
         assets=tuple(header["info"]["assets"]),
@@ -187,7 +185,8 @@ def _market(header: dict[str, Any], bars: Columns) -> Market:
             name: Rate(values, per_bar)
             for (name, per_bar), values in zip(header["rates"].items(), rates, strict=True)
         },
-        **{name: matrix(bars[name]) for name in OPTIONAL_ARRAYS if any(bars.get(name, ()))},  # type: ignore[arg-type]
+        signals=dict(zip(header.get("signals", ()), signals, strict=True)),
+        **{name: matrix(bars[name]) for name in BY_ASSET if any(bars.get(name, ()))},  # type: ignore[arg-type]
     )
 
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from backtester.ground.arrays import Bools, Floats
 from backtester.ground.errors import InputError
-from backtester.runs.live.recorded import OPTIONAL_ARRAYS
 from backtester.runs.live.rescalings import in_words, split_in
-from data_feeds.market import Market, Rate
+from data_feeds.market import BY_ASSET, Market, Rate
 
 # A rescaling is what most of these latest days have in common, so one corrected close is not taken for it.
 RECENT_DAYS = 63
@@ -42,7 +41,8 @@ class LateRescaling(NamedTuple):
 
 
 def quotes(market: Market) -> Floats:
-    return np.column_stack([market.close, *(rate.values for rate in market.rates.values())])
+    rates = (rate.values for rate in market.rates.values())
+    return np.column_stack([market.close, *rates, *market.signals.values()])
 
 
 def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
@@ -54,7 +54,7 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
         )
     now = before.copy()
     now[old] = quotes(fresh)[new]
-    names, events = (*recorded.assets, *recorded.factors, *recorded.rates), []
+    names, events = (*recorded.assets, *recorded.factors, *recorded.rates, *recorded.signals), []
     factors, late = np.ones(recorded.close.shape[1]), []
     splits = factors.copy()
     for column, name in enumerate(names):
@@ -86,6 +86,8 @@ def compare(recorded: Market, before: Floats, fresh: Market) -> Comparison:
             carried = (
                 (np.arange(len(was)) >= len(was) - RATE_LAG) & (was == was[-1]) & (was == np.roll(was, 1))
             )
+            # A signal that came late was not what a backtest would have seen, which the owner should know.
+            carried &= name in recorded.rates
             changed = old[~np.isclose(was[old], value[old], rtol=NOISE, atol=0) & ~carried[old]]
             changed = changed[~np.isnan(value[changed])]
         if len(changed):
@@ -155,7 +157,7 @@ def extended(recorded: Market, fresh: Market, scale: Floats, later: Bools) -> Ma
     """The recorded bars, then the source's `later` ones in the account's own prices."""
     count = len(recorded.assets)
     optional: dict[str, Any] = {}
-    for name in OPTIONAL_ARRAYS:
+    for name in BY_ASSET:
         if getattr(recorded, name) is not None or getattr(fresh, name) is not None:
             old, new = (
                 np.full((len(each.dates), count), np.nan)
@@ -164,16 +166,21 @@ def extended(recorded: Market, fresh: Market, scale: Floats, later: Bools) -> Ma
                 for each in (recorded, fresh)
             )
             # A volume is money, which a rescaling leaves alone.
-            optional[name] = np.concatenate([old, new[later] * (scale[:count] if name == "open" else 1.0)])
-    rates = {}
-    for name, rate in recorded.rates.items():
-        values = fresh.rates[name].values[later]
-        values = np.where(np.isnan(values), rate.values[-1] if len(rate.values) else np.nan, values)
-        rates[name] = Rate(np.concatenate([rate.values, values]), rate.per_bar)
+            optional[name] = np.concatenate([old, new[later] * (1.0 if name == "volume" else scale[:count])])
+    rates = {
+        name: Rate(_carried_on(rate.values, fresh.rates[name].values[later]), rate.per_bar)
+        for name, rate in recorded.rates.items()
+    }
+    signals = {name: _carried_on(old, fresh.signals[name][later]) for name, old in recorded.signals.items()}
     return replace(
         fresh,
         dates=np.concatenate([recorded.dates, fresh.dates[later]]),
         close=np.concatenate([recorded.close, fresh.close[later] * scale]),
         rates=rates,
+        signals=signals,
         **optional,
     )
+
+
+def _carried_on(old: Floats, new: Floats) -> Floats:
+    return np.concatenate([old, np.where(np.isnan(new), old[-1] if len(old) else np.nan, new)])

@@ -2,7 +2,6 @@
 
 import contextlib
 import datetime
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
@@ -11,9 +10,8 @@ import numpy as np
 from backtester.ground import clock
 from backtester.ground.arrays import Bools, Dates, Floats
 from backtester.ground.errors import InputError, suggest
-from backtester.runs.live.recorded import OPTIONAL_ARRAYS
 from backtester.runs.scenario.loading import LiveSettings
-from data_feeds.market import Market, Rate
+from data_feeds.market import Market
 
 DAY = datetime.timedelta(days=1)
 # A move by this factor or more is more often a wrong price, or a split yet to be adjusted, than a real one.
@@ -145,6 +143,8 @@ class Schedule:
         expected = (before > 0.0).any(axis=0) & (before != 0.0).all(axis=0)  # a price of 0 is the last
         if (missing := np.isnan(market.close[day]) & expected).any():
             return f"a price of {', '.join(names[missing])}"
+        if late := [name for name, last in market.daily_signals.items() if last == market.dates[day - 1]]:
+            return f"a value of {', '.join(late)}"
         return ""
 
 
@@ -218,11 +218,4 @@ def moment(instant: datetime.datetime) -> str:
 
 
 def first_bars(market: Market, days: int) -> Market:
-    optional: dict[str, Any] = {name: getattr(market, name) for name in OPTIONAL_ARRAYS}
-    return replace(
-        market,
-        dates=market.dates[:days],
-        close=market.close[:days],
-        rates={name: Rate(rate.values[:days], rate.per_bar) for name, rate in market.rates.items()},
-        **{name: values[:days] for name, values in optional.items() if values is not None},
-    )
+    return market.on_bars(slice(days))

@@ -17,6 +17,7 @@ from backtester.engine.records import Records
 from backtester.evaluation.tables import RunInfo, StrategyInfo
 from backtester.ground.arrays import Bools
 from backtester.ground.errors import InputError, suggest
+from backtester.ground.needs import needs_ranges, signals_of
 from backtester.ground.spacing import FEWEST_TO_COUNT, bars_per_year
 from backtester.ground.user_code import describe
 from backtester.ground.wording import some
@@ -71,10 +72,13 @@ def prepare(scenario: Scenario, *, refresh: bool = False) -> Plan:
 def read_market(scenario: Scenario, *, refresh: bool = False, live: bool = False) -> Market:
     """The scenario's data, with only the rates that it uses."""
     models = [entry.strategy.model for entry in scenario.entries if entry.strategy.model is not None]
+    readers = [*(entry.strategy for entry in scenario.entries), *models]
     market = load_market(
         scenario.data,
         scenario.base,
         factors=list(dict.fromkeys(name for model in models for name in model.series_needed)),
+        signals=signals_of(readers),
+        ranges=any(map(needs_ranges, readers)),
         periods_per_year=None if scenario.backtest.counts_bars else scenario.backtest.periods_per_year,
         refresh=refresh,
         live=live,
@@ -95,7 +99,7 @@ def checked(scenario: Scenario, market: Market, start: datetime.date | None = No
     """`start` overrides the scenario's own first day."""
     warnings = dict.fromkeys([*scenario.warnings, *market.warnings])
     with within(scenario.origin):
-        if "date" in (*market.assets, *market.factors):
+        if "date" in (*market.assets, *market.factors, *market.signals):
             raise InputError("a series is named 'date', as the column of dates is. Rename it.")
         first_day = _first_day(scenario, market, start or scenario.backtest.start)
         for name, rate in market.rates.items():
@@ -104,6 +108,10 @@ def checked(scenario: Scenario, market: Market, start: datetime.date | None = No
                     f"the rate '{name}' has no value by the first decision, on {market.dates[first_day]}. "
                     "Start later, or give a longer series."
                 )
+        for name, values in market.signals.items():
+            if np.isnan(values[first_day]):
+                known = market.dates[~np.isnan(values)]
+                warnings[f"the signal {name} has no value before {known[0]}, so until then it is NaN."] = None
         for entry in scenario.entries:
             with within(f"strategy '{entry.name}'"):
                 warnings |= dict.fromkeys(_read_dated(entry, market))
@@ -205,12 +213,17 @@ def strategy_info(entry: Entry, records: Records) -> StrategyInfo:
 
 def data_hash(market: Market) -> str:
     digest = hashlib.sha256(repr((market.assets, market.factors, list(market.rates))).encode())
+    if market.signals:
+        digest.update(repr(list(market.signals)).encode())
     digest.update(market.dates.astype("datetime64[D]").astype("<i8").tobytes())
     for values in (
         market.close,
         market.open,
         market.volume,
         *(rate.values for rate in market.rates.values()),
+        market.high,
+        market.low,
+        *market.signals.values(),
     ):
         if values is not None:
             # A NaN has many spellings in bits.
