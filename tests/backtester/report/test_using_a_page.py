@@ -52,6 +52,7 @@ def test_keys_alone_reach_any_days_wealth(browser, held, width):
     browser.press("Enter")
     figures = dict(browser.table("Wealth, on"))
     assert figures == {f"{day:%Y-%m-%d}": f"{value:,.2f}" for day, value in wealth[first:last].items()}
+    assert browser.texts(".figures .hint")[0].startswith(f"Scroll down for all {len(figures)} rows")
     browser.tab_to("From")
     for digit in "10012008":  # the browser's language decides whether the month comes first
         browser.press(digit)

@@ -71,6 +71,7 @@ function listFigures(chart, box, more) {
     if (!left && document.activeElement === more) box.focus();
     more.hidden = !left;
     more.textContent = `More rows (${left.toLocaleString("en")} are left)`;
+    hintAtScrolling();
   };
   more.onclick();
 }
@@ -143,6 +144,7 @@ function addTools(chart) {
   chart.nextElementSibling.after(tools, drawer);
   if (chart.layout.xaxis.type === "date") addRanges(chart, tools, drawer);
   const box = add(drawer, "div", { className: "scroll", tabIndex: 0 });
+  add(drawer, "p", { className: "note hint" });
   const more = add(drawer, "button");
   const refresh = () => drawer.hidden || listFigures(chart, box, more);
   const toggle = add(tools, "button", { textContent: "Figures", ariaExpanded: "false" });

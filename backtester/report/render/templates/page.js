@@ -3,7 +3,7 @@
 
 // Many systems hide scroll bars, and a table that is cut off must not pass for a whole one.
 function hintAtScrolling() {
-  const hints = all(".table .scroll").map((box) => [box, [
+  const hints = all(".scroll:has(table)").map((box) => [box, [
     box.scrollHeight > box.clientHeight + 1 && `down for all ${box.querySelector("tbody").rows.length} rows`,
     box.scrollWidth > box.clientWidth + 1 && "sideways for more columns",
   ].filter(Boolean).join(", and ")]);

@@ -20,8 +20,8 @@ def months(shown: Shown) -> Iterator[Block]:
         [str(year.year), total, *(by_month.get(year.replace(month=month)) for month in range(1, 13))]
         for year, total in latest
     ]
-    first, last = shown.ledger["date"].iloc[[0, -1]]
-    guide = f"After costs. The first starts on {first:%Y-%m-%d}, and the last ends on {last:%Y-%m-%d}."
+    first, last = shown.ledger["date"].to_numpy()[[0, -1]].astype("M8[D]")
+    guide = f"After costs. The first starts on {first}, and the last ends on {last}."
     if len(years) > len(rows):
         guide += f" These are the last {len(rows)} years; `backtester export` gives all."
     yield Table("Returns by month", COLUMNS, rows, guide=guide)

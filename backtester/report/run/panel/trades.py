@@ -32,7 +32,9 @@ def trades(shown: Shown) -> Iterator[Block]:
     )
     yield Table("Trades by reason", columns, totals, note)
 
-    latest = rows.iloc[::-1].iloc[: min(shown.room.rows, MOST_LATEST)]
+    most = min(shown.room.rows, MOST_LATEST)
+    last = {key: column.array[-most:][::-1].tolist() for key, column in rows.items()}
+    latest = [dict(zip(last, values, strict=True)) for values in zip(*last.values(), strict=True)]
     columns = [
         Column("Date", lambda row: f"{row['date']:%Y-%m-%d}", label=True),
         Column("Asset", "asset", label=True),
@@ -46,4 +48,4 @@ def trades(shown: Shown) -> Iterator[Block]:
         "A sale is negative. Units and prices are adjusted for splits and dividends.",
         f"`backtester export` gives all {len(rows):,}." * (len(rows) > len(latest)),
     )
-    yield Table("The latest trades", columns, latest.to_dict("records"), guide=guide, keys=2)
+    yield Table("The latest trades", columns, latest, guide=guide, keys=2)
