@@ -67,9 +67,9 @@ class FillLog:
             self._rows = np.concatenate([self._rows, np.zeros((len(self._rows) + 256, 7))])
         self._count = count
 
-    def of_day(self, row: int) -> Floats:
-        first, last = np.searchsorted(self.rows[:, ROW], [row, row + 1])
-        return self._rows[first:last]
+    def clear(self) -> None:
+        """Once a journal has the rows."""
+        self._count = 0
 
     def money(self, days: int, assets: int) -> Floats:
         """The net sum traded, as days by assets."""

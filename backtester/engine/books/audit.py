@@ -77,7 +77,10 @@ def _follow(
     """
     gain = value = gross = astray = 0.0
     for asset in range(len(units)):
-        price = own[PRICE, asset] if np.isnan(close[asset]) else close[asset]
+        price = close[asset]
+        if np.isnan(price):
+            # What is adopted while its market is shut has no price here but that of its fill.
+            price = own[PRICE, asset] if own[UNITS, asset] != 0.0 else fills[PRICE, asset]
         gain += own[UNITS, asset] * (price - own[PRICE, asset])
         gain += fills[UNITS, asset] * (price - fills[PRICE, asset])
         own[UNITS, asset] += fills[UNITS, asset]

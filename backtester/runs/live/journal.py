@@ -112,12 +112,12 @@ class Journal:
             )
 
     def add_day(self, strategy: int, account: Account) -> None:
-        """The account's latest day, with its fills, events and fits."""
+        """The account's latest day, with its fills, events and fits. Its records hold no earlier fills."""
         records, row = account.records, account.records.rows - 1
         arrays = {name: getattr(records, name)[row] for name in Records.ARRAYS}
         cells = {name: blob(values) for name, values in arrays.items() if np.size(values)}
         cells["books"] = blob(account.balance.packed())
-        if len(fills := records.fills.of_day(row)):
+        if len(fills := records.fills.rows):
             cells["fills"] = blob(fills)
         if (planned := account.planned()) is not None:
             cells["planned"] = blob(planned)

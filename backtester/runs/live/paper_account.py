@@ -11,6 +11,7 @@ from backtester.engine.records import Event
 from backtester.evaluation.tables import RunInfo, StrategyInfo
 from backtester.ground import clock
 from backtester.ground.errors import InputError
+from backtester.ground.wording import counted
 from backtester.report.text import jsonable
 from backtester.runs.live import corrections, identity
 from backtester.runs.live.delivery import Delivered, Told
@@ -192,8 +193,9 @@ class PaperAccount:
         first = self._runner is None
         if self._runner is None:
             self._runner, self._used = Runner(journal, plan, None if rewound else old), True
-            if self._runner.replays:
-                self.lines.append(f"The {standing:,} recorded days are run again, as {self._runner.replays}.")
+            if self._runner.replays and old is not None and standing:
+                why = "a later one is redone" if rewound else self._runner.replays
+                self.lines.append(f"Running {counted(standing, 'recorded day')} again, as {why}.")
         runner, rows = self._runner, len(plan.market.dates) - plan.first_day
         levels = [list(account.records.levels) for account in runner.accounts]
         if old is not None and levels != old.header["levels"]:

@@ -40,8 +40,8 @@ class Runner:
         self.loop.use_threads(cores())
         self._has_run = False
         self.accounts = self.loop.accounts
-        self.replays = "" if kept or standing is None else self._checkpoint.why_not
-        """Why the recorded days have to be run again, if that is for want of a checkpoint."""
+        self.replays = None if kept else self._checkpoint.why_not
+        """Why there is no checkpoint to go on from, if there is none."""
 
     def keep(self, recorded: Recorded) -> None:
         """A strategy that crashed is tried again at the next start, which takes a replay."""
@@ -110,6 +110,8 @@ class Runner:
                 account.records.overwrite(row, pasts[name])
                 for kind, message in departures[name].news(standing) if row == stands[name] - 1 else ():
                     self._journal.add_event(number, Event(row, kind, message))
+            for account in self.accounts:
+                account.records.fills.clear()  # so that the checkpoint does not grow with them
             if row >= 0:
                 yield
 

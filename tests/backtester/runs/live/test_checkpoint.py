@@ -152,7 +152,7 @@ def test_a_users_code_is_replayed_and_the_owner_is_told_why(cli, tmp_path, keys,
     done = cli(
         "live", study(tmp_path, f"[[strategy]]\n{keys}", PRICES), "--out", tmp_path / "account", "--once"
     )
-    assert f"The 5 recorded days are run again, as {name} does not set resumable = True." in done.err
+    assert f"Running 5 recorded days again, as {name} does not set resumable = True." in done.err
 
 
 def test_a_file_that_a_rule_read_as_it_ran_is_read_again_once_it_changes(cli, tmp_path, steps):

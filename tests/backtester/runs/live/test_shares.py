@@ -157,6 +157,14 @@ def test_positions_correct_a_split_that_was_taken_for_a_dividend(cli, tmp_path):
     assert (news["trades"], news["units"], news["wealth"]) == ([0, 0], approx([5.5, 10]), approx(1000))
 
 
+def test_positions_may_hold_an_asset_whose_market_is_shut(cli, tmp_path):
+    desk, prices = Desk(cli, tmp_path, f"weights = [1, 0]\n{HOLD}"), table([100] * 4, [50, 50, None, 60])
+    desk(prices[:3])
+    held = write(tmp_path / "held.csv", "asset,units\nA,5\nB,4\ncash,0\n")
+    assert desk(prices[:3], "--positions", held)["wealth"] == approx(700)
+    assert desk(prices)["wealth"] == approx(740)
+
+
 def test_the_archive_has_no_briefing_that_was_cut_short(cli, tmp_path, monkeypatch):
     desk = Desk(cli, tmp_path)
     with monkeypatch.context() as broken:
