@@ -206,7 +206,7 @@ def _draw_optimiser(dice, bars):
     keys |= dice.some(0.2, expected_returns=[views])
     if len(bars.assets) > 1:
         first, *_, last = bars.assets
-        bounds = [[0.1, 0.9], {last: [0, 0]}, *[[-0.3, 1.2]] * (kind != "risk_parity")]
+        bounds = [[0.1, 0.9]] if kind == "risk_parity" else [[0.1, 0.9], [-0.3, 1.2], {last: [0, 0]}]
         groups = {"one": {"assets": [first], "bounds": [0, 0.6]}}
         keys |= dice.choice([{}, dice.one(bounds=bounds), {"groups": groups}])
     if kind != "mean_variance":

@@ -93,9 +93,10 @@ def draw_market(random):
     if random.random() < 0.2:
         start = random.choice([1, QUIET_BARS - 15])
         volumes[start : start + 30, -1] = math.nan
-    acts = closes > 0
-    splits = np.where(sometimes(0.02) & acts, noise.choice([2, 3, 10, 0.2], shape), 1.0)
-    dividends = np.where(sometimes(0.04) & acts, noise.uniform(0.002, 0.03, shape), 0.0)
+    # A reader tells by the move whether a split is already allowed for. A halt or another split blurs that.
+    plain_days = (closes > 0) & np.roll(closes > 0, 1, axis=0) & (np.arange(len(dates)) % 5 == 4)[:, None]
+    splits = np.where(sometimes(0.1) & plain_days, noise.choice([2, 3, 10, 0.2], shape), 1.0)
+    dividends = np.where(sometimes(0.04) & (closes > 0), noise.uniform(0.002, 0.03, shape), 0.0)
     rate = pd.Series(noise.uniform(-0.01, 0.09, len(dates)).round(4), dates, name="RATE")
     return Market(*map(table, (closes, opens, volumes, splits, dividends)), rate[:: random.choice([1, 4])])
 

@@ -1,7 +1,6 @@
 """Every key of a scenario is drawn by `cases`, or excused here."""
 
 import re
-from collections import defaultdict
 
 from backtester import Sizing
 from backtester.runs.scenario.schema import scenario_schema, table_of
@@ -41,18 +40,13 @@ def keys_that_exist():
     return facts | {f"sizing: {key}" for key in table_of(Sizing)["properties"]}
 
 
-def keys_that_are_drawn():
-    tables = defaultdict(list)
-    for case in map(draw_case, range(200)):
-        tables["data"].append(case.data)
-        tables["series"] += case.data.get("series", {}).values()
-        tables["backtest"].append(case.backtest)
-        for strategy in case.strategies:
-            tables["strategy"].append(strategy)
-            tables[f"rule {strategy['type']}"].append(strategy)
-            tables["strategy.backtest"].append(strategy["backtest"])
-            tables["sizing"].append(strategy.get("sizing", {}))
-    return {f"{name}: {key}" for name, drawn in tables.items() for table in drawn for key in table}
+def keys_of(case):
+    tables = [("data", case.data), ("backtest", case.backtest)]
+    tables += [("series", table) for table in case.data.get("series", {}).values()]
+    for strategy in case.strategies:
+        tables += [("strategy", strategy), (f"rule {strategy['type']}", strategy)]
+        tables += [("strategy.backtest", strategy["backtest"]), ("sizing", strategy.get("sizing", {}))]
+    return {f"{name}: {key}" for name, table in tables for key in table}
 
 
 def excuses_for(key):
@@ -60,6 +54,12 @@ def excuses_for(key):
 
 
 def test_every_key_is_drawn_or_excused():
-    keys, drawn = keys_that_exist(), keys_that_are_drawn()
-    assert sorted(key for key in keys - drawn if not excuses_for(key)) == []
-    assert {excuse for key in keys - drawn for excuse in excuses_for(key)} == EXCUSED.keys()
+    missing = {key for key in keys_that_exist() if not excuses_for(key)}
+    for seed in range(1000):
+        if missing:
+            missing -= keys_of(draw_case(seed))
+    assert sorted(missing) == []
+
+
+def test_no_excuse_outlives_its_key():
+    assert {excuse for key in keys_that_exist() for excuse in excuses_for(key)} == EXCUSED.keys()

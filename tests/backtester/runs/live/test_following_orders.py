@@ -1,4 +1,4 @@
-"""An owner who holds real shares and cash, and does only what each orders.csv says, holds what the books hold.
+"""An owner of real shares and cash who does only what each orders.csv says holds what the books hold.
 
 The owner sees the command line, its files and `load_run`, and nothing else.
 """
@@ -60,7 +60,7 @@ SEEDS = st.integers(0, 2**16)
 
 
 class Owner(RuleBasedStateMachine):
-    """Each rule is something that happens, and ends with an evening at the command line, unless it is skipped."""
+    """Each rule is something that happens, and ends with an evening at the command line."""
 
     def __init__(self, cli, root):
         super().__init__()
