@@ -89,8 +89,9 @@ class Account:
         row = records.new_row()
         close = day.close if len(day.close) == len(history.assets) else day.close[: len(history.assets)]
         idle = not history.complete and self._policy.idle() and not (settled and settled.target)
+        unchanged = idle
         if row and records.status == "finished":
-            idle = self._carry_to_close(row, day, close, idle)
+            unchanged = self._carry_to_close(row, day, close, idle)
         books.reach_close()
         if self._has_model:
             self._scorer.judge_horizons(row, close)
@@ -128,7 +129,7 @@ class Account:
             self._fill(prices, day)
         books.close_day(row, close, None if target is None else target.borrow, self._interest.recorded())
 
-        if idle:
+        if unchanged:
             self._sit_out(row)
         elif self._has_model or (target is not None and target.forecast is not None):
             self._forecast(row, target, day, write=settled is None)
@@ -136,7 +137,7 @@ class Account:
     def _carry_to_close(self, row: int, day: Day, close: Floats, idle: bool) -> bool:
         """Fill at the open, pay interest, mark, close what is gone, and judge yesterday's forecast.
 
-        Return whether the bar is still idle, which it is not if a holding was closed.
+        Return whether that forecast still stands, as it does on an idle bar unless a holding was closed.
         """
         books, desk = self._books, self._desk
         if day.lots is not None and day.lots.dividends is not None:

@@ -90,3 +90,10 @@ def test_a_night_before_selling_everything_is_not_judged_by_a_days_var():
 def test_next_close_says_that_it_cannot_test_a_decisions_forecast():
     result = run(frame(A=[100, 101, 102]), stating([1], 0.01, 0.01, 0.01), "next_close")
     assert ["not tested" in message for message in result.events.message] == [True]
+
+
+def test_a_delisting_on_a_bar_without_prices_does_not_count_towards_rebalancing():
+    prices = frame(A=[10, None, None, None, None], B=[10, 10, None, 10, 10], C=[10] * 5)
+    result = backtest(prices, Fixed(weights=[0.5, 0.5, 0], rebalance_every=2), stale_limit=1)
+    decided = result.weights[result.weights.asset == "B"].weight.notna()
+    assert decided.tolist() == [True, False, False, True, False]

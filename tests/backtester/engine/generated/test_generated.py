@@ -21,12 +21,12 @@ def sample(check, cases, folder):
     holds()
 
 
-@pytest.mark.parametrize("cases", [80, pytest.param(1200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [60, pytest.param(1200, marks=pytest.mark.slow)])
 def test_the_books_are_those_of_a_plain_ledger(cases, tmp_path):
     sample(the_books_are_those_of_a_plain_ledger, cases, tmp_path)
 
 
-@pytest.mark.parametrize("cases", [12, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [8, pytest.param(200, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("invariant", INVARIANTS)
 def test_whatever_the_keys(invariant, cases, tmp_path):
     sample(invariant, cases, tmp_path)

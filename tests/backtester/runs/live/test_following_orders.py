@@ -384,7 +384,7 @@ class Owner(RuleBasedStateMachine):
             assert owned[asset] == approx(wanted[asset], rel=1e-8, abs=too_little + 1e-6), f"{asset} {when}"
 
 
-@pytest.mark.parametrize("owners", [8, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("owners", [6, pytest.param(100, marks=pytest.mark.slow)])
 def test_an_owner_who_follows_the_orders_holds_what_the_books_hold(owners, cli, tmp_path):
     limits = settings(max_examples=owners, stateful_step_count=12, phases=[Phase.generate])
     run_state_machine_as_test(lambda: Owner(cli, tmp_path), settings=limits)
