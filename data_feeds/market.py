@@ -99,6 +99,16 @@ class Market:
             **optional,
         )
 
+    def rescaled(self, divisors: Floats) -> "Market":
+        """With the prices of each of `assets + factors` divided by its divisor."""
+        own = divisors[: len(self.assets)]
+        prices: dict[str, Any] = {
+            name: values / own
+            for name in ("open", "high", "low")
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, close=self.close / divisors, **prices)
+
     def of_assets(self, assets: Sequence[str], factors: Sequence[str]) -> "Market":
         """Some of its assets, in that order, with some others as factors."""
         columns = [self.assets.index(name) for name in (*assets, *factors)]

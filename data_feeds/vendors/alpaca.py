@@ -88,4 +88,5 @@ class AlpacaFeed(WebFeed):
 def _row(bar: Mapping[str, Any]) -> Row:
     # `t` is midnight in New York written in UTC, so its date is the trading day.
     day, close = datetime.date.fromisoformat(bar["t"][:10]), number(bar["c"])
-    return Row(day, close, number(bar.get("o")), close * number(bar.get("v")))
+    opens, high, low, volume = (number(bar.get(key)) for key in "ohlv")
+    return Row(day, close, opens, close * volume, high=high, low=low)

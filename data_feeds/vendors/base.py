@@ -53,6 +53,8 @@ class VendorFeed(TableFeed, metaclass=SettingsMeta):
     """Whether a live account is asking, as it does again and again until a day's bar is there."""
     needs_volume = False
     """Whether the run needs the money traded, which an older cache lacks and Alpaca has to be asked for."""
+    needs_ranges = False
+    """Whether the run needs highs and lows, which an older cache lacks."""
 
     _vendor: ClassVar[str]
     _example: ClassVar[str]
@@ -84,7 +86,10 @@ class VendorFeed(TableFeed, metaclass=SettingsMeta):
 
     def _will_do(self, stored: History, day: datetime.date | None) -> bool:
         """Whether a history from the cache saves a run that needs `day` a download."""
-        return not self.refresh and stored.reaches(day) and not (self.needs_volume and stored.volume is None)
+        lacking = (self.needs_volume and stored.volume is None) or (
+            self.needs_ranges and stored.ranges is None
+        )
+        return not self.refresh and stored.reaches(day) and not lacking
 
     def _is_behind(self, stored: History, day: datetime.date | None) -> bool:
         """Whether days up to `day` were not published at the download, and may be by now."""
@@ -105,12 +110,14 @@ class VendorFeed(TableFeed, metaclass=SettingsMeta):
             first = int(np.searchsorted(history.dates, np.datetime64(start), "right")) - 1 if start else 0
             parts.append(slice(max(first, 0), np.searchsorted(history.dates, last, "right")))
         dates = np.unique(np.concatenate([h.dates[part] for h, part in zip(histories, parts, strict=True)]))
-        close, opens, volume = np.full((3, len(dates), len(histories)), np.nan)
+        close, opens, volume, high, low = np.full((5, len(dates), len(histories)), np.nan)
         for column, (history, part) in enumerate(zip(histories, parts, strict=True)):
             rows = np.searchsorted(dates, history.dates[part])
             close[rows, column], opens[rows, column] = history.prices[part].T
             if history.volume is not None:
                 volume[rows, column] = history.volume[part]
+            if history.ranges is not None:
+                high[rows, column], low[rows, column] = history.ranges[part].T
             warnings += self._dividend_warnings(self.symbols[column], history, history.dates[part])
         currencies = list(dict.fromkeys(history.currency for history in histories if history.currency))
         content = f"{self._content} in {some(currencies)}" if currencies else self._content
@@ -123,9 +130,10 @@ class VendorFeed(TableFeed, metaclass=SettingsMeta):
             for symbol, history in zip(symbols, histories, strict=True)
             for day, ratio in history.splits
         )
-        return PriceTable(
+        table = PriceTable(
             dates, symbols, close, known_opens, (note,), tuple(warnings), volume=traded, splits=splits
         )
+        return table if np.isnan(high).all() else replace(table, high=high, low=low)
 
     def _dividend_warnings(self, symbol: str, history: History, used: Dates) -> list[str]:
         doubts = [(day, text) for day, text in history.doubts if np.datetime64(day) in used[1:]]

@@ -1,6 +1,7 @@
 """Crypto pairs from Binance's spot market."""
 
 import datetime
+from typing import Any
 
 from backtester.ground import clock
 from backtester.ground.settings import settings
@@ -55,13 +56,15 @@ class BinanceFeed(WebFeed):
             if reply.status != 200:
                 return None
             bars = records(reply.json())
-            # The close, the open, and the volume in the currency that the price is in.
-            rows = [
-                Row(_EPOCH + bar[0] * _MILLISECOND, number(bar[4]), number(bar[1]), number(bar[7]))
-                for bar in bars
-            ]
+            rows = [_row(bar) for bar in bars]
             # Nothing marks the last page, and a short one need not be it.
             return rows, {"startTime": bars[-1][0] + 1} if rows and rows[-1].day < through else None
 
         query: Query = {"symbol": symbol, "interval": "1d", "startTime": 0, "limit": 1000}
         return connection.rows("/api/v3/klines", query, read)
+
+
+def _row(bar: Any) -> Row:
+    opens, high, low, close = map(number, bar[1:5])
+    # The eighth field is the volume in the currency that the price is in.
+    return Row(_EPOCH + bar[0] * _MILLISECOND, close, opens, number(bar[7]), high=high, low=low)

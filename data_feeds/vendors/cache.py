@@ -29,6 +29,8 @@ class Row(NamedTuple):
     """The money traded."""
     split: float = math.nan
     """New shares for one old share, if the vendor names a split on that day."""
+    high: float = math.nan
+    low: float = math.nan
 
 
 _FORMAT = 1
@@ -54,23 +56,26 @@ class History:
     downloaded: datetime.datetime | None = None
     splits: tuple[tuple[datetime.date, float], ...] = ()
     """The first day on each new scale, and the new shares for one old share."""
+    ranges: Floats | None = None
+    """Days by high and low. None if an earlier release made the download."""
 
     @classmethod
     def of(cls, rows: Iterable[Row], through: datetime.date, currency: str = "") -> Self:
         """The rows that have a close and are finished. Of two for one day, the later counts."""
         rows = list(rows)
         days = {
-            row.day: (row.close, row.open, row.traded)
+            row.day: (row.close, row.open, row.traded, row.high, row.low)
             for row in rows
             if row.day <= through and np.isfinite(row.close)
         }
         dates = sorted(days)
-        values = np.array([days[day] for day in dates], dtype=float).reshape(-1, 3)
+        values = np.array([days[day] for day in dates], dtype=float).reshape(-1, 5)
         prices, opens, volume = values[:, :2], values[:, 1], values[:, 2]
         volume[~np.isfinite(volume) | (volume < 0)] = np.nan
         opens[~np.isfinite(opens) | (opens == 0)] = np.nan  # old index data has 0 for an unknown open
         splits = _splits(rows, dates)
-        return cls(np.array(dates, "datetime64[D]"), prices, through, currency, volume=volume, splits=splits)
+        known = np.array(dates, "datetime64[D]")
+        return cls(known, prices, through, currency, volume=volume, splits=splits, ranges=values[:, 3:])
 
     def reaches(self, day: datetime.date | None) -> bool:
         return day is None or day <= self.through or day in self.ends
@@ -127,7 +132,10 @@ def load(path: Path) -> History | None:
                 (datetime.date.fromisoformat(day), ratio) for day, ratio in about.get("splits", ())
             )
             dates, prices = stored["dates"], stored["prices"]
-            return History(dates, prices, through, currency, tuple(ends), volume, doubts, moment, splits)
+            ranges = stored.get("ranges")
+            return History(
+                dates, prices, through, currency, tuple(ends), volume, doubts, moment, splits, ranges
+            )
     except Exception:  # damage shows as any of a dozen errors of zipfile and numpy
         return None
 
@@ -140,7 +148,8 @@ def save(path: Path, history: History) -> bool:
         with draft.open("wb") as file:
             through, ends = np.datetime64(history.through), np.array(history.ends, dtype="datetime64[D]")
             about = {"doubts": history.doubts, "downloaded": history.downloaded, "splits": history.splits}
-            volume: dict[str, Any] = {} if history.volume is None else {"volume": history.volume}
+            optional = {"volume": history.volume, "ranges": history.ranges}
+            known: dict[str, Any] = {key: values for key, values in optional.items() if values is not None}
             np.savez(
                 file,
                 dates=history.dates,
@@ -149,7 +158,7 @@ def save(path: Path, history: History) -> bool:
                 currency=history.currency,
                 ends=ends,
                 about=json.dumps(about, default=str),
-                **volume,
+                **known,
             )
         draft.replace(path)
     except OSError:

@@ -69,9 +69,10 @@ def _row(bar: Mapping[str, Any]) -> Row:
     # `date` is the trading day dressed as midnight in UTC.
     day = datetime.date.fromisoformat(bar["date"][:10])
     traded = number(bar.get("close")) * number(bar.get("volume"))
-    return Row(
-        day, number(bar["adjClose"]), number(bar.get("adjOpen")), traded, number(bar.get("splitFactor"))
+    opens, high, low, split = (
+        number(bar.get(key)) for key in ("adjOpen", "adjHigh", "adjLow", "splitFactor")
     )
+    return Row(day, number(bar["adjClose"]), opens, traded, split, high, low)
 
 
 def _quota(reply: Reply) -> Setback:

@@ -118,15 +118,16 @@ def _history(frame: Any, about: Mapping[str, Any], through: datetime.date) -> Hi
     # The index is midnight at the exchange, so its own date is the trading day.
     days = frame.index.date
     close, adjusted, opens = (frame[name].to_numpy(float) for name in ("Close", "Adj Close", "Open"))
-    volume, dividends, gains, splits = (
+    volume, dividends, gains, splits, high, low = (
         frame[name].to_numpy(float) if name in frame else np.full(len(frame), np.nan)
-        for name in ("Volume", "Dividends", "Capital Gains", "Stock Splits")
+        for name in ("Volume", "Dividends", "Capital Gains", "Stock Splits", "High", "Low")
     )
     # Close and Volume are adjusted for splits alike. A coin's volume is money already, and that of an index
     # or a future is not in the units that the price is for.
     unit = {"EQUITY": close, "ETF": close, "CRYPTOCURRENCY": 1.0}.get(about.get("instrumentType", ""), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rows = map(Row, days, adjusted, opens * (adjusted / close), volume * unit, splits)
+        scale = adjusted / close
+        rows = map(Row, days, adjusted, opens * scale, volume * unit, splits, high * scale, low * scale)
     doubts = misadjusted(np.array(days, "datetime64[D]"), close, adjusted, dividends, gains)
     return replace(History.of(rows, through, str(about.get("currency") or "")), doubts=tuple(doubts))
 

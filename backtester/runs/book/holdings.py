@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from backtester.ground.errors import InputError, suggest
 from backtester.ground.wording import some
@@ -90,9 +91,10 @@ def _of_run(run: Result, name: str | None, date: datetime.date | None) -> Source
     day, weights = last["date"], run.table("weights", name)
     wealth = last["wealth"] - last["cost"] * (settings["backtest"]["execution"] != "next_open")
     # `Result.prices` leaves out the factors, which the run's model needs.
-    prices = run._store.prices().to_pandas().set_index("date")  # noqa: SLF001
-    prices /= [run.info.price_scale.get(series, 1.0) for series in prices]  # so that units are real shares
-    known = prices.loc[:day].ffill().iloc[-1]
+    market = run._store.market()  # noqa: SLF001
+    # So that units are real shares.
+    market = market.rescaled(np.array([run.info.price_scale.get(series, 1.0) for series in market.assets]))
+    known = pd.DataFrame(market.close, market.dates, list(market.assets)).loc[:day].ffill().iloc[-1]
     held = weights[(weights["date"] == day) & (weights["exposure"] != 0.0)]
     holdings = tuple(
         Holding(asset, share * wealth / known[asset], share * wealth)
@@ -103,7 +105,6 @@ def _of_run(run: Result, name: str | None, date: datetime.date | None) -> Source
     if everyone[name].status != "finished":
         warnings.append(f"'{name}' is marked {everyone[name].status}. This is its book of {day:%Y-%m-%d}.")
     positions = Positions(name, holdings, float(last["cash"]), notes=tuple(notes), warnings=tuple(warnings))
-    market = Market(prices.index.to_numpy().astype("M8[D]"), tuple(prices.columns), prices.to_numpy(float))
     return Source(positions, market, settings.get("model"))
 
 
@@ -142,7 +143,8 @@ def priced(
     if data is not None:
         market = load_market(*_settings(data), signals=signals, ranges=ranges, options=options, choose=choose)
     elif source.market is not None:
-        choose(market := source.market)
+        market = _with_extras(source.market, signals, ranges)
+        choose(market)
     else:
         raise InputError("the positions need prices. Give some with --data, such as --data prices.csv.")
     positions = source.on_scale_of(market)
@@ -174,6 +176,18 @@ def priced(
     ]:
         found.warnings.append(f"there is no price on {newest} for {', '.join(old)}. The latest is used.")
     return found
+
+
+def _with_extras(market: Market, signals: Sequence[str], ranges: bool) -> Market:
+    """A run's own data, for a model that may need more than the run's did."""
+    for name in signals:
+        if name not in market.signals:
+            raise InputError(f"the run has no signal '{name}'. Give prices and that signal with --data.")
+    if ranges and market.high is None:
+        unknown = np.full(market.close.shape, np.nan)
+        warning = "the run did not read highs and lows, so the model has none. To use them, give --data."
+        return replace(market, high=unknown, low=unknown, warnings=(*market.warnings, warning))
+    return market
 
 
 def _settings(data: Any) -> tuple[DataSettings, Path]:

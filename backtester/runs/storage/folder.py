@@ -19,6 +19,7 @@ from backtester.ground.errors import InputError
 from backtester.runs.storage.columns import SCHEMAS, TABLES, price_table, rows_of
 from backtester.runs.storage.manifest import FORMAT, FORMAT_VERSION, MANIFEST, read_manifest
 from backtester.runs.storage.result import Result
+from backtester.runs.storage.series import SIDE_TABLES, market_of, side_tables
 from data_feeds.market import Market
 
 ROW_GROUP = 32_768
@@ -64,12 +65,9 @@ def write_tables(
                     waiting[table], unwritten[table] = [], 0
     prices = price_table(market.dates, market.assets + market.factors, market.close)
     pq.write_table(prices, folder / "prices.parquet", use_dictionary=False, **options)
-    if market.open is not None and any(
-        s.settings["backtest"]["execution"] == "next_open" for s in info.strategies
-    ):
-        pq.write_table(
-            price_table(market.dates, market.assets, market.open), folder / "opens.parquet", **options
-        )
+    at_open = any(each.settings["backtest"]["execution"] == "next_open" for each in info.strategies)
+    for name, series in side_tables(market, at_open).items():
+        pq.write_table(series, folder / f"{name}.parquet", **options)
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -158,6 +156,14 @@ class FolderStore:
         units = np.diff(held, axis=0, prepend=0.0)
         records.fills = FillLog(net_fills(units, traded, ledger["cost"].to_numpy(), spreads))
         return rows_of("trades", strategy.name, records, ledger["date"].to_numpy(), assets)
+
+    def market(self) -> Market:
+        tables = {}
+        for name in SIDE_TABLES:
+            if (path := self.folder / f"{name}.parquet").exists():
+                with self._reading(path.name):
+                    tables[name] = pq.read_table(path, page_checksum_verification=True)
+        return market_of(self.prices(), tables)
 
     def prices(self) -> pa.Table:
         with self._reading("prices.parquet"):

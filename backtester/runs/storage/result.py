@@ -29,6 +29,7 @@ from backtester.ground.errors import InputError, suggest
 from backtester.report import notebook
 from backtester.report.run_page import write_report
 from backtester.runs.storage.columns import SCHEMAS, price_table, rows_of
+from backtester.runs.storage.series import market_of, side_tables
 from data_feeds.market import Market
 
 if TYPE_CHECKING:
@@ -39,6 +40,9 @@ class Store(Protocol):
     def rows(self, table: TableName, strategy: str | None) -> pa.Table: ...
 
     def prices(self) -> pa.Table: ...
+
+    def market(self) -> Market:
+        """The bars that were used, with the factors among the assets."""
 
 
 class RecordStore:
@@ -56,6 +60,9 @@ class RecordStore:
 
     def prices(self) -> pa.Table:
         return price_table(self._market.dates, self._market.assets + self._market.factors, self._market.close)
+
+    def market(self) -> Market:
+        return market_of(self.prices(), side_tables(self._market, at_open=False))
 
 
 class Statistic(property):

@@ -12,9 +12,10 @@ from backtester.ground.errors import InputError
 from backtester.runs.storage.columns import SCHEMAS
 from backtester.runs.storage.export import untouched_exports
 from backtester.runs.storage.manifest import JOURNAL, read_manifest
+from backtester.runs.storage.series import SIDE_TABLES
 
 # What a run leaves in its folder. Anything else but an export is the user's, and is carried over.
-_OURS = {"report.html", *(f"{table}.parquet" for table in (*SCHEMAS, "prices", "opens"))}
+_OURS = {"report.html", *(f"{table}.parquet" for table in (*SCHEMAS, "prices", *SIDE_TABLES))}
 
 
 def require_replaceable(out: Path) -> None:

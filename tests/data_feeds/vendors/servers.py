@@ -23,6 +23,7 @@ from backtester.ground import clock
 NEW_YORK = ZoneInfo("America/New_York")
 OPEN = 0.99
 """Every open is this share of its day's close."""
+HIGH, LOW = 1.02, 0.97
 RUNNING = 1.5
 """A bar that is not finished shows this multiple of its final close."""
 UNADJUSTED = 3.0
@@ -180,6 +181,8 @@ class AlpacaServer(Server):
                 {
                     "t": f"{midnight:%Y-%m-%dT%H:%M:%SZ}",
                     "o": price * scale * OPEN,
+                    "h": price * scale * HIGH,
+                    "l": price * scale * LOW,
                     "c": price * scale,
                     "v": SHARES,
                 },
@@ -211,6 +214,7 @@ class TiingoServer(Server):
         since = request.query.get("startDate")
         return 200, [
             {"date": f"{day}T00:00:00+00:00", "adjClose": price, "adjOpen": price * OPEN}
+            | {"adjHigh": price * HIGH, "adjLow": price * LOW, "high": price * UNADJUSTED * HIGH}
             | {"close": price * UNADJUSTED, "open": price * UNADJUSTED * OPEN, "volume": SHARES}
             | {"splitFactor": self.splits.get((symbol, day), 1.0)}
             for day, price in (self.bars(symbol, since) if since else self.bars(symbol)[-1:])
@@ -266,8 +270,8 @@ class BinanceServer(Server):
             [
                 opened,
                 str(price * OPEN),
-                "0",
-                "0",
+                str(price * HIGH),
+                str(price * LOW),
                 str(price),
                 str(SHARES),
                 opened + 86_399_999,

@@ -64,7 +64,7 @@ def desk(vendor, prices, cli, monkeypatch, tmp_path):
 
 
 def journal():
-    (path,) = [path for path in Path("account").iterdir() if path.read_bytes().startswith(b"SQLite")]
+    (path,) = [path for path in Path("account").glob("*.*") if path.read_bytes().startswith(b"SQLite")]
     with contextlib.closing(sqlite3.connect(path)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         return list(database.iterdump())

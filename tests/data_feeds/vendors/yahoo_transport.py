@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.data_feeds.vendors.servers import OPEN, SHARES, UNADJUSTED, Exchange
+from tests.data_feeds.vendors.servers import HIGH, LOW, OPEN, SHARES, UNADJUSTED, Exchange
 
 NOT_FOUND = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
 
@@ -90,6 +90,7 @@ class YahooTransport(Exchange):
             result["timestamp"], adjusted = map(list, zip(*bars, strict=True))
             close = [price and price * UNADJUSTED for price in adjusted]
             quote = {"open": [price and price * OPEN for price in close], "volume": [SHARES] * len(bars)}
-            quote |= {"close": close, "high": close, "low": close}
+            quote |= {"close": close, "high": [price and price * HIGH for price in close]}
+            quote |= {"low": [price and price * LOW for price in close]}
             result["indicators"] = {"quote": [quote], "adjclose": [{"adjclose": adjusted}]}
         return {"chart": {"result": [result], "error": None}}
