@@ -45,11 +45,14 @@ def command(
         known = others | {kind: cls for group in groups.values() for kind, cls in group.items()}
         if name not in known:
             raise InputError(f"there is no rule, model, feed or table '{name}'. {suggest(name, known)}")
-        _write(f"{name}: {summary_of(known[name])}\n", 0)
-        table = table_of(known[name])
-        for key, form in table["properties"].items():
-            _write(_with_default(key, table), 2)
-            _write(f"{form.get('description', '')} {_choices(form)}".strip(), 6)
+        # "file" is both a source's table and a model.
+        for number, cls in enumerate(group[name] for group in (others, *groups.values()) if name in group):
+            print(end="\n" * bool(number))
+            _write(f"{name}: {summary_of(cls)}\n", 0)
+            table = table_of(cls)
+            for key, form in table["properties"].items():
+                _write(_with_default(key, table), 2)
+                _write(f"{form.get('description', '')} {_choices(form)}".strip(), 6)
         return
     for title, classes in groups.items():
         print(title)

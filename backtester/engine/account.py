@@ -19,6 +19,7 @@ from backtester.engine.owner import Owner
 from backtester.engine.policy.policy import Policy, Settled
 from backtester.engine.policy.strategy import Strategy, levels_of
 from backtester.engine.records import Records
+from backtester.engine.scoring.forecast_file import Due
 from backtester.engine.scoring.outlook import Outlook
 from backtester.engine.scoring.scorer import Scorer
 from backtester.engine.target import Target
@@ -72,6 +73,10 @@ class Account:
     def disagreed(self) -> datetime.date | None:
         """The latest settled day on which the rule now decides otherwise than it did."""
         return self._policy.disagreed
+
+    def judge_by(self, due: Due) -> None:
+        """Take the forecasts that are judged from a file's rows."""
+        self._scorer.follow(due)
 
     def planned(self) -> Floats | None:
         """The units that an order for a later bar will leave, if there is one."""

@@ -8,9 +8,11 @@ from backtester.engine.execution.impact import Liquidity
 from backtester.engine.policy.dated import DatedFile
 from backtester.engine.policy.policy import Settled
 from backtester.engine.policy.strategy import Strategy
+from backtester.engine.scoring.forecast_file import ForecastFile
 from backtester.engine.terms import BacktestSettings
 from backtester.models.context import Context
 from backtester.models.history import History
+from backtester.models.outside.file import row_key
 
 
 class Loop:
@@ -21,6 +23,8 @@ class Loop:
         self.accounts: list[Account] = []
         self.dated: list[DatedFile] = []
         """The rules' dated files. Each rule is handed a row on its date, and cannot reach the rest."""
+        self.forecast_files: list[ForecastFile] = []
+        """Likewise the models' files."""
         self._liquidity: Liquidity | None = None
         self._context = Context(first_day=first_day, seed=seed)
         self._strict = strict
@@ -30,6 +34,11 @@ class Loop:
             self._liquidity = Liquidity(self.history)
         shared = self.history, self._context, self._liquidity
         self.accounts.append(Account(name, strategy, terms, *shared, strict=self._strict, room=room))
+
+    def add_forecasts(self, file: ForecastFile) -> None:
+        """Those of the account that was added last."""
+        self.forecast_files.append(file)
+        self.accounts[-1].judge_by(file.shown)
 
     def use_threads(self, threads: int) -> None:
         for account in self.accounts:
@@ -45,6 +54,8 @@ class Loop:
                 driver.advance(self.history)
             for file in self.dated:
                 file.show(day.date)
+            for forecasts in self.forecast_files:
+                self._context.today[row_key(forecasts.model)] = forecasts.show(day.date)
             for account in self.accounts:
                 account.step(day, settled.get(account.name) if settled else None)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from backtester.ground.arrays import Floats
 from backtester.models.forecast import PortfolioForecast, Portfolios, WrappedPortfolios, unadjusted
+from backtester.models.forecasts.quantile import quantiles_behind
 
 # The tracker's step falls from the first to the last, and is halfway after so many outcomes.
 FIRST_STEP, LAST_STEP, HALFWAY = 0.15, 0.025, 250
@@ -116,7 +117,8 @@ class CalibratedPortfolios(WrappedPortfolios):
             found *= self._correction.factors(confidence)[shortfall]
             found += self.mean
             if place := bisect.bisect_left(levels, confidence):
-                np.minimum(found, self._tail(levels[place - 1], shortfall), out=found)
+                # A forecast of quantiles is NaN at the levels that it lacks.
+                np.copyto(found, lower := self._tail(levels[place - 1], shortfall), where=lower < found)
             if shortfall:
                 found = np.minimum(found, self._tail(confidence, False))
             if place < len(levels) and levels[place] != confidence:
@@ -150,6 +152,8 @@ class Calibration:
         mean, std = forecast.mean, forecast.std
         if not math.isfinite(std):
             std = (mean - float(unadjusted(portfolios).quantile(0.05)[forecast.row])) / _NORMAL_AT_95
+        if (quantiles := quantiles_behind(forecast)) is not None:
+            std = quantiles.rough_deviation(forecast.row)
         if not (std > 0.0 and math.isfinite(realised)):
             return own
         step = LAST_STEP + (FIRST_STEP - LAST_STEP) / (1.0 + self._outcomes / HALFWAY)
@@ -160,6 +164,9 @@ class Calibration:
         scale, factors = self._variance ** (weight / 2.0), []
         for index, confidence in enumerate(self._levels):
             var, es = figures[2 * index], figures[2 * index + 1]
+            if math.isnan(var):
+                factors.append(self.correction.factors(confidence))
+                continue
             violated = realised < -var
             var_log = _bounded(self._var_logs[index] + step * (violated - (1.0 - confidence)))
             self._var_logs[index] = var_log

@@ -13,6 +13,7 @@ from backtester.models.calibration import Calibration
 from backtester.models.context import Context, Remarks, Reporter
 from backtester.models.forecast import Forecast
 from backtester.models.forecasts.horizon import compounded
+from backtester.models.forecasts.quantile import QuantileForecast, for_assets
 from backtester.models.forecasts.run import RunForecast
 from backtester.models.history import History, read_only
 from backtester.models.identity import identity_of
@@ -114,6 +115,8 @@ class Driver:
         if self._forecast is None:
             with self._blaming(history):
                 forecast = self.model.forecast(self.state)
+                if isinstance(forecast, QuantileForecast):
+                    forecast = for_assets(forecast, len(self.universe.names))
                 _check(forecast, len(self.universe.names))
             self._forecast = forecast
         return self._forecast

@@ -52,6 +52,8 @@ class RiskModel:
         Series that it reads in `window.signals`. They are not traded unless `assets` lists them.
     ranges_needed : bool, optional
         Whether it reads a window's `open`, `high` or `low`. By default that is seen from its code.
+    quantile_levels : tuple of float, default ()
+        The levels of its `QuantileForecast`, which are then recorded beside the run's `var_levels`.
 
     Examples
     --------
@@ -77,9 +79,13 @@ class RiskModel:
         @property
         def ranges_needed(self) -> bool | None: ...
 
+        @property
+        def quantile_levels(self) -> tuple[float, ...]: ...
+
     else:
         signals_needed = ()
         ranges_needed = None
+        quantile_levels = ()
 
     _given: tuple[tuple[Any, ...], dict[str, Any]]
 
@@ -114,7 +120,7 @@ class RiskModel:
         return state
 
     def forecast(self, state: Any) -> Forecast:
-        """Return a `NormalForecast` or a `ScenarioForecast` of the usable assets' next returns.
+        """Return a `NormalForecast`, `ScenarioForecast` or `QuantileForecast` of the next returns.
 
         Parameters
         ----------

@@ -59,7 +59,7 @@ def test_a_subclass_may_also_derive_from_a_protocol_or_an_abstract_class(cls):
         assert isinstance(Mine(), cls) and not isinstance(3, cls)
 
 
-def test_the_source_imports_only_what_an_installation_has_and_so_never_arch():
+def test_the_source_imports_only_what_an_installation_has_and_arch_only_for_its_own_model():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
     needs = project["dependencies"] + extras["yahoo"] + extras["cluster"]
@@ -71,6 +71,9 @@ def test_the_source_imports_only_what_an_installation_has_and_so_never_arch():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [node.module] if isinstance(node, ast.ImportFrom) else [n.name for n in node.names]
                 imported |= {name.partition(".")[0] for name in names}
+        if path.parent.name == "outside" and path.name.startswith("arch_"):
+            imported.remove("arch")
+        assert "arch" not in imported, path
     assert "numpy" in imported
     assert not {"arch", "statsmodels", "patsy"} & (imported | declared)
     assert imported - declared - {*ours, *sys.stdlib_module_names} <= BROUGHT_BY_OTHERS

@@ -202,12 +202,13 @@ def equip(rule: Strategy, timing: Timing | None, sizing: Sizing | None) -> None:
 
 
 def levels_of(rule: Strategy, stated: Sequence[float]) -> list[float]:
-    """The confidences at which its forecasts are recorded: those stated, its own and its sizing's."""
+    """Where its forecasts are recorded: at the confidences stated, its own, its sizing's and its model's."""
     levels = set(stated)
     if isinstance(own := getattr(rule, "confidence", None), float) and 0.5 <= own < 1:
         levels.add(own)
     if (sizing := sizing_of(rule)) is not None and sizing.risk != "std":
         levels.add(sizing.confidence)
+    levels.update(map(float, getattr(rule.model, "quantile_levels", ())))
     return sorted(levels)
 
 

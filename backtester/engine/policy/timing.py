@@ -3,13 +3,11 @@
 import datetime
 from calendar import FRIDAY, SATURDAY, SUNDAY
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field
 
-from backtester.ground.errors import InputError, suggest
+from backtester.ground.sessions import check_calendar, is_session
 from backtester.ground.settings import Number, keys_of, settings
 
 Rebalance = Literal[
@@ -25,7 +23,6 @@ Rebalance = Literal[
 Band = Annotated[Number, Field(ge=0, lt=1)]
 DAY = datetime.timedelta(days=1)
 MONTHS = {"month": 1, "quarter": 3, "year": 12}
-YEARS_AT_A_TIME = 20
 
 
 @settings()
@@ -39,7 +36,7 @@ class Timing:
 
     def __post_init__(self) -> None:
         if self.rebalance_calendar is not None:
-            _check_calendar(self.rebalance_calendar)
+            check_calendar(self.rebalance_calendar)
 
 
 TIMING_KEYS = tuple(keys_of(Timing))
@@ -85,7 +82,7 @@ class RebalanceDates:
         if self._calendar is None:
             days = self._recent_bars()
         else:
-            days = [day for ahead in range(1, 22) if _is_session(day := today + ahead * DAY, self._calendar)]
+            days = [day for ahead in range(1, 22) if is_session(day := today + ahead * DAY, self._calendar)]
         weekdays = {day.weekday() for day in days}
         return len(days) > 5 and SUNDAY in weekdays and not weekdays & {FRIDAY, SATURDAY}
 
@@ -98,37 +95,6 @@ class RebalanceDates:
         return datetime.date(day.year + years, month + 1, 1) - DAY
 
     def _last_session(self, day: datetime.date, from_sunday: bool) -> datetime.date:
-        while not _is_session(day, self._calendar, from_sunday):
+        while not is_session(day, self._calendar, from_sunday):
             day -= DAY
         return day
-
-
-def _check_calendar(name: str) -> None:
-    import exchange_calendars  # slow
-
-    if name not in (names := exchange_calendars.get_calendar_names()):
-        raise InputError(f"unknown calendar '{name}'. {suggest(name, names)}")
-
-
-def _is_session(day: datetime.date, calendar: str | None, from_sunday: bool = False) -> bool:
-    if calendar is not None:
-        first, last, sessions = _sessions(calendar, day.year // YEARS_AT_A_TIME * YEARS_AT_A_TIME)
-        if first <= day <= last:
-            return day in sessions
-    return day.weekday() not in (SATURDAY, FRIDAY if from_sunday else SUNDAY)
-
-
-@cache
-def _sessions(name: str, year: int) -> tuple[datetime.date, datetime.date, frozenset[datetime.date]]:
-    """The days from `year` on that the calendar covers, and the sessions among them."""
-    import exchange_calendars
-
-    kind = type(exchange_calendars.get_calendar(name))
-    # The library's holiday rules start in 1970.
-    first, last = datetime.date(max(year, 1970), 1, 1), datetime.date(year + YEARS_AT_A_TIME - 1, 12, 31)
-    first = max(first, kind.bound_min().date()) if kind.bound_min() else first
-    last = min(last, kind.bound_max().date()) if kind.bound_max() else last
-    if first >= last:
-        return datetime.date.max, datetime.date.min, frozenset()
-    sessions = kind(start=str(first), end=str(last)).sessions
-    return first, last, frozenset(np.asarray(sessions, "M8[D]").tolist())

@@ -11,6 +11,7 @@ from backtester.ground.errors import FitError, InputError
 from backtester.models.calibration import Calibration
 from backtester.models.forecast import FitRecord, PortfolioForecast, RiskForecast
 from backtester.models.forecast import figures as figures_of
+from backtester.models.forecasts.quantile import QuantilePortfolios, quantiles_behind
 from backtester.models.history import History
 from backtester.models.stand_ins import MOST_SHUT
 
@@ -64,6 +65,18 @@ class Judge:
             figures += var, es
         return figures
 
+    def _follow_levels(self, quantiles: QuantilePortfolios) -> None:
+        """A forecast of quantiles fills the columns of its own levels only."""
+        recorded = [at for at, level in enumerate(self._records.levels) if quantiles.gives(level)]
+        if recorded:
+            self._telling = 1 + 2 * recorded[0]
+        if len(recorded) < len(quantiles.levels):
+            levels = ", ".join(f"{level:g}" for level in quantiles.levels)
+            self._log.warn_once(
+                f"The model gives a VaR at {levels}, but is tested only at the levels that are recorded. "
+                "Add them to var_levels in [backtest], or list them in the model's quantile_levels."
+            )
+
     def open(self, row: int, forecast: RiskForecast, write: bool) -> None:
         """Keep a forecast to be judged tomorrow, and write its figures and any new fits."""
         if isinstance(forecast, PortfolioForecast) and (doubt := forecast.doubt):
@@ -71,6 +84,9 @@ class Judge:
             if not self._doubted:
                 self._doubted = True
                 self._log.warn(doubt)
+        quantiles = quantiles_behind(forecast)
+        if quantiles is not None:
+            self._follow_levels(quantiles)
         if write or self._calibration is not None:
             levels = self._records.levels
             figures = (
@@ -80,7 +96,7 @@ class Judge:
             )
             if not math.isfinite(sum(figures)):
                 for confidence, var, es in zip(levels, figures[1::2], figures[2::2], strict=True):
-                    if not math.isfinite(var):
+                    if not math.isfinite(var) and (quantiles is None or quantiles.gives(confidence)):
                         raise FitError(f"The forecast at {confidence:g} has VaR {var} and ES {es}.")
             self._records.forecast[row] = figures
         self._open = forecast

@@ -1,18 +1,23 @@
 """One account's forecasts: made at each close, and judged at the next."""
 
+import datetime
+
 import numpy as np
 
 from backtester.engine.balance import Balance
 from backtester.engine.books.interest import Rates
 from backtester.engine.events import EventLog
 from backtester.engine.records import Records
+from backtester.engine.scoring.forecast_file import Due
 from backtester.engine.scoring.horizons import HorizonBook
 from backtester.engine.scoring.judge import Judge
 from backtester.engine.scoring.outlook import Outlook
 from backtester.engine.terms import BacktestSettings
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import FitError
+from backtester.models.calibration import CalibratedPortfolios
 from backtester.models.forecast import RiskForecast
+from backtester.models.forecasts.quantile import quantiles_behind
 from backtester.models.history import History
 
 
@@ -30,14 +35,23 @@ class Scorer:
         self._log = log
         self._judge = Judge(history, records, log, None if outlook is None else outlook.calibration)
         self._horizons = HorizonBook.wanted(terms, outlook, history, records, log)
+        self._history = history
+        self._due: Due | None = None
+        """Where the loop shows the next bar's row of the model's file, if it has one."""
+        self._due_on: datetime.date | None = None
         self._value = np.nan
         self._net = self._short = 0.0
         """The value of the portfolio that was last forecast, and its net and its short holdings."""
         self.has_begun = False
         """Whether anything was ever forecast."""
 
+    def follow(self, due: Due) -> None:
+        self._due = due
+
     def judge(self, row: int, realised: float, balance: Balance) -> None:
         """Set the risky portfolio's return against yesterday's forecast."""
+        if self._due_on is not None and self._due_on != self._history.date:
+            return
         try:
             self._judge.judge(row, realised, balance.holdings)
         except Exception as error:
@@ -62,7 +76,10 @@ class Scorer:
         """
         forecast = given
         try:
-            if forecast is None and self._outlook is not None and np.count_nonzero(weights):
+            self._due_on = None
+            if self._due is not None and (given is None or quantiles_behind(given)):
+                forecast = self._from_file(self._due, weights)
+            elif forecast is None and self._outlook is not None and np.count_nonzero(weights):
                 forecast = self._outlook.of(weights)
             if forecast is None:
                 return False
@@ -81,6 +98,17 @@ class Scorer:
             self._log.crash(error)
             return False
         return True
+
+    def _from_file(self, due: Due, weights: Floats) -> RiskForecast | None:
+        """A day without a row is no failure: the run has said at its start how many there are."""
+        assert self._outlook is not None
+        if due.forecast is None or not np.count_nonzero(weights):
+            return None
+        self._due_on = due.date
+        held = due.forecast.of(weights if due.may_hold is None else weights[due.may_hold])
+        if (calibration := self._outlook.calibration) is None:
+            return held
+        return CalibratedPortfolios(held.portfolios, calibration.correction)[0]
 
     def carry_forward(self, row: int) -> None:
         """None of the strategy's assets trades today, so yesterday's forecast is still the next bar's."""

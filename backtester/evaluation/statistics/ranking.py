@@ -42,7 +42,7 @@ def forecast_ranking(run: Run) -> pd.DataFrame:
     """Forecast losses compared, but only among strategies that held the same portfolio."""
     rows: list[dict[str, Any]] = []
     marks = {name: portfolio_mark(run, name) for name in run.strategies if not forecast_warnings(run, name)}
-    for group, days in _on_common_days(run, {name: mark for name, mark in marks.items() if mark}):
+    for group, days in on_common_days(run, {name: mark for name, mark in marks.items() if mark}):
         if days is None:
             losses = ((name, forecast_losses(run, name)) for name in group)
         else:
@@ -87,7 +87,7 @@ class _Ranked:
     """The days that they share, if some have others."""
 
 
-def _on_common_days(
+def on_common_days(
     run: Run, marks: Mapping[str, Mapping[str, Any]]
 ) -> list[tuple[list[str], np.ndarray | None]]:
     """The groups to rank, in the run's order, each with its common days unless all have the same."""
@@ -175,11 +175,11 @@ def rank_forecasts(named: Iterable[tuple[str, Sequence[Floats]]], seed: int) -> 
             if np.isfinite(joint).all():
                 losses[level, "fissler_ziegel"][name] = joint
     for level, loss in sorted(losses, key=lambda key: key[0]):
-        for row in _rank(losses[level, loss], seed):
+        for row in rank(losses[level, loss], seed):
             yield {"portfolio": portfolio, "confidence": level, "loss": loss, **row}
 
 
-def _rank(losses: Mapping[str, Floats], seed: int) -> Iterator[dict[str, Any]]:
+def rank(losses: Mapping[str, Floats], seed: int) -> Iterator[dict[str, Any]]:
     """Strategies that made the same forecasts, as in a sweep of costs, enter the tests once."""
     distinct: list[Floats] = []
     places, means = {}, {name: float(loss.mean()) for name, loss in losses.items()}

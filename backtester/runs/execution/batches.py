@@ -74,6 +74,8 @@ class Setup:
         for entry in entries:
             loop.add(entry.name, entry.strategy, entry.terms, self.rows)
             loop.dated += entry.dated
+            if entry.forecast_file is not None:
+                loop.add_forecasts(entry.forecast_file)
         return loop
 
 

@@ -44,6 +44,7 @@ class Checkpoint:
         """By the user's code as it ran. What it has kept of them is stale once one changes."""
         strategies = [entry.strategy for entry in scenario.entries]
         self._dated = [file for entry in scenario.entries for file in entry.dated]
+        self._forecasts = [entry.forecast_file for entry in scenario.entries if entry.forecast_file]
         classes = {kind for each in strategies for part in (each, each.model) for kind in type(part).__mro__}
         names = {kind.__module__ for kind in classes} | {file.module for file in setup.files}
         self._modules = [
@@ -81,6 +82,9 @@ class Checkpoint:
                     for kept, file in zip(loop.dated, self._dated, strict=True):
                         file.shown = kept.shown  # the file may have gained later rows
                     loop.dated = self._dated
+                    for old, new in zip(loop.forecast_files, self._forecasts, strict=True):
+                        new.shown = old.shown
+                    loop.forecast_files = self._forecasts
                     return loop
         return None
 
@@ -101,6 +105,8 @@ class Checkpoint:
         origin.update(journal.fingerprint())
         for file in self._dated:
             origin.update(file.digest(last))
+        for forecasts in self._forecasts:
+            origin.update(forecasts.digest(last))
         return hmac.digest(self._secret, origin.digest() + content, "sha256")
 
 

@@ -62,6 +62,8 @@ class Runner:
         if self._has_run:  # a rule's dated file may have grown since
             for file in self.loop.dated:
                 file.read(plan.market.assets)
+            for forecasts in self.loop.forecast_files:
+                forecasts.read(plan.market, plan.first_day)
         self._has_run = True
         steps = self._steps(plan, intake, recorded, standing, actions)
         with steady_arithmetic():

@@ -15,11 +15,13 @@ from backtester.engine.policy.dated import DatedFile, DatedValues
 from backtester.engine.policy.sizing import Sizing, as_sizing
 from backtester.engine.policy.strategy import Strategy, equip, sizing_of, timing_of
 from backtester.engine.policy.timing import TIMING_KEYS, Timing, timing_from
+from backtester.engine.scoring.forecast_file import ForecastFile
 from backtester.engine.terms import BacktestSettings, Terms
 from backtester.ground.errors import InputError, suggest
 from backtester.ground.settings import keys_of
 from backtester.ground.user_code import UserFunction, constructor_parameters, describe, find_class, registered
 from backtester.models.identity import arguments_of, identity_of
+from backtester.models.outside.file import FileModel
 from backtester.models.risk_model import BuiltInModel, DriverOptions, RiskModel
 from backtester.shadowing import hidden
 
@@ -42,6 +44,8 @@ class Entry:
     """The rule's files of values by date, which the rule itself cannot reach."""
     functions: tuple[UserFunction, ...] = ()
     """Those that the rule's keys name in a user's file."""
+    forecast_file: ForecastFile | None = None
+    """The rows of its `FileModel`, which the model itself cannot reach."""
 
     @property
     def classes(self) -> tuple[type, ...]:
@@ -51,7 +55,7 @@ class Entry:
     @property
     def inputs_digest(self) -> bytes:
         """Of the rows in its dated files."""
-        return b"".join(file.digest() for file in self.dated)
+        return b"".join(file.digest() for file in (*self.dated, self.forecast_file) if file is not None)
 
     @property
     def model_identity(self) -> Hashable:
@@ -150,6 +154,8 @@ class EntryReader:
                 rivals = [*swept, *(BUILT_IN_MODELS if kind in BUILT_IN_MODELS else ())]
                 others = (key for rival in rivals for key in _parameters(self._find_model(str(rival)))[0])
                 keys = self._used(keys, [*own, *keys_of(DriverOptions)], others, kind, quiet=bool(swept))
+            if issubclass(model, FileModel):
+                keys = {"calendar": self._calendar} | keys
             options = {key: keys[key] for key in keys_of(DriverOptions) if key in keys}
             with _making(model):
                 made = model(**{key: keys[key] for key in keys if key in own or key not in options})
@@ -207,6 +213,13 @@ def make_entry(
         settings["sizing"] = values_of(sizing)
     settings["backtest"] = {key: getattr(terms, key) for key in keys_of(Terms)}
     entry = Entry(name, strategy, terms, settings)
+    if isinstance(model, FileModel):
+        if sizing is not None and sizing.confidence not in model.quantile_levels:
+            raise InputError(
+                f"sizing is at the confidence {sizing.confidence:g}, which the model's file lacks. "
+                f"Set it to {model.quantile_levels[0]:g}."
+            )
+        entry.forecast_file = ForecastFile(model, base, strategy.assets_it_may_hold)
     for key, value in keys.items():
         if isinstance(value, DatedValues):
             settings[key] = dict(value.given) if isinstance(value.given, dict) else value.name
@@ -225,7 +238,7 @@ def _model_settings(model: Any) -> dict[str, Any]:
         )
         raise InputError(f"model is {found}. Give one from backtester.models, a RiskModel of yours, or none.")
     kind = type(model)
-    if not isinstance(model, BuiltInModel):
+    if not isinstance(model, BuiltInModel | FileModel):
         with within(f"model {kind.__name__}"):
             model.with_options()  # which checks those that the class itself sets
             if kind.fit is RiskModel.fit and kind.fit_window is RiskModel.fit_window:

@@ -116,6 +116,9 @@ def checked(scenario: Scenario, market: Market, start: datetime.date | None = No
             with within(f"strategy '{entry.name}'"):
                 warnings |= dict.fromkeys(_read_dated(entry, market))
                 _check_entry(entry, market, first_day)
+                if entry.forecast_file is not None:
+                    with within("model"):
+                        warnings |= dict.fromkeys(entry.forecast_file.read(market, first_day))
             costs = entry.terms.cost_bps
             if isinstance(costs, dict) and (free := [name for name in market.assets if name not in costs]):
                 warnings[f"cost_bps leaves out {', '.join(free[:10])}, so trading there is free."] = None

@@ -50,6 +50,13 @@ def _weights(records: Records, assets: Sequence[str]) -> Rows:
 
 
 def _risk(records: Records, assets: Sequence[str]) -> Rows:
+    """A forecast of quantiles has rows only at the levels that it gives."""
+    days, columns = _at_every_level(records)
+    given = ~np.isnan(columns[1])
+    return (days, columns) if given.all() else (days[given], [column[given] for column in columns])
+
+
+def _at_every_level(records: Records) -> Rows:
     """Each day's outcome beside the forecast of the day before, once for each level."""
     judged = np.flatnonzero(~np.isnan(records.outcome[: records.rows, 0]))
     levels, forecast = len(records.levels), records.forecast[judged - 1]
@@ -76,7 +83,7 @@ def _account_risk(records: Records, assets: Sequence[str]) -> Rows:
 
 
 def _calibration(records: Records, assets: Sequence[str]) -> Rows:
-    days, (confidence, var, es, realised, *_) = _risk(records, assets)
+    days, (confidence, var, es, realised, *_) = _at_every_level(records)
     raw = records.raw[np.unique(days)].reshape(-1, 2)
     known = ~np.isnan(raw[:, 0])
     return days[known], [column[known] for column in (confidence, var, es, *raw.T, realised)]

@@ -11,6 +11,7 @@ import pyarrow as pa
 from backtester.engine.records import Records
 from backtester.evaluation.run import Run
 from backtester.evaluation.statistics.calibration import corrections
+from backtester.evaluation.statistics.contest import model_ranking, variance_ranking
 from backtester.evaluation.statistics.coverage import account_coverage, coverage
 from backtester.evaluation.statistics.factsheet import (
     factsheet,
@@ -126,6 +127,8 @@ class Result(Run):
     luck = _statistic(luck)
     days_ahead = _statistic(days_ahead)
     forecast_ranking = _statistic(forecast_ranking)
+    variance_ranking = _statistic(variance_ranking)
+    model_ranking = _statistic(model_ranking)
     factsheet = _statistic(factsheet)
     monthly_returns = _statistic(monthly_returns)
     yearly_returns = _statistic(yearly_returns)

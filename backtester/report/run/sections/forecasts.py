@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from backtester.evaluation.statistics.contest import model_ranking, variance_ranking
 from backtester.evaluation.statistics.horizons import horizon_tests
 from backtester.evaluation.statistics.ranking import forecast_ranking
 from backtester.report.blocks import Block, Cell, Column, Table, chance, percent
@@ -25,6 +26,8 @@ def forecasts(standings: Standings) -> Iterator[Block]:
     yield _horizons(standings)
     if not (standings.brief or standings.compares_models):
         yield from _ranking(standings)
+    if not standings.brief:
+        yield _variances(standings)
 
 
 def _p_column(heading: str, test: str, **options: int) -> Column:
@@ -162,6 +165,45 @@ def _ranking(standings: Standings) -> Iterator[Block]:
         "confidence set holds the truly best forecast with 95% confidence."
     )
     yield Table(title, columns, ranking.head(MOST_ROWS).to_dict("records"), guide=guide)
+    if ranking["portfolio"].nunique() > 1:
+        yield _models(standings)
+
+
+def _models(standings: Standings) -> Table:
+    ranking = model_ranking(standings.run).sort_values("confidence", ascending=False, kind="stable")
+    if standings.brief:
+        ranking = ranking[ranking["confidence"] == ranking["confidence"].max()]
+    columns = [
+        Column("Model", "model", label=True),
+        LEVEL_COLUMN,
+        Column("Portfolios", "portfolios", ",.0f"),
+        Column("Loss\nratio", "loss_ratio", ".3f"),
+        Column("Wins", "win_share", ".0%"),
+        Column("Ratio to", "baseline", label=True, spare=1),
+    ]
+    guide = (
+        "The loss ratio is a model's quantile loss over that of the model in the last column, averaged over "
+        "the portfolios on which both were ranked. A model wins a portfolio if no other has a lower loss."
+    )
+    records = ranking.head(MOST_ROWS).to_dict("records")
+    return Table("Which model is best, over all portfolios", columns, records, guide=guide, keys=2)
+
+
+def _variances(standings: Standings) -> Table:
+    ranking = variance_ranking(standings.run)
+    columns = [
+        standings.name_column,
+        Column("Same portfolio as", "portfolio", label=True, shown=ranking["portfolio"].nunique() > 1),
+        Column("Mean\nQLIKE", "mean_loss", ".4f"),
+        Column("Diebold-Mariano p", "dm_p", _against_best),
+        Column("Confidence\nset p", "mcs_p", chance),
+        Column("Confidence\nset", lambda row: _IN_SET.get(row["in_set"], MISSING)),
+    ]
+    guide = (
+        "QLIKE is the log of the forecast variance, plus the squared return over that variance. Lower is "
+        "better, and only differences have a meaning. A model that gives no variance is left out."
+    )
+    return Table("Which variance is best", columns, ranking.head(MOST_ROWS).to_dict("records"), guide=guide)
 
 
 def _against_best(p: float) -> Cell:
