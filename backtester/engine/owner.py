@@ -54,6 +54,8 @@ class Owner:
     def _pay(self, money: float) -> None:
         before = self._books.balance
         self._books.pay(money)
+        verb = "paid in" if money > 0 else "taken out"
+        self._log.tell("deposit", f"{abs(money):,.2f} was {verb}, which is no gain or loss.")
         if money > 0.0:
             return
         selling = self._desk.costs(before.wealth).of(before.holdings / before.wealth) * before.wealth
@@ -79,3 +81,9 @@ class Owner:
         size = before.wealth if held.of_wealth else 1.0
         self.adopted = size * held.units
         self._books.adopt(self.adopted, size * (held.cash or 0.0))
+        advice = " Cancel any order that is still open with your broker." * self._delayed
+        self._log.tell(
+            "positions",
+            f"The real positions were adopted. Wealth was {before.wealth:,.2f} and is "
+            f"{self._books.balance.wealth:,.2f}, which is no gain or loss.{advice}",
+        )

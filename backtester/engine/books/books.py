@@ -82,8 +82,6 @@ class Books:
         self._move_cash(money)
         leaving = max(self._weighting.leaving - money, 0.0) if before.units.any() else 0.0
         self._count_flow("deposit", before.wealth, money, leaving)
-        verb = "paid in" if money > 0 else "taken out"
-        self._log.tell("deposit", f"{abs(money):,.2f} was {verb}, which is no gain or loss.")
 
     def limit_leaving(self, unsold: float) -> None:
         """Sales of only so much money are still to come."""
@@ -96,11 +94,6 @@ class Books:
         self._move_cash(cash - self.balance.cash, loan=max(-cash, 0.0))
         wealth = self.balance.wealth
         self._count_flow("positions", before.wealth, wealth - before.wealth, 0.0)
-        self._log.tell(
-            "positions",
-            f"The real positions were adopted. Wealth was {before.wealth:,.2f} and is {wealth:,.2f}, "
-            "which is no gain or loss.",
-        )
 
     def _move_cash(self, money: float, loan: float | None = None) -> None:
         self._ledger.pay(money, loan)

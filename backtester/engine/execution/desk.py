@@ -224,8 +224,9 @@ class Desk:
         """Each trade is rounded by itself, so the sales may no longer pay for the purchases."""
         cash = balance.cash - trades.sum()
         borrows = target.weights.sum() * (1.0 + target.borrow) > 1.0 + 1e-9
-        if cash < -SMALL_LOAN * balance.wealth and trades.max() > 0.0 and not borrows:
+        spends = trades.max() > 0.0 or target.reason is Reason.DEPOSIT
+        if cash < -SMALL_LOAN * balance.wealth and spends and not borrows:
             self._log.warn(
                 f"The rounded orders leave cash at {cash:,.2f}, though the strategy does not borrow. "
-                "Buy less and give --positions, or lower lot_size or min_order."
+                "Buy less or sell more, and give --positions, or lower lot_size or min_order."
             )

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from backtester.engine import fills
 from backtester.engine.events import BINDING
 from backtester.engine.records import LEDGER_COLUMNS, Records
 from backtester.evaluation.coverage import traffic_light
 from backtester.evaluation.statistics.digest import digest
-from backtester.ground.arrays import Dates
+from backtester.ground.arrays import Dates, Floats
 from backtester.runs.live.delivery import Delivered, Told, day_after
 from backtester.runs.live.instructions import last_known
 from backtester.runs.live.paper_account import PaperAccount
@@ -35,7 +36,7 @@ class Briefing:
         """The owner's shares, once these orders are carried out."""
         crashes, entries = account.crashes(), digest(result)["strategies"]
         running = [before.strategies[name] for name in recorded.records if name not in crashes]
-        repeated = bool(before.briefings) and all(map(self._is_current, running))
+        repeated = self._repeated = bool(before.briefings) and all(map(self._is_current, running))
         self.delivered = Delivered(
             dict(before.strategies),
             max([before.event, *(key for key, _, _ in recorded.news)]),
@@ -59,21 +60,31 @@ class Briefing:
             entry |= _news(records, dates, since)
             entry["breaches"] = _breaches(result, name, entry["limit"], dates[since])
             if entry["crash"] is None:
-                entry |= self._position(name, told, entry["settings"]["backtest"]["execution"])
+                entry |= self._position(name, entry["settings"]["backtest"]["execution"])
         self.content = {"date": self._date, "repeated": repeated, "strategies": entries}
         """`run --json`, and for each strategy its trades, tomorrow's risk and its news."""
 
     def _is_current(self, told: Told) -> bool:
         return told.date == str(self._date) and told.stands
 
-    def _position(self, name: str, told: Told, execution: str) -> dict[str, Any]:
+    def _prices_for(self, records: Records) -> Floats:
+        """The latest closes, but for what the books have closed as delisted since, their price."""
+        rows, prices = records.fills.rows, self._prices.copy()
+        closes = self._recorded.market.close[self._recorded.first_day :]
+        for sale in rows[rows[:, fills.REASON] == fills.Reason.DELISTING]:
+            asset = int(sale[fills.ASSET])
+            if np.isnan(closes[int(sale[fills.ROW]) :, asset]).all():
+                prices[asset] = sale[fills.PRICE]
+        return prices
+
+    def _position(self, name: str, execution: str) -> dict[str, Any]:
         recorded, register = self._recorded, self.register
         records = recorded.records[name]
         books, planned = recorded.end_of(name, -1)
         ledger = dict(zip(LEDGER_COLUMNS, records.ledger[-1].tolist(), strict=True))
-        prices = self._prices / self._scale
+        prices = self._prices_for(records) / self._scale
         wanted = (books.units if planned is None else planned) * self._scale
-        if not self._is_current(told):
+        if not self._repeated:
             register.order(name, str(self._date), wanted, prices, self._lots)
             self.delivered.strategies[name] = Told(str(self._date), day_after(self._date), stands=True)
         shares, trades = np.where(prices > 0.0, register.held[name], wanted), register.ordered[name]

@@ -43,8 +43,11 @@ def opening(fresh: Market) -> Intake:
     return Intake(fresh, revisions.quotes(fresh), np.ones(fresh.close.shape[1]))
 
 
-def continuing(recorded: Recorded, fresh: Market, redo_from: datetime.date | None) -> Intake:
-    """Days that were recorded before the source adjusted for a split are redone, asked for or not."""
+def continuing(recorded: Recorded, fresh: Market, redo_from: datetime.date | None, acting: bool) -> Intake:
+    """Days that were recorded before the source adjusted for a split are redone, asked for or not.
+
+    `acting` says that the owner pays, or gives positions, at the latest close.
+    """
     old, header = recorded.market, recorded.header
     kept = len(old.dates) if redo_from is None else int(np.searchsorted(old.dates, np.datetime64(redo_from)))
     # The days to be redone are not to be trusted about the scale either.
@@ -59,7 +62,10 @@ def continuing(recorded: Recorded, fresh: Market, redo_from: datetime.date | Non
     noted = [LateRescaling(*each) for each in header.get("late", [])]
     late = [*found.late, *(each for each in noted if each.last == len(old.dates) - 1)]
     if trusted < len(old.dates):
-        late += _late_within(recorded, fresh, trusted, found.factors)
+        begun = {each.column for each in found.late}
+        late += [
+            each for each in _late_within(recorded, fresh, trusted, found.factors) if each.column not in begun
+        ]
     kept = min([kept, *(each.first for each in late)])
     if kept < len(old.dates) and fresh.dates[0] > old.dates[kept]:
         raise InputError(
@@ -76,14 +82,7 @@ def continuing(recorded: Recorded, fresh: Market, redo_from: datetime.date | Non
     intake.events = [
         event for event in found.events if event[0] != "revision" or kept == trusted or changed.any()
     ]
-    # Bars that are redone are taken on the present scale.
-    intake.rescalings = [Rescaling(min(day, kept), *rest) for day, *rest in header.get("rescalings", [])]
-    for column in np.flatnonzero(found.factors != 1.0).tolist():
-        split = float(found.splits[column])
-        intake.rescalings.append(Rescaling(kept, column, float(found.factors[column]), split))
-        if split != 1.0 and column < len(old.assets):
-            since = next((str(old.dates[each.first]) for each in late if each.column == column), None)
-            intake.splits.append((column, split, since))
+    _take_rescalings(intake, recorded, found, acting)
     known = header.get("inserted", [])
     if inserted := [
         date for date in revisions.inserted_days(first_bars(old, kept), fresh) if date not in known
@@ -100,6 +99,24 @@ def continuing(recorded: Recorded, fresh: Market, redo_from: datetime.date | Non
     }
     intake.header = {key: value for key, value in values.items() if value != header.get(key, [])}
     return intake
+
+
+def _take_rescalings(intake: Intake, recorded: Recorded, found: revisions.Comparison, acting: bool) -> None:
+    """Each stays on its date when bars are redone, as the owner's shares were counted by it."""
+    old, dates = recorded.market, intake.market.dates
+    seen = [Rescaling(*each) for each in recorded.header.get("rescalings", [])]
+    for column in np.flatnonzero(found.factors != 1.0).tolist():
+        first = next((each.first for each in intake.late if each.column == column), len(old.dates))
+        split = float(found.splits[column])
+        seen.append(Rescaling(first, column, float(found.factors[column]), split))
+        if split != 1.0 and column < len(old.assets):
+            intake.splits.append((column, split, str(old.dates[first]) if first < len(old.dates) else None))
+    old_dates = np.append(old.dates, old.dates[-1] + np.timedelta64(1, "D"))
+    # An owner who acts does so with the shares of today, even if the rescaling's bar is still to come.
+    latest = len(dates) - acting
+    intake.rescalings = [
+        each._replace(day=min(int(np.searchsorted(dates, old_dates[each.day])), latest)) for each in seen
+    ]
 
 
 def _late_within(recorded: Recorded, fresh: Market, first: int, factors: Floats) -> list[LateRescaling]:

@@ -154,6 +154,11 @@ class Journal:
         for event in self._db.remove("events", "row > ?", last_row):
             self._db.insert("events", **event | {"row": last_row})
 
+    def take_back(self, strategy: int, row: int) -> None:
+        """Supersede the day on which a strategy crashed. Its events stay."""
+        for table in ("days", "fits", "deposits"):
+            self.supersede(0, table, "strategy = ? AND row = ?", strategy, row)
+
     def last_event(self) -> int:
         return self._db.last_id("events")
 

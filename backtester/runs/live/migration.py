@@ -15,6 +15,7 @@ from backtester.runs.live.database import damaged
 from backtester.runs.live.delivery import Delivered
 from backtester.runs.live.journal import Journal
 from backtester.runs.live.recorded import Recorded
+from backtester.runs.live.revisions import RECENT_DAYS
 from backtester.runs.live.shares import Register
 from backtester.runs.storage.folder import FolderStore
 from backtester.runs.storage.result import Result
@@ -47,14 +48,21 @@ def _add_shares(journal: Journal, recorded: Recorded) -> None:
         ) * scale
         trades = told.pop("trades", None)
         told["stands"] = trades is not None
-        register.adopt(name, held - np.array(trades or nothing) * scale)
-        register.order(name, told["date"], held, prices, None)
+        # The latest orders, as a split that the source has yet to adjust for multiplies only earlier ones.
+        for day, date in enumerate(
+            str(date) for date in recorded.dates[-RECENT_DAYS:] if str(date) <= told["date"]
+        ):
+            shares = _units_after(recorded, name, date) * scale
+            if day or len(recorded.dates) <= RECENT_DAYS:
+                register.order(name, date, shares, prices, None)
+            register.adopt(name, shares)
+        register.adopt(name, held, np.array(trades or nothing) * scale)
         if (scale != 1.0).any() or strategy.settings["backtest"]["execution"] != "close":
-            shares = some(
+            counts = some(
                 [f"{count:,.6g} of {asset}" for asset, count in zip(assets, held, strict=True) if count]
             )
             message = (
-                f"Orders now keep count of your real shares, starting from {shares or 'none'}. Earlier "
+                f"Orders now keep count of your real shares, starting from {counts or 'none'}. Earlier "
                 "orders did not make up for dividends or for fills at other prices. If your broker shows "
                 "otherwise, give --positions."
             )

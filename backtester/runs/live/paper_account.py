@@ -103,7 +103,9 @@ class PaperAccount:
                 start = min(start, fresh.dates[-1].item())
             self._intake = opening(fresh)
         else:
-            self._intake, start = continuing(recorded, fresh, self._asked.redo_from), recorded.dates[0].item()
+            acting = self._asked.deposit is not None or self._asked.positions is not None
+            self._intake = continuing(recorded, fresh, self._asked.redo_from, acting)
+            start = recorded.dates[0].item()
         intake, bars = self._intake, 0 if recorded is None else len(recorded.market.dates)
         if self._used and (self._runner is None or intake.kept < bars):
             self._take(self._reload())
@@ -165,7 +167,11 @@ class PaperAccount:
         # An action comes before the latest close's decision, so that day is run again if it was recorded.
         standing = max(min(intake.kept - plan.first_day, rows - bool(actions)), 0)
         rewound = old is not None and standing < len(old.dates)
-        behind = old is not None and self._runner is None and any(r.rows < rows for r in old.records.values())
+        behind = (
+            old is not None
+            and self._runner is None
+            and any(past.rows < rows or past.status == "crashed" for past in old.records.values())
+        )
         migrated = old is not None and not old.header.get("compared", True)
         if not (standing < rows or rewound or behind or migrated or self._changes):
             if self._news(plan) or intake.events or intake.requoted:

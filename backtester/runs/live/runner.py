@@ -89,7 +89,9 @@ class Runner:
             flows[day] = (*flows.get(day, ()), action.flow())
         lots = LotsByDay(plan.scenario.live, market.assets, intake.scale, intake.rescalings)
         pasts = {} if recorded is None else recorded.records
-        stands = {name: min(past.rows, standing) for name, past in pasts.items()}
+        # The day of a crash is tried again, as its books may be those that failed the audit.
+        crashed = {name: past.rows - 1 for name, past in pasts.items() if past.status == "crashed"}
+        stands = {name: min(crashed.get(name, past.rows), standing) for name, past in pasts.items()}
         departures = {name: Departures(recorded, name) for name in pasts if recorded is not None}
         first = loop.history.day + 1
         for day, bar in enumerate(days_of(market, plan.scenario.backtest.periods_per_year, first), first):
@@ -103,6 +105,10 @@ class Runner:
                 name = account.name
                 if not 0 <= row < account.records.rows:
                     continue  # it has not begun, or has crashed
+                if row == crashed.get(name) and row < standing:
+                    if account.records.status == "crashed":
+                        continue
+                    self._journal.take_back(number, row)
                 if recorded is None or name not in settled:
                     self._journal.add_day(number, account)
                     continue

@@ -49,8 +49,11 @@ class Register:
         if trades.any():
             self._new.append((name, date, trades))
 
-    def adopt(self, name: str, shares: Floats) -> None:
+    def adopt(self, name: str, shares: Floats, ordered: Floats | None = None) -> None:
+        """`ordered` are the latest briefing's trades, if it may be repeated."""
         self.held[name] = shares
+        if ordered is not None:
+            self.ordered[name] = ordered
 
     def split(self, recorded: Recorded, column: int, ratio: float, since: str | None) -> None:
         """`since` is its day, if that was recorded. Orders and positions from then on are in new shares."""

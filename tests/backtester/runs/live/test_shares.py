@@ -165,6 +165,69 @@ def test_positions_may_hold_an_asset_whose_market_is_shut(cli, tmp_path):
     assert desk(prices)["wealth"] == approx(740)
 
 
+FLAKY = """
+from backtester import Decision, Strategy
+class Flaky(Strategy):
+    def decide(self, view):
+        return Decision([{weight} if view.date.day == 2 else 0.5, 0])
+"""
+
+
+def test_a_crash_is_mended_the_same_evening_and_no_other_order_is_repeated(cli, tmp_path):
+    desk, prices = (
+        Desk(cli, tmp_path, '[[strategy]]\nname = "mine"\ntype = "mine.py:Flaky"'),
+        table([100, 120]),
+    )
+    write(tmp_path / "mine.py", FLAKY.format(weight="1 / 0"))
+    desk(prices[:1])
+    for _ in range(2):
+        assert desk.run(prices).status == 1
+    assert {row["strategy"] for row in desk.orders()} == {"fixed"}
+    write(tmp_path / "mine.py", FLAKY.format(weight=0))
+    assert desk.run(prices).status == 0
+    assert [(row["strategy"], row["side"], row["units"]) for row in desk.orders()] == [("mine", "sell", "5")]
+    assert desk.result().events.kind.tolist() == ["crash"]
+
+
+def test_positions_within_a_late_split_are_restated_once(cli, tmp_path):
+    desk, raw = Desk(cli, tmp_path, HOLD), table([150] * 8 + [100] * 2)
+    desk(raw[:8])
+    desk(raw, "--positions", write(tmp_path / "held.csv", "asset,units\nA,5\nB,10\ncash,0\n"))
+    news = desk(table([100] * 11), "--redo-from", "2024-01-12")
+    assert (news["wealth"], news["trades"]) == (approx(1000), [0, 0])
+
+
+LOTS = f"{HOLD}\n[live]\nlot_size = 1"
+
+
+def test_positions_after_a_dividend_whose_bar_is_to_come_are_not_paid_it_again(cli, tmp_path):
+    desk = Desk(cli, tmp_path, LOTS)
+    desk(table([100] * 5))
+    desk(table([98] * 5), "--positions", write(tmp_path / "held.csv", "asset,units\nA,5\nB,10\ncash,10\n"))
+    assert desk(table([98] * 6 + [147]))["wealth"] == approx(5 * 147 + 510)
+
+
+def test_a_redo_leaves_a_dividend_after_the_positions_that_came_before_it(cli, tmp_path):
+    desk = Desk(cli, tmp_path, LOTS)
+    desk(table([100] * 6), "--positions", write(tmp_path / "held.csv", "asset,units\nA,5\nB,10\ncash,0\n"))
+    desk(table([98] * 7))
+    assert desk(table([98] * 7 + [147]), "--redo-from", "2024-01-05")["wealth"] == approx(5 * 147 + 510)
+
+
+def test_a_withdrawal_that_whole_lots_do_not_cover_is_warned_of(cli, tmp_path):
+    desk = Desk(cli, tmp_path, LOTS)
+    desk(table([100] * 3))
+    assert "cash at -140.00" in desk(table([100] * 3), "--deposit", -190)["events"][-1]["message"]
+
+
+@pytest.mark.parametrize(("final", "values"), [(-0.4, ["300.00"]), (-1, [])])
+def test_a_delisted_holding_is_ordered_sold_at_the_price_of_the_books(cli, tmp_path, final, values):
+    desk = Desk(cli, tmp_path, HOLD, backtest=f"stale_limit = 0\ndelisting_return = {final}")
+    desk(table([100] * 3))
+    desk(table([100] * 3 + [None]))
+    assert [row["value"] for row in desk.orders()] == values
+
+
 def test_the_archive_has_no_briefing_that_was_cut_short(cli, tmp_path, monkeypatch):
     desk = Desk(cli, tmp_path)
     with monkeypatch.context() as broken:
