@@ -147,7 +147,7 @@ def _brief(account: "PaperAccount", as_json: bool) -> None:
     from backtester.runs.live.orders_file import write_orders
 
     assert account.recorded is not None
-    result = publish(account.recorded, account.folder)
+    result = publish(account.recorded, account.folder, lambda line: say(f"warning: {line}"))
     briefing = Briefing(account, result)
     news = briefing.content | {
         "since": briefing.previous,

@@ -97,7 +97,7 @@ def net_fills(units: Floats, money: Floats, costs: Floats, cost_rates: Floats) -
     return rows
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _append(rows: Floats, count: int, table: Floats, row: int, reason: int) -> int:
     """Return the new count, or -1 if there may be too little room."""
     if count + table.shape[1] > len(rows):

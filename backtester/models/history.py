@@ -120,7 +120,7 @@ class History:
         self._asset_returns = read_only(self._returns)[:, : len(self.assets)]
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _take_in(close: Floats, prices: Floats, returns: Floats, day: int) -> bool:
     """Write a day's prices and returns, and say whether every series has a price."""
     complete = True

@@ -27,7 +27,8 @@ class Cell(NamedTuple):
 def number(value: float | None, form: str) -> Cell:
     """A figure in a format such as ".2%", or a dash if there is none."""
     value = math.nan if value is None else float(value)
-    return Cell(amount(value, form), value)
+    # A count is a float by now, as it may be missing.
+    return Cell(amount(value, form[:-1] + ".0f" if form.endswith("d") else form), value)
 
 
 def chance(p: float | None) -> Cell:

@@ -67,7 +67,7 @@ class Audit:
         )
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _follow(
     own: Floats, fills: Floats, close: Floats, units: Floats, holdings: Floats
 ) -> tuple[float, float, float, float]:

@@ -147,7 +147,7 @@ class Books:
         self._interest = self._cost = self._turnover = self._payments = self._flows = 0.0
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _write_row(
     ledger: Floats,
     exposures: Floats,

@@ -59,7 +59,7 @@ class Ledger:
         return -old.wealth
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _mark(units: Floats, holdings: Floats, prices: Floats) -> tuple[float, float]:
     gain = value = 0.0
     for asset in range(len(units)):
@@ -71,7 +71,7 @@ def _mark(units: Floats, holdings: Floats, prices: Floats) -> tuple[float, float
     return gain, value
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _book(units: Floats, holdings: Floats, fills: Floats) -> tuple[float, float, float]:
     paid = cost = gain = 0.0
     for asset in range(len(units)):

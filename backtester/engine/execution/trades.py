@@ -54,7 +54,7 @@ class Tariff:
         return Fills(table, reason, float(table[COST].sum()), float(impact.sum()), float(sizes.sum()), borrow)
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _trades(
     table: Floats,
     units: Floats,

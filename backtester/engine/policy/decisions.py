@@ -42,7 +42,7 @@ def read_decision(decision: Decision, assets: Sequence[str]) -> Target:
     return Target(weights, borrow, forecast)
 
 
-@kernel(allocates=False, vectorise=False)
+@kernel(allocates=False)
 def _sum_of_squares(weights: Floats) -> float:
     """numpy's `dot` takes three times as long over a short array."""
     total = 0.0

@@ -2,12 +2,13 @@
 
 import contextlib
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import filelock
 
 from backtester.ground.errors import InputError
+from backtester.ground.user_code import describe
 from backtester.report.run_page import write_report
 from backtester.runs.live.journal import Journal
 from backtester.runs.live.recorded import Recorded
@@ -51,14 +52,21 @@ def locked_journal(folder: Path) -> Iterator[Journal]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def publish(recorded: Recorded, folder: Path) -> Result:
+def publish(recorded: Recorded, folder: Path, warn: Callable[[str], None]) -> Result:
     """Rewrite the folder's tables and report. Each file is replaced whole."""
     scratch, result = folder / ".tables", recorded.result()
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir()
     try:
         write_tables(scratch, result.info, recorded.market, recorded.first_day, recorded.records.__getitem__)
-        write_report(result, scratch / REPORT)
+        try:
+            write_report(result, scratch / REPORT)
+        except OSError:
+            raise
+        except Exception as error:  # a fault in the page must not hold up the orders
+            for page in (scratch / REPORT, folder / REPORT):
+                page.unlink(missing_ok=True)
+            warn(f"the report could not be made ({describe(error)}). The tables and the orders are whole.")
         for file in sorted(scratch.iterdir(), key=lambda file: file.name == MANIFEST):
             file.replace(folder / file.name)
     finally:

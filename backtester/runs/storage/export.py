@@ -74,7 +74,8 @@ def _parts(run: Result, name: str) -> Iterator[pd.DataFrame]:
     table = _derived(run, name)
     if isinstance(table.index, pd.PeriodIndex):
         table = table.set_axis(table.index.astype(str))
-    yield table if table.index.name is None else table.reset_index(allow_duplicates=True)
+    only_counts = table.index.name is None and pd.api.types.is_integer_dtype(table.index)
+    yield table if only_counts else table.reset_index(allow_duplicates=True)
 
 
 def _derived(run: Result, name: str) -> pd.DataFrame:

@@ -228,6 +228,13 @@ def test_a_delisted_holding_is_ordered_sold_at_the_price_of_the_books(cli, tmp_p
     assert [row["value"] for row in desk.orders()] == values
 
 
+def test_a_report_that_cannot_be_made_does_not_hold_up_the_orders(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("backtester.runs.live.folder.write_report", lambda *_: 1 / 0)
+    desk = Desk(cli, tmp_path)
+    assert "the report could not be made (ZeroDivisionError" in desk(table([100]))["err"]
+    assert [row["units"] for row in desk.orders()] == ["5", "10"]
+
+
 def test_the_archive_has_no_briefing_that_was_cut_short(cli, tmp_path, monkeypatch):
     desk = Desk(cli, tmp_path)
     with monkeypatch.context() as broken:
