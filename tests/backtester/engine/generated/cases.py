@@ -17,6 +17,7 @@ from backtester import run_scenario
 from tests.backtester.engine.generated.markets import QUIET_BARS, Market, draw_market
 
 OWN_RULE = "own_rules.py:Whimsical"
+RANGE_RULE = "own_rules.py:Ranging"
 OPTIMISERS = ("var_constrained", "max_ratio", "min_risk", "max_return", "mean_variance", "risk_parity")
 MODELS = (
     {"type": "portfolio", "volatility": "constant", "innovations": "normal"},
@@ -58,6 +59,9 @@ class Case:
             per_cent = data["series"]["RATE"]["unit"] == "percent_per_year"
             (self.market.rate * (100 if per_cent else 1)).to_csv(folder / "rate.csv")
             data["source"].append("rate.csv")
+        if any(strategy["type"] == RANGE_RULE for strategy in self.strategies):
+            self.market.rate.rename("SIGNAL").to_csv(folder / "signal.csv")
+            data["source"].append("signal.csv")
         tables = [("[data]", data), ("[backtest]", self.backtest)]
         tables += [("[[strategy]]", _with_files(strategy, folder)) for strategy in self.strategies]
         lines = [line for heading, keys in tables for line in (heading, *_assignments(keys), "")]

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tests.backtester.engine.generated.cases import OPTIMISERS
+from tests.backtester.engine.generated.cases import OPTIMISERS, RANGE_RULE
+from tests.backtester.engine.generated.own_rules import by_range
 from tests.backtester.engine.generated.plain_account import PlainAccount
 from tests.backtester.engine.generated.plain_market import PlainMarket
 from tests.backtester.engine.generated.plain_rules import plain_rule
@@ -181,6 +182,19 @@ def later_prices_change_nothing_earlier(case, folder):
     _assert_alike(case, replace(case, market=other), folder, until=last, within=0.0)
 
 
+def a_rule_sees_the_true_ranges_and_signals_and_no_later_ones(case, folder):
+    rule = {"name": "ranging", "type": RANGE_RULE, "backtest": case.strategies[0]["backtest"]}
+    case = replace(case, strategies=[rule])
+    books = Books(case.run(folder), rule)
+    decided = books.weight.dropna(how="all")
+    bars = case.bars
+    prices = (each.where(bars.closes > 0) for each in (bars.closes, bars.opens, bars.highs, bars.lows))
+    today = (each.loc[decided.index, books.assets].to_numpy() for each in prices)
+    signal = case.market.rate.asof(decided.index).to_numpy()[:, np.newaxis]
+    np.testing.assert_allclose(decided, by_range(*today, signal), rtol=ROUNDING)
+    later_prices_change_nothing_earlier(case, folder)
+
+
 def _assert_alike(case, other, folder, until=None, within=None):
     results = case.run(folder), other.run(folder / "changed")
     for strategy in case.strategies:
@@ -200,4 +214,5 @@ INVARIANTS = (
     scaling_a_price_changes_nothing,
     reordering_the_columns_changes_nothing,
     later_prices_change_nothing_earlier,
+    a_rule_sees_the_true_ranges_and_signals_and_no_later_ones,
 )

@@ -36,6 +36,14 @@ class Market:
     def dates(self):
         return list(self.closes.index)
 
+    @property
+    def highs(self):
+        return np.fmax(self.closes, self.opens) * 1.01
+
+    @property
+    def lows(self):
+        return np.fmin(self.closes, self.opens) * 0.98
+
     def as_read(self, data):
         """The bars of a run with this `[data]` table."""
         closes = self.closes.loc[data.get("start") : data.get("end"), data.get("assets", self.assets)]
@@ -48,6 +56,7 @@ class Market:
         shares = 1.0 if layout == "adjusted" else (self.splits * (1 + self.dividends)).cumprod()
         quoted = self.closes / shares
         columns = {"open": self.opens / shares, "close": quoted, "volume": self.volumes / quoted}
+        columns |= {"high": self.highs / shares, "low": self.lows / shares}
         if layout == "adjusted close":
             columns["adj close"] = self.closes
         if layout == "actions":

@@ -2,6 +2,8 @@
 
 import random
 
+import numpy as np
+
 from backtester import Decision, Strategy
 
 
@@ -32,3 +34,17 @@ class Whimsical(Strategy):
             if self.tradable == "obeys":
                 weights = {asset: weight * is_open[asset] for asset, weight in weights.items()}
         return Decision(weights, borrow)
+
+
+def by_range(close, opens, high, low, signal):
+    """Weights that show any of these prices being on another scale than the close, or of another day."""
+    return np.nan_to_num((high - low) / close) + np.nan_to_num(opens / close) / 10 + signal
+
+
+class Ranging(Strategy):
+    signals_needed = ("SIGNAL",)
+
+    def decide(self, view):
+        assert view.dates[-1] == view.date
+        today = (each[-1] for each in (view.prices, view.open, view.high, view.low, view.signals["SIGNAL"]))
+        return Decision(by_range(*today))
