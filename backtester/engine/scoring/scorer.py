@@ -89,7 +89,11 @@ class Scorer:
             self._value = value
             self._net = value * sum(shares)
             self._short = value * sum(share for share in shares if share < 0.0) if min(shares) < 0.0 else 0.0
-            if self._horizons is not None:
+            if self._horizons is not None and quantiles_behind(forecast):
+                self._log.warn_once(
+                    "Its model gives only the next bar's VaR, so no longer horizon is tested."
+                )
+            elif self._horizons is not None:
                 self._horizons.open(row, weights, balance, write)
         except FitError as error:
             self._log.fail(f"{error} No risk was forecast for the next bar.")

@@ -55,6 +55,12 @@ def test_a_quantile_with_the_wrong_sign_is_named():
         backtest(YEAR[:20], Fixed(model=Stated(var={0.99: -0.02})))
 
 
+def test_quantiles_have_no_longer_horizon_and_say_so_once():
+    with pytest.warns(UserWarning, match="no longer horizon is tested"):
+        result = backtest(YEAR[:20], Fixed(model=Stated()), var_horizons=[1, 5], strict=True)
+    assert (len(result.events), len(result.horizon_risk), len(result.risk)) == (1, 0, 14)
+
+
 def test_quantiles_can_be_sized_and_calibrated():
     sized = backtest(YEAR, Fixed(model=Stated(), sizing={"limit": 0.01, "band": 0}))
     np.testing.assert_allclose(sized.weights["exposure"], 0.5)

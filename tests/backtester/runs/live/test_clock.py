@@ -139,6 +139,16 @@ def test_a_late_symbol_is_waited_for_within_the_stated_time(cli, world):
     assert held["weight"] + frozen["weight"] == approx(1)
 
 
+def test_a_late_daily_signal_is_waited_for_and_told_when_it_comes(cli, world):
+    write(world.file, 'data.series.B = { kind = "signal" }' + world.file.read_text())
+    once(cli, world.at("2024-06-03 21:00"))
+    world.publish(world.prices.assign(B=world.prices.B[:"2024-06-03"]))
+    assert "for a value of B" in once(cli, world.at("2024-06-04 21:59"), status=3)["waiting"]
+    assert once(cli, world.at("2024-06-04 22:00"))["date"] == "2024-06-04"
+    world.publish(world.prices)
+    assert "revised B on 2024-06-04" in str(once(cli, world.at("2024-06-05 21:00")))
+
+
 @pytest.mark.parametrize("factor", [0.25, 0.99], ids=["a 4-for-1 split", "a dividend"])
 def test_a_rescaled_history_leaves_wealth_and_var_as_they_should_be(cli, world, factor):
     once(cli, world.at("2024-06-03 21:00"))
