@@ -40,6 +40,7 @@ papers: $(VENV)/has-base
 
 panel: $(VENV)/has-base
 	$(BIN)/python -m benchmarks.panel --data $(DATA)
+	$(BIN)/python -m benchmarks.panel_range --data $(DATA)
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

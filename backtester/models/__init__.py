@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from backtester.models.outside.arch_model import ArchModel
     from backtester.models.outside.file import FileModel
     from backtester.models.portfolio.model import PortfolioModel
+    from backtester.models.range.model import RangeModel
     from backtester.models.risk_model import RiskModel
     from backtester.models.univariate.fitting import fit
     from backtester.models.window import Window
@@ -27,6 +28,7 @@ _HOMES = {
     "NormalForecast": "backtester.models.forecasts.normal",
     "PortfolioModel": "backtester.models.portfolio.model",
     "QuantileForecast": "backtester.models.forecasts.quantile",
+    "RangeModel": "backtester.models.range.model",
     "RiskModel": "backtester.models.risk_model",
     "ScenarioForecast": "backtester.models.forecasts.scenario",
     "Window": "backtester.models.window",
@@ -41,6 +43,7 @@ __all__ = [
     "NormalForecast",
     "PortfolioModel",
     "QuantileForecast",
+    "RangeModel",
     "RiskModel",
     "ScenarioForecast",
     "Window",

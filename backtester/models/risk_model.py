@@ -236,7 +236,7 @@ class OnDemandModel(RiskModel):
 
 @settings()
 class BuiltInModel(DriverOptions, RiskModel):
-    """What the three built-in models share. Their settings are frozen."""
+    """What the built-in models that are fitted by likelihood share. Their settings are frozen."""
 
     decay: Annotated[Number, Field(gt=0, le=1)] | Literal["auto"] = 1.0
     """A day's likelihood weight is decay ** age. "auto" chooses it from past days."""

@@ -20,6 +20,7 @@ SAMPLES = {
         "20 US stocks, adjusted, and the index SP500, 1990 to 2022", untraded=("SP500",), odd=("RRC",)
     ),
     "us_indices": BundledData("the indices SP500 and NASDAQ, with opens, 1999 to 2018"),
+    "us_tech": BundledData("AAPL, GOOG, IBM and MSFT, adjusted, with opens, highs and lows, 2000 to 2013"),
 }
 
 

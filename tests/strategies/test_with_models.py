@@ -9,7 +9,7 @@ import pytest
 
 from backtester import backtest
 from backtester.ground.errors import InputError
-from backtester.models import FactorModel, JointModel, PortfolioModel
+from backtester.models import FactorModel, JointModel, PortfolioModel, RangeModel
 from data_feeds import read_prices
 from strategies import Fixed, MaxRatio, MaxReturn, MeanVariance, MinRisk, VarConstrained
 from strategies.solvers.goals import BestRatio, LeastRisk, NoSolution
@@ -28,6 +28,7 @@ MODELS = {
     "factor normal": FactorModel(factors="SP500", distribution="normal"),
     "factor stable": FactorModel(factors="SP500"),
     "factor skewed": FactorModel(factors="SP500", skew=True),
+    "range": RangeModel(),
 }
 STOCKS = ["JNJ", "MSFT", "XOM"]
 LIMITS = {"std": 0.02, "scale": 0.015, "var": 0.06, "es": 0.12}
@@ -60,6 +61,8 @@ def test_every_rule_runs_with_every_model_and_risk_measure_or_is_refused(stocks,
     rules = {}
     for risk in LIMITS:
         for rule, keys in every_rule(risk):
+            if model == "range" and rule is not Fixed:  # its own means are zero
+                keys["expected_returns"] = pd.DataFrame([[3e-4, 5e-4, 4e-4]], stocks.index[:1], STOCKS)
             if has_meaning(model, risk):
                 rules[f"{rule.__name__} {risk}"] = rule(model=MODELS[model], **keys)
             else:
@@ -103,7 +106,7 @@ def changing_assets(stocks):
 
 
 @pytest.mark.parametrize(
-    "model", ["portfolio historical", "portfolio normal", "joint normal", "factor normal"]
+    "model", ["portfolio historical", "portfolio normal", "joint normal", "factor normal", "range"]
 )
 def test_rules_follow_late_listings_gaps_and_delistings(stocks, model):
     prices, keys = changing_assets(stocks), {"model": MODELS[model], "rebalance_every": 5}

@@ -49,7 +49,7 @@ class NormalForecast(Forecast):
                 f"the mean has the shape {self._mean.shape} and the covariance {self._covariance.shape}. "
                 "Give one mean for each asset, and a matrix of assets by assets."
             )
-        self._root = _root_of(self._covariance)
+        self._root = root_of(self._covariance)
 
     def evaluate(self, candidates: Floats) -> Portfolios:
         return _NormalPortfolios(
@@ -72,7 +72,7 @@ class NormalForecast(Forecast):
         return self._mean + rng.standard_normal((size, len(self._root))) @ self._root
 
 
-def _root_of(covariance: Floats) -> Floats:
+def root_of(covariance: Floats) -> Floats:
     """root.T @ root is the covariance, even if that is singular."""
     rounding = ROUNDING * np.abs(covariance).max(initial=0.0)
     if np.abs(covariance - covariance.T).max(initial=0.0) > rounding:

@@ -31,9 +31,10 @@ def model_line(book: BookRisk) -> str:
     kind = keys.pop("type")
     if keys.get("innovations") not in ("hill", "gpd") and kind in ("portfolio", "joint"):
         keys.pop("tail", None)
-    if kind in ("portfolio", "joint", "factor"):
+    if kind in ("portfolio", "joint", "factor", "range"):
         plain = PLAIN_SETTINGS | ({"innovations": "normal"} if kind == "joint" else {})
         keys = {key: value for key, value in keys.items() if (key, value) not in plain.items()}
+    keys = {key: value for key, value in keys.items() if value not in (None, (), [])}
     settings = (f"{key}={str(v).lower() if isinstance(v, bool) else v}" for key, v in keys.items())
     return f"The model is {kind}, with {', '.join(settings)}."
 

@@ -26,7 +26,7 @@ from backtester.models.risk_model import BuiltInModel, DriverOptions, RiskModel
 from backtester.shadowing import hidden
 
 RULES, MODELS = "backtester.strategies", "backtester.models"
-BUILT_IN_MODELS = ("portfolio", "joint", "factor")
+BUILT_IN_MODELS = ("portfolio", "joint", "factor", "range")
 COMMON_KEYS = ("model", "rebalance_every")
 
 
@@ -154,7 +154,7 @@ class EntryReader:
                 rivals = [*swept, *(BUILT_IN_MODELS if kind in BUILT_IN_MODELS else ())]
                 others = (key for rival in rivals for key in _parameters(self._find_model(str(rival)))[0])
                 keys = self._used(keys, [*own, *keys_of(DriverOptions)], others, kind, quiet=bool(swept))
-            if issubclass(model, FileModel):
+            if issubclass(model, FileModel) or (kind == "range" and keys.get("earnings")):
                 keys = {"calendar": self._calendar} | keys
             options = {key: keys[key] for key in keys_of(DriverOptions) if key in keys}
             with _making(model):

@@ -1,4 +1,4 @@
-"""The three built-in models and the two examples, for the tests that hold for any model."""
+"""The built-in models and the two examples, for the tests that hold for any model."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from backtester.ground.user_code import find_class
-from backtester.models import FactorModel, JointModel, PortfolioModel, RiskModel
+from backtester.models import FactorModel, JointModel, PortfolioModel, RangeModel, RiskModel
 from tests.examples import simulated
 
 EXAMPLES = Path(__file__).parents[3] / "scenarios" / "own_model.py"
@@ -18,6 +18,7 @@ KINDS = {
     "portfolio": (PortfolioModel, {"innovations": "t"}),
     "joint": (JointModel, {"correlation": "dcc"}),
     "factor": (FactorModel, {"factors": ["F"], "distribution": "normal"}),
+    "range": (RangeModel, {}),
     "RiskMetrics": (RiskMetrics, {"smoothing": 0.97}),
     "HistoricalSimulation": (HistoricalSimulation, {}),
 }

@@ -6,7 +6,7 @@ from arch import arch_model
 from scipy import stats
 
 from backtester import InputError, Strategy, backtest
-from backtester.models import FactorModel, JointModel, NormalForecast, PortfolioModel
+from backtester.models import FactorModel, JointModel, NormalForecast, PortfolioModel, RangeModel
 from backtester.models.factor import stable
 from tests.backtester.models.every_model import RiskMetrics, market
 from tests.examples import simulated
@@ -73,9 +73,10 @@ def test_holdings_are_left_alone(kind, returns, weights):
         JointModel(distribution="historical", mean="ar1"),
         FactorModel(factors="F", skew=True),
         FactorModel(factors="F", distribution="normal"),
+        RangeModel(),
         RiskMetrics(),
     ],
-    ids=["nig", "historical", "stable", "normal factor", "own"],
+    ids=["nig", "historical", "stable", "normal factor", "range", "own"],
 )
 def test_the_first_simulated_day_has_the_forecasts_distribution(model):
     draws, held = ask(lambda forecast: (forecast.simulate(1, 200_000), forecast.of(WEIGHTS)), model)
