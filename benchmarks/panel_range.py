@@ -114,7 +114,7 @@ def least_risk(data: Data) -> str:
         "|---|---|--:|--:|--:|",
     ]
     models: list[RiskModel] = [ALONE, JointModel(refit_every=MONTH)]
-    for size, every in (10, 1), (39, 1), (39, MONTH):
+    for size, every in (10, 1), (25, MONTH):
         ours, theirs = (
             data.risk(data.stocks[:size], MinRisk(model=model, rebalance_every=every)) for model in models
         )

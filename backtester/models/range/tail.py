@@ -37,7 +37,7 @@ class Tail:
             share = 0.5 * min(days / ENOUGH_DAYS, 1.0)
             losses = share * own + (1.0 - share) * _POOLED
             losses -= losses[-1] * _BODY
-            logs = _tracked(np.ascontiguousarray(shocks), losses[_AT_LEVELS], _LEVELS)
+            logs = _tracked(np.ascontiguousarray(shocks), _POOLED[_AT_LEVELS], _LEVELS)
             losses *= np.exp(np.interp(CHANCES, _LEVELS, logs))
         self.losses = np.minimum.accumulate(np.maximum(losses, 0.0))
         pieces = np.diff(CHANCES) * 0.5 * (self.losses[1:] + self.losses[:-1])
@@ -97,11 +97,28 @@ class Shape:
 
 
 @kernel()
-def _tracked(shocks: Floats, losses: Floats, chances: Floats) -> Floats:
-    """The log of the factor on each VaR that its violations have led to (Gibbs and Candès, 2021)."""
-    logs = np.zeros(len(losses))
-    for level in range(len(losses)):
-        for shock in shocks:
-            violated = shock < 0.0 and shock < -losses[level] * math.exp(logs[level])
+def _tracked(shocks: Floats, pooled: Floats, chances: Floats) -> Floats:
+    """The log of the factor on each VaR that its violations have led to (Gibbs and Candès, 2021).
+
+    Each day is judged by the tail of the days before it. Today's tail knows that day, and would be too kind.
+    """
+    logs = np.zeros(len(pooled))
+    lowest = np.full(int(chances[-1] * len(shocks)) + 2, np.inf)
+    for day in range(len(shocks)):
+        shock, share = shocks[day], 0.5 * min(day / ENOUGH_DAYS, 1.0)
+        for level in range(len(pooled)):
+            violated = False
+            if shock < 0.0:
+                own, place = 0.0, max(chances[level] * day - 0.5, 0.0)
+                if day > 1:
+                    below = int(place)
+                    own = -lowest[below] - (place - below) * (lowest[below + 1] - lowest[below])
+                violated = -shock > (share * own + (1.0 - share) * pooled[level]) * math.exp(logs[level])
             logs[level] += STEP * (violated - chances[level])
+        at = len(lowest) - 1
+        if shock < lowest[at]:
+            while at and lowest[at - 1] > shock:
+                lowest[at] = lowest[at - 1]
+                at -= 1
+            lowest[at] = shock
     return logs

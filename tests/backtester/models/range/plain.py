@@ -47,10 +47,15 @@ def shocks(bars):
 
 def multiple(z, chance, pooled):
     """The VaR in deviations."""
-    base, log = (pooled - np.quantile(z, chance, method="hazen")) / 2, 0.0
-    for shock in z:
-        log += 0.01 * ((shock < -base * np.exp(log)) - chance)
-    return base * np.exp(log)
+    z, log = z.to_numpy(), 0.0
+
+    def base(days):
+        share = min(days / 200, 1) / 2
+        return (1 - share) * pooled - (share * np.quantile(z[:days], chance, method="hazen") if days > 1 else 0)
+
+    for day, shock in enumerate(z):
+        log += 0.01 * ((shock < -1 and shock < -base(day) * np.exp(log)) - chance)
+    return base(len(z)) * np.exp(log)
 
 
 def matrix(z, refitted):
