@@ -9,6 +9,7 @@ from backtester.ground.arrays import Floats
 from backtester.ground.settings import settings
 from backtester.models.forecast import Forecast
 from backtester.models.joint.settings import JointSettings
+from backtester.models.univariate.regressors import table_of
 from backtester.models.window import Window
 
 
@@ -35,7 +36,8 @@ class JointModel(JointSettings):
         return refit(self, window, previous)
 
     def update_window(self, state: Any, window: Window) -> Any:
-        return state.advanced(window.own_returns)
+        regressors = table_of(window.signals, self.regressors) if self.regressors else None
+        return state.advanced(window.own_returns, regressors)
 
     def needs_refit(self, state: Any, window: Window) -> bool:
         return state.sees_no_risk_in(window.own_returns)

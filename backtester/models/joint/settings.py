@@ -26,6 +26,7 @@ class JointSettings(FilteredModel):
     """How far correlations are pulled to their average. "auto" estimates it at each refit."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.decay != "auto" and self.decay < LEAST_DECAY:
             raise InputError(
                 f"decay = {self.decay:g} leaves too few days with any weight. Use {LEAST_DECAY} or more."

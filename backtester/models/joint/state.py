@@ -20,6 +20,7 @@ from backtester.models.univariate.decay import likelihood_weights, resolve_decay
 from backtester.models.univariate.descent import STALE_DAYS
 from backtester.models.univariate.filters import Filters
 from backtester.models.univariate.likelihood import STALE_RUN
+from backtester.models.univariate.regressors import table_of
 from backtester.models.univariate.simulation import Paths
 from backtester.models.window import Window
 
@@ -51,7 +52,7 @@ class JointState:
             (np.abs(returns - self.flat_returns) > FLAT).any()
         )
 
-    def advanced(self, returns: Floats) -> "JointState":
+    def advanced(self, returns: Floats, regressors: Floats | None = None) -> "JointState":
         """With the same parameters, after more days. A return is NaN where its market was shut."""
         if self.dependence is None:
             return self
@@ -60,7 +61,8 @@ class JointState:
         for filters in self.filter_sets:
             own = slice(first, first := first + len(filters.std))
             days = ~np.isnan(returns[:, own]).all(axis=1)
-            filter_sets.append(filters.advance(returns[days, own]))
+            known = None if regressors is None else regressors[days]
+            filter_sets.append(filters.advance(returns[days, own], known))
             residuals[days, own] = filter_sets[-1].latest
         complete = residuals[~np.isnan(residuals).any(axis=1)]
         return replace(self, filter_sets=tuple(filter_sets), dependence=self.dependence.after(complete))
@@ -98,6 +100,10 @@ class JointState:
 def refit(model: JointSettings, window: Window, last: JointState | None) -> JointState:
     """Fit each asset's filter to all of its own days in the window, and then their joint distribution."""
     returns, names = window.own_returns, window.names
+    if model.regressors:
+        returns = returns[~np.isnan(table_of(window.signals, model.regressors)).any(axis=1)]
+        if (fewest := np.count_nonzero(~np.isnan(returns), axis=0).min()) < model.fewest_returns:
+            raise FitError(f"The regressors cover only {fewest} days, which is too few for a fit.")
     firsts = np.isnan(returns).argmin(axis=0)
     common = returns[firsts.max() :]
     lowest, highest = np.fmin.reduce(common), np.fmax.reduce(common)
@@ -143,6 +149,7 @@ def _filter(
         name: filters for filters in (last.filter_sets if last else ()) for name in filters.estimates.names
     }
     filter_sets, residuals = [], np.full(returns.shape, np.nan)
+    regressors = table_of(window.signals, model.regressors)[-len(returns) :] if model.regressors else None
     for columns in np.split(np.arange(len(names)), np.flatnonzero(~alike) + 1):
         block = np.ix_(present[:, columns[0]], columns)
         decay = resolve_decay(decay, returns[block], model.specification)
@@ -155,6 +162,7 @@ def _filter(
             previous=earlier.get(own[0]),
             names=own,
             threads=window.threads,
+            regressors=None if regressors is None else regressors[present[:, columns[0]]],
         )
         filter_sets.append(filters)
         residuals[block] = filters.residuals()

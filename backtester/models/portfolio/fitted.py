@@ -22,8 +22,9 @@ class FittedPortfolios(ListedPortfolios):
 
     def on(self, day: int) -> "FittedPortfolios":
         """With the same parameters, after the bars up to a later day."""
-        returns = self.sample.later(self.day, day, self.filters.estimates.panel.portfolios)
-        return FittedPortfolios(self.filters.advance(returns), self.sample, day, self.log_returns)
+        span = self.day, day, self.filters.estimates.panel.portfolios
+        filters = self.filters.advance(self.sample.later(*span), self.sample.later_regressors(*span))
+        return FittedPortfolios(filters, self.sample, day, self.log_returns)
 
     def quantile(self, probability: float) -> Floats:
         return self.mean + self.std * self.filters.estimates.quantile(probability)

@@ -35,6 +35,10 @@ class Holding:
             mean, std = advance_one(
                 estimator.step, estimator.plan, self._solution, mean, std, value, leaving, taken
             )
+            if estimator.regressors is not None:
+                regressors = sample.later_regressors(before, day)
+                assert regressors is not None
+                std = math.sqrt(std**2 + estimator.added(self.estimates.solutions, regressors[0]).item())
             self._latest = day, mean, std
         return HeldForecast(self, day, mean, std)
 

@@ -101,7 +101,9 @@ class OnDemand:
             # Which local optimum a row gets depends on its neighbours, so the order of the columns must not.
             order = np.lexsort(candidates.T[np.argsort(period.window.names)[::-1]])
             before, threads = None if old is None else old.solutions[order], self._context.threads
-            found = search.along_grid(self.estimator, sample.panel(candidates[order]), before, threads, turn)
+            found = search.along_grid(
+                sample.estimator, sample.panel(candidates[order]), before, threads, turn
+            )
             found = found[np.argsort(order)]
             return CachedFit(weights, self._solved(sample, panel, found, day), candidates[0], turn)
 
@@ -157,7 +159,7 @@ class OnDemand:
             )
         if len(candidates) == 1 and candidates.tobytes() == warm.weights:
             return warm.portfolios
-        panel, estimator, threads = sample.panel(candidates), self.estimator, self._context.threads
+        panel, estimator, threads = sample.panel(candidates), sample.estimator, self._context.threads
         found = estimator.starting_at(warm.solutions).repeat(len(candidates), axis=0)
         far = _apart(candidates, warm.searched)
         # A portfolio with constant returns has no optimum to pass on.
@@ -171,7 +173,7 @@ class OnDemand:
     def _next_warm_start(
         self, old: CachedFit | None, sample: ReturnSample, day: int, portfolio: Floats
     ) -> CachedFit:
-        estimator, weights = self.estimator, portfolio.tobytes()
+        estimator, weights = sample.estimator, portfolio.tobytes()
         same_sample = old is not None and old.portfolios.sample is sample
         if old is not None and same_sample and old.weights == weights:
             return CachedFit(weights, old.portfolios.on(day), old.searched, old.turn)
@@ -191,9 +193,10 @@ class OnDemand:
         return CachedFit(weights, self._solved(sample, panel, found, day), searched, turn)
 
     def _solved(self, sample: ReturnSample, panel: Panel, found: Floats, day: int) -> FittedPortfolios:
-        filters = Filters.of(Estimates(self.estimator, panel, found))
+        filters = Filters.of(Estimates(sample.estimator, panel, found))
         if day > sample.day:
-            filters = filters.advance(sample.later(sample.day, day, panel.portfolios))
+            span = sample.day, day, panel.portfolios
+            filters = filters.advance(sample.later(*span), sample.later_regressors(*span))
         return FittedPortfolios(filters, sample, day, self._log_returns)
 
     def _report(self, portfolios: FittedPortfolios) -> None:

@@ -8,8 +8,11 @@ import numpy as np
 
 from backtester.ground.arrays import Bools, Floats
 from backtester.ground.errors import FitError
+from backtester.models.history import History
 from backtester.models.univariate.decay import resolve_decay
+from backtester.models.univariate.estimator import estimator_of
 from backtester.models.univariate.panel import Panel
+from backtester.models.univariate.regressors import table_of
 from backtester.models.univariate.settings import FilteredModel
 from backtester.models.window import Days, Window
 
@@ -34,6 +37,10 @@ class RefitPeriod:
         if (sample := self._by_assets.get(key := held.tobytes())) is None:
             held = held if np.count_nonzero(held) else self.everything
             days = self.window.universe.complete_days(held, 0, self.day, self.window.length)
+            if self.model.regressors:
+                days = np.asarray(days)[~np.isnan(self.regressors(days)).any(axis=1)]
+                if len(days) < self.model.fewest_returns:
+                    raise FitError(f"The regressors cover only {len(days)} days, which is too few for a fit.")
             if len(days) < self.model.fewest_returns:
                 raise FitError(f"The assets all trade on only {len(days)} days, which is too few for a fit.")
             columns = held | self.window.universe.trading_on(days)
@@ -45,6 +52,9 @@ class RefitPeriod:
                 sample = self._by_days[same] = ReturnSample(self, days, columns)
             self._by_assets[key] = sample
         return sample
+
+    def regressors(self, days: Days) -> Floats:
+        return _regressors(self.window.universe.history, self.model.regressors, days)
 
     @functools.cached_property
     def common(self) -> "ReturnSample":
@@ -68,6 +78,9 @@ class ReturnSample:
         self.returns = np.ascontiguousarray(self._universe.complete_returns(columns, days).T)
         """Assets by days."""
 
+        self.estimator = estimator_of(model.specification).given(
+            period.regressors(days) if model.regressors else None
+        )
         self.decay = (
             model.decay
             if model.decay != "auto"
@@ -84,13 +97,24 @@ class ReturnSample:
         if universe.history.last_gap <= first:
             returns = universe.returns(first, last)
             return returns if self.everything else returns[:, self.columns]
-        held = self.columns.copy()
-        if portfolios is not None and portfolios.any():
-            held[self.columns] = portfolios.any(axis=0)
+        held = self._held(portfolios)
         days = universe.complete_days(held, first, last)
         returns = np.zeros((len(days), len(self.returns)))
         returns[:, held[self.columns]] = universe.complete_returns(held, days)
         return returns
+
+    def later_regressors(self, first: int, last: int, portfolios: Floats | None = None) -> Floats | None:
+        """Those of the same days as `later`, if the model has any."""
+        if not self._model.regressors:
+            return None
+        days = self._universe.complete_days(self._held(portfolios), first, last)
+        return _regressors(self.history, self._model.regressors, days)
+
+    def _held(self, portfolios: Floats | None) -> Bools:
+        held = self.columns.copy()
+        if portfolios is not None and portfolios.any():
+            held[self.columns] = portfolios.any(axis=0)
+        return held
 
     def panel(self, portfolios: Floats) -> Panel:
         """The portfolios have a weight for every usable asset."""
@@ -152,3 +176,8 @@ class ReturnSample:
         wide = np.zeros((*values.shape[:-1], len(self.columns)))
         wide[..., self.columns] = values
         return wide
+
+
+def _regressors(history: History, names: tuple[str, ...], days: Days) -> Floats:
+    """As known at the closes on which these rows of the history's returns end."""
+    return table_of(history.extras.signals(np.asarray(days, dtype=int) + 1), names)

@@ -1,5 +1,6 @@
 """Likelihood weights, and the choice of their decay from past days."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -42,7 +43,7 @@ def forecast_scores(series: Floats, specification: Specification) -> Floats:
     from backtester.models.univariate.descent import CENTRE, FIGURES, SCALE, VALUE
     from backtester.models.univariate.estimator import estimator_of
 
-    estimator = estimator_of(specification)
+    estimator = estimator_of(replace(specification, regressors=()))
     blocks = min(BLOCKS, min(len(series) // 2, len(series) - FEWEST_TO_FIT) // BLOCK_DAYS)
     scores = np.zeros(len(CANDIDATES))
     for index, decay in enumerate(CANDIDATES):

@@ -44,9 +44,12 @@ IMPROVE_TYPES = (int64[::1], _TABLE, _TABLE, int64, float64, _TABLE, _TABLE, _TA
 BEGIN_TYPES = (int64[::1], float64[::1], float64[::1], _TABLE, _TABLE)
 
 
-def scratch_space(days: int, size: int, found: Floats) -> tuple[Floats, Floats, Floats]:
+def scratch_space(
+    days: int, size: int, found: Floats, regressors: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
     """The last arguments of a search: its `work`, two `trials` like a row of `found`, and `spare` vectors."""
-    return workspace(days), np.zeros((2, CURVATURE + size, found.shape[2])), np.empty((size + 8, size))
+    work = workspace(days, regressors)
+    return work, np.zeros((2, CURVATURE + size, found.shape[2])), np.empty((size + 8, size))
 
 
 @inner(allocates=False)

@@ -72,6 +72,7 @@ class Estimates:
         self.residuals = Residuals(estimator, panel, solutions)
         self._records: dict[int, tuple[FitRecord]] = {}
         self._higher: dict[int, Floats | None] = {}
+        self._recursions: dict[int, Floats] = {}
         self._quantiles: dict[float, Floats] = {}
         self._tail_means: dict[float, Floats] = {}
         self._tails: dict[tuple[int, tuple[float, ...]], list[float]] = {}
@@ -180,9 +181,38 @@ class Estimates:
             params["mu"] += scale * point[0]
         if estimator.mean_terms > 1:
             params = {"mu": params["mu"] - point[1] * centre, "phi": point[1]}
-        return (
-            params | estimator.volatility.params(point[estimator.of_volatility], scale) if scale else params
-        )
+        if not scale:
+            return params
+        x, names = point[estimator.of_volatility], estimator.specification.regressors
+        params |= estimator.volatility.params(x, scale)
+        if names:
+            deltas = x[-len(names) :] * scale**2 / estimator.regressor_means
+            params |= {f"delta_{name}": delta for name, delta in zip(names, deltas, strict=True)}
+        return params
+
+    def recursion(self, index: int) -> Floats:
+        """One series' point of the volatility, for the days after tomorrow.
+
+        Regressors are not known then. What they add is replaced by its regression on the day's squared shock
+        and variance, since at its mean a storm would seem to pass within days.
+        """
+        estimator, rows = self.estimator, slice(index, index + 1)
+        x = np.ascontiguousarray(self.points[index, estimator.of_volatility])
+        if estimator.regressors is None:
+            return x
+        if index not in self._recursions:
+            from scipy.optimize import nnls
+
+            shocks, std = (
+                part[0] / (self.figures[index, SCALE] or 1.0) for part in self.residuals.parts(rows)
+            )
+            added = x[-len(estimator.regressors) :] @ estimator.regressors
+            # Its errors grow with the variance. Equal weights would leave the fit to a few days.
+            weights = np.sqrt(weights_of(self.panel.decay, len(std))) / np.maximum(std**2, 1e-8)
+            terms = np.array([np.ones(len(std)), shocks**2, std**2]) * weights
+            slopes = nnls(terms.T, added * weights)[0]
+            self._recursions[index] = estimator.volatility.plain(x, *slopes)  # type: ignore[attr-defined]
+        return self._recursions[index]
 
     def loglik(self, index: int) -> float:
         value, scale, total = (self.figures.item(index, figure) for figure in (VALUE, SCALE, TOTAL_WEIGHT))

@@ -15,7 +15,7 @@ from backtester.models.distributions.normal import NORMAL
 from backtester.models.univariate import descent, likelihood
 from backtester.models.univariate.coordinate import Coordinate
 from backtester.models.univariate.settings import Specification
-from backtester.models.volatility import VOLATILITIES
+from backtester.models.volatility import VOLATILITIES, WITH_REGRESSORS
 from backtester.models.volatility.base import BACKWARD, FORWARD, STEP, Volatility
 
 # A search ends when it expects to gain less log-likelihood than this, which leaves an error of about a
@@ -34,9 +34,16 @@ def _find(home: str) -> Any:
 class Estimator:
     """Making one compiles or loads its kernels, and no others. `estimator_of` keeps them."""
 
+    regressors: Floats | None = None
+    """Regressors by days, each over its mean. Only an estimator from `given` has them."""
+    regressor_means: Floats = np.empty(0)
+
     def __init__(self, specification: Specification) -> None:
         self.specification = specification
-        self.volatility: Volatility = _find(VOLATILITIES[specification.volatility])()
+        name, regressors = specification.volatility, specification.regressors
+        self.volatility: Volatility = (
+            _find(WITH_REGRESSORS[name])(regressors) if regressors else _find(VOLATILITIES[name])()
+        )
         self.distribution: type[Distribution] = _find(DISTRIBUTIONS[specification.innovations])
         mean, shape = _MEANS[specification.mean], self.distribution.likelihood
         self.coordinates = (*mean, *self.volatility.coordinates, *shape.coordinates)
@@ -72,7 +79,25 @@ class Estimator:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The addresses mean nothing in another process.
-        return estimator_of, (self.specification,)
+        if self.regressors is None:
+            return estimator_of, (self.specification,)
+        return _with_regressors, (self.specification, self.regressors, self.regressor_means)
+
+    def given(self, regressors: Floats | None) -> "Estimator":
+        """The estimator of series that have these days, given as days by the specification's regressors."""
+        if regressors is None:
+            return self
+        means = regressors.mean(axis=0)
+        means[means == 0.0] = 1.0
+        return _with_regressors(self.specification, (regressors / means).T, means)
+
+    def added(self, solutions: Floats, regressors: Floats) -> Floats:
+        """What one day's regressors add to the next variance of each series."""
+        last = self.of_volatility.stop
+        deltas = self.points(solutions)[:, last - len(regressors) : last]
+        return solutions[:, descent.FIGURES, descent.SCALE] ** 2 * (
+            deltas @ (regressors / self.regressor_means)
+        )
 
     def unsolved(self, rows: int) -> Floats:
         return self._blank.repeat(rows, axis=0)
@@ -103,7 +128,7 @@ class Estimator:
         Given a `turn`, a settled fit gets only one of the starts, in rotation and once in `every` turns.
         """
         probe = -1 if turn < 0 else len(starts) if turn % every else turn // every % max(1, len(starts))
-        scratch = descent.scratch_space(len(weights), self.size, found)
+        scratch = descent.scratch_space(len(weights), self.size, found, self.regressors)
         descent.search_each(self.plan, self.box, tolerance, series, weights, starts, probe, found, *scratch)
 
     def evaluate(self, series: Floats, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
@@ -122,7 +147,7 @@ class Estimator:
         # A kernel that is called by address checks no types, so the layout is made sure of here.
         series, weights, points = (np.require(part, float, ["C", "W"]) for part in (series, weights, points))
         values, gradients = np.empty(len(points)), np.zeros_like(points)
-        scratch = likelihood.workspace(len(weights)), self.unsolved(1)[0]
+        scratch = likelihood.workspace(len(weights), self.regressors), self.unsolved(1)[0]
         likelihood.evaluate(self.plan, series, weights, points, values, gradients, paths, *scratch)
         return values, gradients
 
@@ -141,6 +166,12 @@ class Estimator:
         if self.mean_terms > 1:
             shocks[:, 1:] -= points[:, 1:2] * centred[:, :-1]
         return shocks
+
+
+def _with_regressors(specification: Specification, regressors: Floats, means: Floats) -> Estimator:
+    estimator = object.__new__(Estimator)
+    vars(estimator).update(vars(estimator_of(specification)), regressors=regressors, regressor_means=means)
+    return estimator
 
 
 @functools.cache

@@ -52,9 +52,10 @@ class Filters:
         previous: "Filters | None" = None,
         names: Sequence[str] = (),
         threads: int = 1,
+        regressors: Floats | None = None,
     ) -> Self:
         """Fit each column of `returns`, starting from the series of the same name in `previous`."""
-        estimator = estimator_of(specification)
+        estimator = estimator_of(specification).given(regressors)
         panel = Panel(np.array(returns.T, dtype=float, order="C"), decay, window)
         names = tuple(names) or tuple(f"series {column}" for column in range(len(panel)))
         found = estimator.unsolved(len(panel))
@@ -68,8 +69,21 @@ class Filters:
         search.separately(estimator, panel, found, estimator.starts, threads, turn)
         return cls.of(Estimates(estimator, panel, found, names, turn))
 
-    def advance(self, returns: Floats) -> Self:
+    def advance(self, returns: Floats, regressors: Floats | None = None) -> Self:
         """Take in new days, given as days by assets, with NaN for a shut market. The parameters stay."""
+        if regressors is None or not len(returns):
+            return self._advanced(returns)
+        filters, latest = self, []
+        for today, values in zip(returns, regressors, strict=True):
+            filters = filters._advanced(today[np.newaxis])
+            latest.append(filters.latest[0])
+            added = self.estimates.estimator.added(self.estimates.solutions, values)
+            std = np.sqrt(filters.std**2 + np.where(np.isnan(latest[-1]), 0.0, added))
+            state = np.array([filters.mean, std, *latest])
+            filters = type(self)(self.estimates, state, filters._days, filters._recent)  # noqa: SLF001
+        return filters
+
+    def _advanced(self, returns: Floats) -> Self:
         estimates, panel = self.estimates, self.estimates.panel
         estimator, days, dropped = estimates.estimator, self._days + len(returns), _NO_DAYS
         recent: tuple[Floats, ...] = ()

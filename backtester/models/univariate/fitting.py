@@ -1,6 +1,7 @@
 """Fit a mean, a volatility and a distribution to one series of returns."""
 
 import functools
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from backtester.models.univariate.estimates import Estimates
 from backtester.models.univariate.estimator import TOLERANCE, Estimator, estimator_of
 from backtester.models.univariate.inputs import read_returns
 from backtester.models.univariate.panel import Panel
+from backtester.models.univariate.regressors import read_regressors
 from backtester.models.univariate.result import Fit
 from backtester.models.univariate.settings import MeanName, Specification
 
@@ -46,6 +48,7 @@ def fit(
     decay: float | Literal["auto"] = 1.0,
     start: Fit | None = None,
     search: Literal["local", "wide"] | None = None,
+    regressors: Any = None,
 ) -> Fit:
     """Fit one series of returns, oldest first and in any units, by weighted maximum likelihood.
 
@@ -73,6 +76,9 @@ def fit(
     search : {"local", "wide"}, optional
         "wide" sets out from several points. "local" goes to the nearest local optimum, which is quicker. The
         default is "local" if there is a `start`, and otherwise "wide".
+    regressors : Series, DataFrame or dict, optional
+        For "garch" and "gjr": values from zero up, one for each return and known at its close. Each adds
+        `delta_<name> * value` to the next day's variance, so do not lag them yourself.
 
     Returns
     -------
@@ -95,6 +101,9 @@ def fit(
         estimator, options = _checked.__wrapped__(*arguments)
     specification = estimator.specification
     values, index = read_returns(returns, specification.fewest_returns)
+    if regressors is not None:
+        names, table = read_regressors(regressors, index, len(values), len(returns) - len(values))
+        estimator = estimator_of(replace(specification, regressors=names)).given(table)
     panel = Panel(values[np.newaxis], resolve_decay(options.decay, values, specification))
     wide = search == "wide" if search else start is None
     if start is None:
@@ -117,6 +126,7 @@ def _solution_of(start: Any, estimator: Estimator) -> Any:
         was = earlier.specification
         raise InputError(
             f"start is a fit of another model. Pass volatility='{was.volatility}', "
-            f"innovations='{was.innovations}' and mean='{was.mean}' again, or leave start out."
+            f"innovations='{was.innovations}' and mean='{was.mean}' again, with the same regressors, "
+            "or leave start out."
         )
     return estimates.solutions

@@ -41,17 +41,21 @@ class Loaded(NamedTuple):
 _kept = threading.local()
 
 
-def workspace(days: int) -> Floats:
+def workspace(days: int, regressors: Floats | None = None) -> Floats:
     """Rows that start on cache lines, which wide loads and stores need for their full speed.
 
-    A thread keeps its widest one, since making it would add a tenth to a warm refit.
+    A thread keeps its widest one, since making it would add a tenth to a warm refit. The last days of
+    `regressors`, which has a row for each, follow the scratch rows.
     """
-    if getattr(_kept, "width", 0) <= days:
+    rows = SCRATCH + SCRATCH_ROWS + (0 if regressors is None else len(regressors))
+    if getattr(_kept, "width", 0) <= days or len(_kept.rows) < rows:
         width = 8 * ((days // 6 + 8) | 1)
-        size = (SCRATCH + SCRATCH_ROWS) * width
+        size = rows * width
         memory = np.empty(size + 8)
         first = 8 - memory.ctypes.data // 8 % 8
-        _kept.width, _kept.rows = width, memory[first : first + size].reshape(SCRATCH + SCRATCH_ROWS, width)
+        _kept.width, _kept.rows = width, memory[first : first + size].reshape(rows, width)
+    if regressors is not None:
+        _kept.rows[SCRATCH + SCRATCH_ROWS : rows, :days] = regressors[:, -days:]
     return _kept.rows
 
 

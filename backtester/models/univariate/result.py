@@ -155,7 +155,7 @@ class Fit:
     def persistence(self) -> float:
         """The share of a rise in volatility that is expected to be left a day later, under the fit."""
         estimator = self._estimates.estimator
-        point = estimator.points(self._estimates.solutions)[0, estimator.of_volatility]
+        point = self._estimates.recursion(0)
         return float(estimator.volatility.persistence(point, self._estimates.distribution))
 
     @property

@@ -107,7 +107,7 @@ def along_grid(
         def sweep(piece: tuple[slice, Floats]) -> None:
             stretch, solutions = piece
             series = panel.series(stretch)
-            scratch = scratch_space(len(weights), estimator.size, solutions)
+            scratch = scratch_space(len(weights), estimator.size, solutions, estimator.regressors)
             search_along(
                 estimator.plan, estimator.box, TOLERANCE, series, weights, old[stretch], solutions, *scratch
             )

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, Strict
 
-from backtester.ground.errors import suggest
+from backtester.ground.errors import InputError, suggest
 from backtester.ground.settings import Number, settings
 from backtester.models.distributions import DISTRIBUTIONS
 from backtester.models.risk_model import BuiltInModel
-from backtester.models.volatility import VOLATILITIES
+from backtester.models.volatility import VOLATILITIES, WITH_REGRESSORS
 
 FEWEST_TO_SEARCH = 50
 FEWEST_IN_TAIL = 5
@@ -36,6 +36,13 @@ MeanName = Literal["sample", "zero", "estimated", "ar1"]
 Tail = Annotated[Number, Field(gt=0, le=0.5)]
 
 
+def _check_regressors(names: tuple[str, ...], volatility: str) -> None:
+    if names and volatility not in WITH_REGRESSORS:
+        raise InputError(f"the volatility '{volatility}' takes no regressors. Use 'garch' or 'gjr'.")
+    if len(set(names)) < len(names):
+        raise InputError(f"regressors names '{max(names, key=names.count)}' twice. Name it once.")
+
+
 @settings()
 class Specification:
     """A univariate model, apart from the days that it is fitted to."""
@@ -44,6 +51,10 @@ class Specification:
     innovations: DistributionName = "normal"
     mean: MeanName = "sample"
     tail: Tail = 0.05
+    regressors: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _check_regressors(self.regressors, self.volatility)
 
     @property
     def linear_mean(self) -> bool:
@@ -59,8 +70,12 @@ class Specification:
 
 
 @functools.lru_cache(maxsize=256)
-def _specification(volatility: str, innovations: str, mean: MeanName, tail: float) -> Specification:
-    return Specification(volatility=volatility, innovations=innovations, mean=mean, tail=tail)
+def _specification(
+    volatility: str, innovations: str, mean: MeanName, tail: float, regressors: tuple[str, ...]
+) -> Specification:
+    return Specification(
+        volatility=volatility, innovations=innovations, mean=mean, tail=tail, regressors=regressors
+    )
 
 
 @settings()
@@ -75,10 +90,19 @@ class FilteredModel(BuiltInModel):
     """The window's plain mean, zero, a constant fitted with the rest, or an autoregression."""
     tail: Tail = 0.05
     """The share of the worst days that `hill` and `gpd` are fitted to."""
+    regressors: tuple[Annotated[str, Strict()], ...] = ()
+    """Signals, such as a realised variance, that add to the next day's variance under `garch` or `gjr`."""
+
+    def __post_init__(self) -> None:
+        _check_regressors(self.regressors, self.volatility)
+
+    @property
+    def signals_needed(self) -> tuple[str, ...]:
+        return self.regressors
 
     @property
     def specification(self) -> Specification:
-        return _specification(self.volatility, self.innovations, self.mean, self.tail)
+        return _specification(self.volatility, self.innovations, self.mean, self.tail, self.regressors)
 
     @property
     def fewest_returns(self) -> int:

@@ -28,7 +28,7 @@ def next_variances(estimates: Estimates, variances: Floats, shocks: Floats, inde
     estimator, scale = estimates.estimator, estimates.figures[index, SCALE]
     if not scale:
         return variances
-    x = estimator.points(estimates.solutions[index : index + 1])[0, estimator.of_volatility]
+    x = estimates.recursion(index)
     return scale**2 * _steps(estimator.step, x, variances / scale**2, shocks / scale)
 
 
@@ -75,7 +75,7 @@ def simulate(filters: Filters, days: int, paths: int, seed: int) -> Floats:
 def expected_variances(filters: Filters, days: int) -> Floats:
     estimates, estimator = filters.estimates, filters.estimates.estimator
     x, unit = (
-        estimator.points(estimates.solutions)[0, estimator.of_volatility],
+        estimates.recursion(0),
         estimates.figures[0, SCALE] ** 2,
     )
     line = estimator.volatility.variance_line(x, estimates.distribution)

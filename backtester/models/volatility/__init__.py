@@ -9,3 +9,7 @@ VOLATILITIES = {
     "egarch": "backtester.models.volatility.egarch:Egarch",
     "aparch": "backtester.models.volatility.aparch:Aparch",
 }
+WITH_REGRESSORS = {
+    "garch": "backtester.models.volatility.regressed:RegressedGarch",
+    "gjr": "backtester.models.volatility.regressed:RegressedGjr",
+}

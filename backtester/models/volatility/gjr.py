@@ -11,7 +11,7 @@ from backtester.models.volatility.linear import squares_backward, squares_forwar
 
 
 @inner(allocates=False)
-def _weights(x: Floats) -> tuple[float, float, float]:
+def news_weights(x: Floats) -> tuple[float, float, float]:
     """The weights of a rise, of a fall and of the last variance. Each takes a share of what is left of 1."""
     left = 1.0 - x[1]
     return 2.0 * x[1], 2.0 * x[2] * left, x[3] * (1.0 - x[2]) * left
@@ -39,19 +39,19 @@ class Gjr(Volatility):
     @staticmethod
     @kernel(allocates=False)
     def step(x: Floats, variance: float, shock: float) -> float:
-        rise, fall, beta = _weights(x)
+        rise, fall, beta = news_weights(x)
         return x[0] + (fall if shock < 0.0 else rise) * shock * shock + beta * variance
 
     @staticmethod
     @kernel(allocates=False)
     def forward(x: Floats, path: Path) -> float:
-        rise, fall, beta = _weights(x)
+        rise, fall, beta = news_weights(x)
         return squares_forward(x[0], rise, fall, beta, path)
 
     @staticmethod
     @kernel(allocates=False)
     def backward(x: Floats, path: Path, gradient: Floats) -> float:
-        rise, fall, beta = _weights(x)
+        rise, fall, beta = news_weights(x)
         by_omega, by_rise, by_fall, by_beta = squares_backward(rise, fall, beta, path)
         gradient[0] = by_omega
         gradient[1] = 2.0 * (by_rise - x[2] * by_fall) - x[3] * (1.0 - x[2]) * by_beta
@@ -60,7 +60,7 @@ class Gjr(Volatility):
         return 0.0
 
     def params(self, x: Floats, scale: float) -> dict[str, float]:
-        rise, fall, beta = _weights.py_func(x)  # type: ignore[attr-defined]
+        rise, fall, beta = news_weights.py_func(x)  # type: ignore[attr-defined]
         return {"omega": x[0] * scale**2, "alpha": rise, "gamma": fall - rise, "beta": beta}
 
     def persistence(self, x: Floats, distribution: Distribution) -> float:

@@ -100,12 +100,8 @@ def from_variances(variances: Floats, log_std: Floats, inverse_std: Floats) -> N
 
 
 @inner(fastmath=SUMS, allocates=False)
-def squares_forward(omega: float, rise: float, fall: float, beta: float, path: Path) -> float:
-    """variance[t + 1] = omega + (rise or fall, by the shock's sign) * shock[t]**2 + beta * variance[t].
-
-    The day before the first has the mean variance and the mean news, as in Fiorentini, Calzolari and
-    Panattoni (1996).
-    """
+def squares_news(omega: float, rise: float, fall: float, beta: float, path: Path) -> None:
+    """Write what each day adds to beta times the variance before it, for `from_news`."""
     shocks, variances, days = path.shocks, path.scratch[0], len(path.shocks)
     squares = all_news = 0.0
     for t in range(days):
@@ -115,9 +111,25 @@ def squares_forward(omega: float, rise: float, fall: float, beta: float, path: P
         squares += square
         all_news += news
     variances[0] = omega + (all_news + beta * squares) / days
+
+
+@inner(fastmath=SUMS, allocates=False)
+def from_news(beta: float, path: Path) -> float:
+    variances, days = path.scratch[0], len(path.shocks)
     accumulate(variances[: days + 1], beta)
     from_variances(variances, path.log_std, path.inverse_std)
     return variances[days]
+
+
+@inner(fastmath=SUMS, allocates=False)
+def squares_forward(omega: float, rise: float, fall: float, beta: float, path: Path) -> float:
+    """variance[t + 1] = omega + (rise or fall, by the shock's sign) * shock[t]**2 + beta * variance[t].
+
+    The day before the first has the mean variance and the mean news, as in Fiorentini, Calzolari and
+    Panattoni (1996).
+    """
+    squares_news(omega, rise, fall, beta, path)
+    return from_news(beta, path)
 
 
 @inner(fastmath=SUMS, allocates=False)
