@@ -71,6 +71,7 @@ class Data:
         return RangeModel(
             implied={name: "VIX" for name in assets if name not in NOT_SHARES},
             earnings=tuple(name for name in assets if name in self.stocks),
+            calendar="XNYS",
             refit_every=MONTH,
         )
 

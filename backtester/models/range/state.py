@@ -144,7 +144,7 @@ def _check_names(model: RangeSettings, assets: tuple[str, ...]) -> None:
 
 
 def _notes(window: Window, variances: Variances) -> list[str]:
-    closes = "The range model uses the closes alone there, and is then no better than 'gjr'."
+    closes = "The range model uses the closes alone there, and is then hardly better than 'gjr'."
     cases: dict[str, Bools] = {
         f"Opens, highs or lows are missing for {{}}, or the high is the low. {closes}": (
             variances.source == CLOSES_ONLY

@@ -51,7 +51,9 @@ def multiple(z, chance, pooled):
 
     def base(days):
         share = min(days / 200, 1) / 2
-        return (1 - share) * pooled - (share * np.quantile(z[:days], chance, method="hazen") if days > 1 else 0)
+        return (1 - share) * pooled - (
+            share * np.quantile(z[:days], chance, method="hazen") if days > 1 else 0
+        )
 
     for day, shock in enumerate(z):
         log += 0.01 * ((shock < -1 and shock < -base(day) * np.exp(log)) - chance)
