@@ -1,6 +1,7 @@
 """Do the 99% forecasts hold, with and without calibration? It writes the tables of docs/calibration.md.
 
 The correction's constants were chosen on other stocks and years, which `--development` runs.
+`panel_books` adds the tables of docs/risk.md.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import pandas as pd
 from backtester import Strategy, backtest, read_prices
 from backtester.evaluation.coverage import assess, best_p
 from backtester.models import JointModel, PortfolioModel
+from benchmarks import panel_books
 from benchmarks.measure import ROOT, SHARED, rewrite
 from strategies import Fixed, MinRisk, VarConstrained
 
@@ -132,10 +134,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.panel", description=__doc__)
     parser.add_argument("--data", type=Path, default=SHARED / "data", help="the folder of price files")
     parser.add_argument("--development", action="store_true", help="print the development panel instead")
+    parser.add_argument("--books", action="store_true", help="only the tables of docs/risk.md")
     given = parser.parse_args()
     if not given.data.is_dir():
         parser.error(f"{given.data} is no folder. docs/papers.md lists the files that --data needs.")
     warnings.simplefilter("ignore", UserWarning)  # old prices in cents set off the checks on data
+    if not given.development:
+        rewrite(ROOT / "docs" / "risk.md", panel_books.tables(given.data))
+    if given.books:
+        return
     print(text := tables(measured(given.data, given.development)))
     if not given.development:
         rewrite(ROOT / "docs" / "calibration.md", text)

@@ -11,6 +11,7 @@ TABLES = ("ledger", "weights", "risk", "fits", "events")
 LATER_TABLES = (
     "account_risk",
     "horizon_risk",
+    "unscored",
     "impact",
     "trades",
 )

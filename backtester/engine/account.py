@@ -49,7 +49,7 @@ class Account:
         self._execution = terms.execution
         self.records = records = Records(len(history.assets), levels_of(strategy, terms.var_levels), room)
         self.log = log = EventLog(name, records, history, strict)
-        self.context = replace(context, note=log.note, fail=log.fail)
+        self.context = replace(context, note=log.note, fail=log.fail, warn=log.warn)
         self._may_hold = may_hold = strategy.assets_it_may_hold()
         self._has_model = strategy.model is not None
         outlook = None

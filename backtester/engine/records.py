@@ -38,6 +38,7 @@ class Records:
         "exposure",
         "forecast",
         "outcome",
+        "unscored",
         "account",
         "impact",
         "raw",
@@ -56,6 +57,8 @@ class Records:
         """Made that day for the next: the standard deviation, then VaR and ES at each level in turn."""
         self.outcome: Floats = np.full((room, 2), np.nan)
         """The risky portfolio's return that day, and its probability transform."""
+        self.unscored: Floats = np.full((room, 1), np.nan)
+        """Its return on a bar that has no forecast of its own, unless that is zero."""
         self.account: Floats = np.full((room, 2), np.nan)
         """What turns that day's forecast into the account's: multiply by the first, and add the second.
 
@@ -95,6 +98,13 @@ class Records:
             ours, theirs = getattr(self, name), getattr(recorded, name)
             if ours.shape[1:] == theirs.shape[1:]:
                 ours[row] = theirs[row]
+
+    def without_forecast(self) -> tuple[np.ndarray, Floats]:
+        """The rows of `unscored`, and for each the latest VaR before it at each level, or NaN."""
+        rows = np.flatnonzero(~np.isnan(self.unscored[: self.rows, 0]))
+        made = ~np.isnan(self.forecast[: self.rows, 1:]).all(axis=1)
+        latest = np.maximum.accumulate(np.where(made, np.arange(self.rows), 0))
+        return rows, self.forecast[latest[rows - 1], 1::2]
 
     @property
     def failures(self) -> int:

@@ -106,7 +106,7 @@ class Combined(Run):
             rows = self._on_common_dates(rows)
         elif name == "weights":
             rows = rows[rows["date"].isin(self.dates)]
-        elif name in ("risk", "account_risk", "horizon_risk", "calibration"):
+        elif name in ("risk", "account_risk", "horizon_risk", "calibration", "unscored"):
             # The first day's return was earned before the comparison starts. A skipped day's is in it.
             rows = rows[rows["date"] > self.dates[0]]
         return rows.reset_index(drop=True)

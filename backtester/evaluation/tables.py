@@ -10,6 +10,7 @@ TableName = Literal[
     "risk",
     "account_risk",
     "horizon_risk",
+    "unscored",
     "calibration",
     "impact",
     "fits",

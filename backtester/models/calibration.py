@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from backtester.ground.arrays import Floats
-from backtester.models.forecast import PortfolioForecast, Portfolios, WrappedPortfolios, unadjusted
+from backtester.models.forecast import PortfolioForecast, Portfolios, WrappedPortfolios, deviation_of
 from backtester.models.forecasts.quantile import quantiles_behind
 
 # The tracker's step falls from the first to the last, and is halfway after so many outcomes.
@@ -28,7 +28,8 @@ MOST_SQUARE, LEAST_VARIANCE = 25.0, 1 / 9
 # Its weight is a logistic function of its lead in log-likelihood over the model's own variance.
 LEAD_DECAY, LEAD_SCALE = 0.999, 10.0
 
-_NORMAL_AT_95 = 1.6448536269514722
+# A horizon of up to so many bars gets the whole correction.
+LASTING_BARS = 21
 
 
 class Correction:
@@ -46,6 +47,13 @@ class Correction:
             var, es = (float(np.interp(-math.log1p(-confidence), places, row)) for row in known)
             found = self._factors[confidence] = var, es
         return found
+
+    def over(self, horizon: int) -> "Correction":
+        """What one bar's record shows says less and less of a longer horizon."""
+        if horizon <= LASTING_BARS:
+            return self
+        factors = (np.power(self.factors(level), LASTING_BARS / horizon) for level in self.levels)
+        return Correction(self.levels, [(float(var), float(es)) for var, es in factors])
 
 
 class CalibratedPortfolios(WrappedPortfolios):
@@ -149,9 +157,8 @@ class Calibration:
         portfolios = forecast.portfolios
         plain = portfolios.uncalibrated() if isinstance(portfolios, WrappedPortfolios) else portfolios
         own = plain.figures(forecast.row, self._levels)[1:]
-        mean, std = forecast.mean, forecast.std
-        if not math.isfinite(std):
-            std = (mean - float(unadjusted(portfolios).quantile(0.05)[forecast.row])) / _NORMAL_AT_95
+        mean = forecast.mean
+        std = deviation_of(forecast)
         if (quantiles := quantiles_behind(forecast)) is not None:
             std = quantiles.rough_deviation(forecast.row)
         if not (std > 0.0 and math.isfinite(realised)):

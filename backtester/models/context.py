@@ -30,6 +30,9 @@ class Context:
     fail: Callable[[str], None] = _ignore
     """Record a fallback and its cause. It counts as a failure, and raises under `strict`."""
 
+    warn: Callable[[str], None] = _ignore
+    """Record that the run is not doing what was asked. The user is shown it."""
+
     drivers: dict[Hashable, Any] = field(default_factory=dict)
     """One for each model and set of assets, which all strategies that have those share."""
 
@@ -53,6 +56,7 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def tell(self, listener: "Listener") -> None:
         for note in self.notes:
@@ -74,6 +78,13 @@ class Reporter:
         self.refits = 0
         self._context = context
         self._said: dict[str, int] = {}
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Each is given once in a run."""
+        for warning in warnings:
+            if warning not in self._said:
+                self._said[warning] = self.refits
+                self._context.warn(warning)
 
     def report(self, notes: Iterable[str] = (), failures: Iterable[str] = ()) -> None:
         for note in notes:

@@ -1,7 +1,7 @@
 """Runs any risk model: its usable assets, its refit schedule, its fallbacks, and who shares it."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,19 @@ import numpy as np
 from backtester.ground.arrays import Bools, Floats
 from backtester.ground.errors import FitError, InputError, ModelError
 from backtester.ground.user_code import describe
+from backtester.ground.wording import some
 from backtester.models.calibration import Calibration
 from backtester.models.context import Context, Remarks, Reporter
 from backtester.models.forecast import Forecast
+from backtester.models.forecasts.checks import finite_array
 from backtester.models.forecasts.horizon import compounded
 from backtester.models.forecasts.quantile import QuantileForecast, for_assets
 from backtester.models.forecasts.run import RunForecast
 from backtester.models.history import History, read_only
 from backtester.models.identity import identity_of
+from backtester.models.plausibility import FEWEST_DAYS, looks_usual, require_plausible
 from backtester.models.risk_model import OnDemandModel, RiskModel
+from backtester.models.sessions import Sessions
 from backtester.models.window import Universe, Window
 
 LATE_ASSET_HISTORY = 250
@@ -40,12 +44,13 @@ class UsableAssets:
         self._enough = 0
         self._settled = False
 
-    def advance(self, history: History) -> None:
+    def advance(self, sessions: Sessions) -> None:
+        history = sessions.history
         day, self._day = self._day, history.day
-        if self._settled and history.last_gap <= day:
+        if self._settled and sessions.last_gap <= day:
             self.bars += history.day - day
             return
-        priced = history.priced[day + 1 :, : len(self._may_hold)] & self._may_hold
+        priced = sessions.traded(day + 1, history.day + 1)[:, : len(self._may_hold)] & self._may_hold
         trading = np.asarray(priced.any(axis=1))
         if day < 0:
             before = int(trading[: self._first_day + 1].sum()) - 1
@@ -63,8 +68,9 @@ class UsableAssets:
 class Driver:
     """One model's state. It takes in every bar whether or not anyone asks, so asking changes nothing."""
 
-    def __init__(self, model: RiskModel, may_hold: Bools, context: Context) -> None:
+    def __init__(self, model: RiskModel, may_hold: Bools, context: Context, history: History) -> None:
         self.model, self._context = model, context
+        self.sessions = Sessions(history, may_hold)
         self._assets = UsableAssets(model, may_hold, context.first_day)
         self._checks_state = type(model).needs_refit is not RiskModel.needs_refit
         self._lazy = isinstance(model, OnDemandModel)
@@ -85,13 +91,17 @@ class Driver:
         self._state_day = self._next_refit = 0
         self._tried: Bools | None = None
         self._forecast: Forecast | None = None
+        self._sizes: tuple[Universe, int, Floats] | None = None
 
     def advance(self, history: History) -> None:
-        if history.day == self.day or isinstance(self.error, ModelError):
+        if history.day == self.day:
+            return
+        self.sessions.advance()
+        if isinstance(self.error, ModelError):
             return
         self.day, assets = history.day, self._assets
         bars = assets.bars
-        assets.advance(history)
+        assets.advance(self.sessions)
         if assets.bars == bars and assets.usable is self._tried:
             return
         self._forecast = None
@@ -118,6 +128,7 @@ class Driver:
                 if isinstance(forecast, QuantileForecast):
                     forecast = for_assets(forecast, len(self.universe.names))
                 _check(forecast, len(self.universe.names))
+                self._require_plausible(forecast, self.universe)
             self._forecast = forecast
         return self._forecast
 
@@ -151,6 +162,16 @@ class Driver:
                 (self, wanted), lambda: read_only(compounded(days(), universe.log_returns))
             )
 
+    def past_shocks(self) -> Floats | None:
+        assert self.universe is not None
+        with self._blaming(self.universe.history):
+            if (given := self.model.past_shocks(self.state)) is None:
+                return None
+            shocks, assets = finite_array("past_shocks", given), len(self.universe.names)
+            if shocks.shape[1:] != (assets,) or not len(shocks):
+                raise InputError(f"past_shocks has the shape {shocks.shape}. Give days by {assets} assets.")
+            return shocks
+
     @contextlib.contextmanager
     def _blaming(self, history: History) -> Iterator[None]:
         try:
@@ -159,6 +180,24 @@ class Driver:
             raise
         except (Exception, SystemExit) as error:
             raise self._broken(history, error) from error
+
+    def _require_plausible(self, forecast: Forecast, universe: Universe) -> None:
+        # The usual sizes are those of a fixed day, so that they do not depend on when they were asked for.
+        today = universe.history.day
+        day = max(today - today % FEWEST_DAYS, universe.first_day)
+        if self._sizes is None or self._sizes[0] is not universe or self._sizes[1] != day:
+            squares = universe.returns(max(day - FEWEST_DAYS, 0), day) ** 2
+            count = np.maximum(np.count_nonzero(~np.isnan(squares), axis=0), 1)
+            self._sizes = universe, day, np.sqrt(np.nansum(squares, axis=0) / count)
+        if (moments := forecast.asset_moments()) is None:
+            return
+        mean, std = moments
+        usual = looks_usual(mean, std, self._sizes[2])
+        if np.count_nonzero(usual) < len(usual):
+            length = None if self.model.window == "expanding" else max(self.model.window, FEWEST_DAYS)
+            returns = Window(universe, 0, Remarks(), length).own_returns
+            names, widest = np.array(universe.names)[~usual].tolist(), float(np.nanmax(np.abs(returns)))
+            require_plausible(mean[~usual], std[~usual], returns[:, ~usual], names, widest)
 
     def _step(self, history: History) -> None:
         usable, universe = self._assets.usable, self.universe
@@ -181,8 +220,10 @@ class Driver:
             new.fail(f"{error} The last state was kept.")
         self._state_day = history.day
         old = self.remarks
-        if more.notes or more.failures:
-            self.remarks = Remarks([*old.notes, *more.notes], [*old.failures, *more.failures])
+        if more.notes or more.failures or more.warnings:
+            self.remarks = Remarks(
+                [*old.notes, *more.notes], [*old.failures, *more.failures], [*old.warnings, *more.warnings]
+            )
 
     def _refit(self, history: History, usable: Bools) -> None:
         model, universe = self.model, self.universe
@@ -191,10 +232,12 @@ class Driver:
         if not np.count_nonzero(usable):
             raise FitError("No asset has enough history for the model yet.")
         if universe is None or (universe.usable is not usable and (universe.usable != usable).any()):
-            universe = Universe(history, usable, bool(model.log_returns), tuple(model.series_needed))
+            universe = Universe(self.sessions, usable, bool(model.log_returns), tuple(model.series_needed))
         length = None if model.window == "expanding" else model.window
         remarks = Remarks()
         window = Window(universe, 0, remarks, length, universe is self.universe, self._context.threads)
+        if universe is not self.universe and length is not None:
+            _note_if_short(window, length)
         if (state := model.fit_window(window, self.state)) is None:
             raise TypeError("fit returned None. Return the state that forecast needs")
         self.state, self.universe, self.remarks = state, universe, remarks
@@ -205,6 +248,15 @@ class Driver:
         broken = ModelError(f"The model {type(self.model).__name__} failed on {history.date}: {cause}")
         broken.__cause__ = error
         return broken
+
+
+def _note_if_short(window: Window, length: int) -> None:
+    """A warm-up counts every bar, and so the days on which an asset's own market was shut."""
+    universe = window.universe
+    if universe.sessions.last_gap >= 0 and universe.history.day >= length:
+        counts = universe.present(0, universe.history.day).sum(axis=0)
+        if short := [f"{name} ({n:,})" for name, n in zip(universe.names, counts, strict=True) if n < length]:
+            window.note(f"The first fit has fewer than the window's {length:,} returns of {some(short)}.")
 
 
 def _check(forecast: Any, assets: int) -> None:
@@ -227,30 +279,36 @@ class Forecaster:
         context: Context,
         history: History,
         may_hold: Bools | None = None,
-        levels: Sequence[float] = (),
+        calibration: Calibration | None = None,
     ) -> None:
         if may_hold is None or not may_hold.any():
             may_hold = np.ones(len(history.assets), dtype=bool)
-        key = identity_of(model), may_hold.tobytes()
+        # A driver that is made later has a schedule of refits of its own.
+        key = identity_of(model), may_hold.tobytes(), max(history.day, context.first_day)
         if key not in context.drivers:
-            context.drivers[key] = Driver(model, may_hold, context)
+            context.drivers[key] = Driver(model, may_hold, context, history)
         self.driver: Driver = context.drivers[key]
-        self.calibration = Calibration(levels) if model.calibrate and levels else None
+        self.calibration = calibration
         self._history, self._reporter = history, Reporter(context)
         self._on_demand = (
             model.forecasts_on_demand(context, self._reporter) if isinstance(model, OnDemandModel) else None
         )
         self._reported: Remarks | None = None
+        self._told = 0
 
     def forecast(self) -> RunForecast:
         """Today's. Raises `FitError` if there is none, and `ModelError` if the model is broken."""
         driver, history = self.driver, self._history
         driver.advance(history)
+        if len(notes := driver.sessions.notes) > self._told:
+            self._reporter.report(notes[self._told :])
+            self._told = len(notes)
         if driver.error is not None:
             raise driver.error.with_traceback(None)
         if driver.remarks is not self._reported:
             self._reported, self._reporter.refits = driver.remarks, driver.refits
             self._reporter.report(driver.remarks.notes, driver.remarks.failures)
+            self._reporter.warn(driver.remarks.warnings)
         assert driver.universe is not None
         on_demand = self._on_demand
         own = driver.forecast(history) if on_demand is None else on_demand(driver.state, history.day)

@@ -8,13 +8,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from backtester.ground.arrays import Bools, Floats
 
 Measure = Literal["std", "var", "es", "scale"]
+NORMAL_AT_95 = 1.6448536269514722
 
 
 @dataclass(frozen=True)
@@ -171,12 +172,6 @@ class Portfolios(ABC):
     def __getitem__(self, index: int) -> "PortfolioForecast":
         return PortfolioForecast(self, index)
 
-    def _uncalibrated(self) -> "Portfolios":
-        return self.uncalibrated() if isinstance(self, WrappedPortfolios) else self
-
-    def _figures(self, index: int, levels: tuple[float, ...]) -> list[float]:
-        return self.figures(index, levels)
-
     def _loss(self, returns: Floats) -> Floats:
         return -np.expm1(returns) if self.log_returns else -returns
 
@@ -313,14 +308,6 @@ class PortfolioForecast:
         """
         return self.portfolios.cdf(self.row, simple_return)
 
-    @property
-    def _portfolios(self) -> Portfolios:
-        return self.portfolios
-
-    @property
-    def _index(self) -> int:
-        return self.row
-
     def _figures(self, levels: tuple[float, ...]) -> list[float]:
         return self.portfolios.figures(self.row, levels)
 
@@ -329,6 +316,15 @@ def figures(forecast: PortfolioForecast, levels: tuple[float, ...]) -> list[floa
     """What is recorded of a forecast: its deviation, then VaR and ES at each level in turn."""
     # A function, since a public method could collide with an attribute of a user's subclass.
     return forecast._figures(levels)  # noqa: SLF001
+
+
+def deviation_of(forecast: PortfolioForecast) -> float:
+    """Its standard deviation. If it has none, that of a normal distribution with the same 95% VaR."""
+    if math.isfinite(std := forecast.std):
+        return std
+    return (
+        forecast.mean - float(unadjusted(forecast.portfolios).quantile(0.05)[forecast.row])
+    ) / NORMAL_AT_95
 
 
 @dataclass(frozen=True, eq=False)
@@ -434,6 +430,7 @@ class Forecast(ABC):
     def simulate(self, horizon: int, paths: int = 10_000) -> Floats | None:
         """Paths by assets: each asset's simple return over several bars, seeded and without calibration.
 
+        The days are independent and the mean is taken as known. `over` corrects both for its portfolio.
         It is None under the `portfolio` model, which has no joint distribution.
 
         Parameters
@@ -449,17 +446,36 @@ class Forecast(ABC):
         """Draws by assets of the next bar's returns."""
         raise NotImplementedError("its forecast cannot be drawn from. Write simulate in the model")
 
+    def asset_moments(self) -> tuple[Floats, Floats] | None:
+        """Each asset's mean and deviation, which the driver checks. None if it is of a whole book only."""
+        alone = self.evaluate(np.eye(len(self.usable)))
+        return alone.mean, np.array([deviation_of(alone[row]) for row in range(len(self.usable))])
+
     def describe(self) -> list[dict[str, object]]:
         """Rows that say how well the distribution fits beside its rivals, for `backtester frontier`."""
         return []
+
+
+class Sleeve(NamedTuple):
+    """A part of a book, taken for one asset. Each day it makes `slope` times the book, plus `drift`."""
+
+    size: float
+    slope: float
+    drift: float = 0.0
 
 
 class ForecastOfPortfolios(Forecast):
     """That of a model of whole portfolios, which has no joint distribution of the assets."""
 
     @abstractmethod
-    def paths(self, weights: Floats, horizon: int, paths: int, rng: np.random.Generator) -> Floats:
-        """Days by paths of one portfolio's returns."""
+    def compounded(
+        self, weights: Floats, sleeves: list[Sleeve], shape: tuple[int, int], rng: np.random.Generator
+    ) -> list[Floats]:
+        """Each sleeve's simple return on each path. `shape` is the horizon and the number of paths."""
+
+    @abstractmethod
+    def past_returns(self, weights: Floats) -> Floats:
+        """The days that this portfolio was fitted to, by assets."""
 
     @abstractmethod
     def rough_covariance(self) -> Floats:

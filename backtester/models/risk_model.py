@@ -192,6 +192,19 @@ class RiskModel:
         update = None if kind.update is RiskModel.update else self.update
         return by_updating(state, update, self.forecast, (horizon, paths), rng)
 
+    def past_shocks(self, state: Any) -> Floats | None:
+        """Return the fitted days by assets, as far as `simulate` takes them for independent of each other.
+
+        A horizon then allows for their dependence on the day before, and for the error of their mean. The
+        plain returns will do. By default there are none, and the simulation stands as it is.
+
+        Parameters
+        ----------
+        state : object
+            The last state.
+        """
+        return None
+
     def with_options(self, **options: Any) -> Self:
         """A copy of the model with other options for the driver.
 

@@ -1,4 +1,4 @@
-"""Which days count when some markets are shut, and stand-ins for the values and assets that a model lacks."""
+"""Which days count when some markets are shut, and stand-ins for the values that a model lacks."""
 
 import numpy as np
 
@@ -10,16 +10,7 @@ MOST_SHUT = 0.1
 LONGEST_HOLIDAY = 5
 """After so many of the others' days without a price, an asset no longer keeps them from being fitted."""
 
-MOST_LEFT_OUT = 0.25
-"""A model's other assets stand in for those that it cannot use, up to this share of the gross weight."""
-
 FEWEST_GOOD_DAYS = 20
-
-
-def standing_in(weights: Floats, usable: Bools) -> Floats | None:
-    """The usable assets' weights, scaled up to the gross of all, or None if too much is not usable."""
-    share = np.abs(weights[~usable]).sum() / np.abs(weights).sum()
-    return np.where(usable, weights / (1.0 - share), 0.0) if share <= MOST_LEFT_OUT else None
 
 
 def fewest_days(assets: int) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 from backtester.ground.arrays import Bools, Dates, Floats, Ints
 from backtester.ground.errors import FitError
 from backtester.models.context import Remarks
-from backtester.models.history import History, read_only
+from backtester.models.history import read_only
+from backtester.models.sessions import Sessions
 from backtester.models.stand_ins import fill_in, shut_days, trading_days
 
 # How long an asset has been halted, and the stand-in for its return, are found from so many earlier days.
@@ -21,8 +22,13 @@ Days = range | Ints
 class Universe:
     """The usable assets of a model, which stay the same from one window to the next."""
 
-    def __init__(self, history: History, usable: Bools, log_returns: bool, factors: tuple[str, ...]) -> None:
-        self.history, self.usable, self.log_returns, self.factors = history, usable, log_returns, factors
+    def __init__(
+        self, sessions: Sessions, usable: Bools, log_returns: bool, factors: tuple[str, ...]
+    ) -> None:
+        self.sessions = sessions
+        self.history = history = sessions.history
+        self.usable, self.log_returns, self.factors = usable, log_returns, factors
+        self.first_day = history.day
         self.columns = np.flatnonzero(usable)
         self.names = tuple(history.assets[column] for column in self.columns)
         self.listings: Ints = history.day - history.observations[usable]
@@ -34,20 +40,20 @@ class Universe:
     def present(self, first: int, last: int) -> Bools:
         """For the bars after `first` up to `last`: which assets have a return of their own."""
         begun = np.arange(first, last)[:, np.newaxis] >= self.listings
-        return begun & self.history.priced[first + 1 : last + 1, self.columns]
+        return begun & self.sessions.traded(first + 1, last + 1)[:, self.columns]
 
     def returns(self, first: int, last: int) -> Floats:
         """A copy of those bars' returns as the model sees them, with NaN where an asset has none."""
         history = self.history
         returns = history.returns[first:last] if self.whole else history.returns[first:last, self.columns]
-        if history.last_gap > first:
-            returns = np.where(history.priced[first + 1 : last + 1, self.columns], returns, np.nan)
+        if self.sessions.last_gap > first:
+            returns = np.where(self.sessions.traded(first + 1, last + 1)[:, self.columns], returns, np.nan)
         return np.log1p(returns) if self.log_returns else returns.copy()
 
     def trading_on(self, days: Days) -> Bools:
         """Which assets have a return of their own on all of these rows of the history's returns."""
         first = int(days[0])
-        if self.history.last_gap <= first:
+        if self.sessions.last_gap <= first:
             return self.listings <= first
         return self.present(first, int(days[-1]) + 1)[np.subtract(days, first)].min(axis=0)
 
@@ -62,7 +68,7 @@ class Universe:
         listing = max(self.listings[assets].tolist())
         first, lead = max(first, listing), max(first - LEAD_IN, listing)
         latest = first if length is None else max(first, last - length)
-        if self.history.last_gap <= latest:
+        if self.sessions.last_gap <= latest:
             return range(latest, last)
         present = self.present(lead, last)[:, assets]
         days = first + np.flatnonzero(trading_days(present, np.ones_like(present))[first - lead :])
@@ -74,7 +80,7 @@ class Universe:
             return np.empty((0, int(assets.sum())))
         first, last = int(days[0]), int(days[-1]) + 1
         returns = self.returns(first, last)
-        if self.history.last_gap <= first:
+        if self.sessions.last_gap <= first:
             return returns if np.count_nonzero(assets) == len(assets) else returns[:, assets]
         returns = returns[np.ix_(np.subtract(days, first), assets)]
         if np.isnan(returns).any():
@@ -196,7 +202,7 @@ class Window:
         universe, last = self.universe, self._last
         first = max(self._first, int(universe.listings.min()))
         latest = first if self.length is None else max(first, last - self.length)
-        if universe.history.last_gap <= latest:
+        if universe.sessions.last_gap <= latest:
             return range(latest, last), None
         present = universe.present(first, last)
         if self.length is not None:
@@ -230,6 +236,16 @@ class Window:
         """
         self._remarks.notes.append(str(message))
 
+    def warn(self, message: str) -> None:
+        """Show the user a warning, once in a run.
+
+        Parameters
+        ----------
+        message : str
+            What is amiss, and a remedy.
+        """
+        self._remarks.warnings.append(str(message))
+
     def fail(self, message: str) -> None:
         """Record a fallback that the model took. It counts as a failure, and stops a strict run.
 
@@ -245,5 +261,6 @@ class Window:
         """Bars by the model's `series_needed`, whatever `length` is. NaN where one has no return."""
         history, rows = self.universe.history, slice(self._first, self._last)
         columns = [history.series.index(name) for name in self.universe.factors]
-        returns = np.where(history.priced[1:][rows, columns], history.all_returns[rows, columns], np.nan)
+        traded = self.universe.sessions.traded(self._first + 1, self._last + 1)
+        returns = np.where(traded[:, columns], history.all_returns[rows, columns], np.nan)
         return np.log1p(returns) if self.universe.log_returns else returns

@@ -104,6 +104,37 @@ def var_verdict(record: Record, *, clustered: bool = True) -> str:
     return HELD
 
 
+def recent_light(record: Record) -> str:
+    """Basel's light for the last 250 bars of a 99% VaR, if it is not green."""
+    light = record["traffic_light_last_250"]
+    return light if record["confidence"] == 0.99 and light in ("yellow", "red") else ""
+
+
+def fails_with_unscored(record: Record, unscored: Any) -> bool:
+    """Whether there are too many violations once the bars without a forecast of their own are counted."""
+    from scipy import special
+
+    if not (more := int(unscored["violation"].sum())):
+        return False
+    bars = int(record["days"] + unscored["var"].count())
+    return bool(
+        special.bdtrc(int(record["violations"]) + more - 1, bars, 1 - record["confidence"]) <= LEVEL / 2
+    )
+
+
+def unscored_losses(unscored: Any, bar: str, form: str) -> str:
+    """Of one confidence's rows of an `unscored` table, if any lost over its latest VaR or had none before."""
+    beyond = unscored[unscored["violation"] | (unscored["var"].isna() & (unscored["realised"] < 0.0))]
+    if beyond.empty:
+        return ""
+    worst = beyond.loc[beyond["realised"].idxmin()]
+    return (
+        f"{count(len(unscored), bar)} had no forecast, as when a market was shut. "
+        f"{int(unscored['violation'].sum()):,} lost more than the latest VaR, and the worst lost "
+        f"{-worst['realised']:{form}} on {worst['date']:%Y-%m-%d}."
+    )
+
+
 def horizon_verdict(record: Record) -> str:
     tail = 1 - record["confidence"]
     if record["overlap_p"] <= LEVEL:

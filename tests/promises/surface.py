@@ -35,7 +35,15 @@ PACKAGES += ("data_feeds.vendors",)
 # What the engine and the solvers ask of a model. The manual does not offer these.
 INTERNAL = {"fewest_returns", "refuses", "series_needed", "skewed", "specification", "start"}
 INTERNAL |= {"describe", "refits_candidates", "revised", "risk_form", "risk_gradient", "track", "doubt"}
-INTERNAL |= {"draw_returns", "figures", "forecasts_on_demand", "portfolios", "row", "universe"}
+INTERNAL |= {
+    "asset_moments",
+    "draw_returns",
+    "figures",
+    "forecasts_on_demand",
+    "portfolios",
+    "row",
+    "universe",
+}
 # What statistics ask of a run.
 INTERNAL |= {"memo", "bar_returns"}
 # The exported tables that have a column for each asset or strategy.

@@ -51,4 +51,4 @@ def test_an_exploded_forecast_is_a_failure(model, volatility):
     rule = Fixed(model=model(volatility=volatility, innovations="skewed_t", window=250))
     result = backtest(prices, rule, start="2000-03-03")
     broken = result.events["message"].str.contains("broken down").any()
-    assert broken == (result.risk["std"].max() > 0.5) == (volatility == "egarch")
+    assert broken == (volatility == "egarch") and result.risk["std"].max() < 0.5

@@ -140,7 +140,7 @@ class Sizer:
         if math.isnan(risk):
             return most, leverage > most
         limit = sizing.limit or sizing.limit_per_bar(
-            self._periods_per_year() * share_of_open_bar(self._history, weights, self._may_hold)
+            self._periods_per_year() * share_of_open_bar(self._outlook.sessions, weights, self._may_hold)
         )
         net, short = float(weights.sum()), float(np.minimum(weights, 0.0).sum())
         if sizing.risk == "std":

@@ -12,9 +12,9 @@ from backtester.engine.scoring.shut_markets import stretch_of_period
 from backtester.engine.terms import BacktestSettings
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import FitError
+from backtester.models.forecast import figures
 from backtester.models.history import History
-from backtester.models.risk_model import RiskModel
-from backtester.models.stand_ins import MOST_SHUT, standing_in
+from backtester.models.risk_model import OnDemandModel, RiskModel
 
 # A run simulates on every bar: so many returns for one forecast, within these bounds on its paths.
 DRAWS, FEWEST_PATHS, MOST_PATHS, SLOW_PATHS = 200_000, 2_000, 10_000, 1_000
@@ -32,8 +32,8 @@ def simulates_slowly(model: RiskModel) -> bool:
 
 
 def paths_for(model: RiskModel, assets: int, bars: int, draws: int, fewest: int, most: int) -> int:
-    """As many thousands as the draws allow. The `portfolio` model simulates one series for any book."""
-    series = 1 if getattr(model, "type", None) == "portfolio" else assets
+    """As many thousands as the draws allow. A model of portfolios simulates one series for any book."""
+    series = 1 if isinstance(model, OnDemandModel) else assets
     return min(max(draws // (series * bars) // 1000 * 1000, fewest), most)
 
 
@@ -81,7 +81,7 @@ class HorizonBook:
         cells[:, HORIZON] = self._horizons
         self._worthless |= close == 0.0
         for period in self._open:
-            if self._trading(period.exposure):
+            if self._outlook.sessions.is_open(period.exposure):
                 period.bars += 1
                 if period.bars in self._horizons:
                     prices = (
@@ -101,7 +101,7 @@ class HorizonBook:
         """
         records, history = self._records, self._history
         exposure = records.exposure[row].copy()
-        if not exposure.any() or not self._trading(exposure):
+        if not exposure.any() or not self._outlook.sessions.is_open(exposure):
             return
         if not self._warned:
             self._warned = True
@@ -115,28 +115,19 @@ class HorizonBook:
             self._forecast(row, weights, balance)
 
     def _forecast(self, row: int, weights: Floats, balance: Balance) -> None:
-        records, history = self._records, self._history
-        value, forecast = balance.portfolio or 1.0, self._outlook.today()
-        if not np.allclose(balance.holdings / value, weights, rtol=0.0, atol=1e-12):
-            weights = balance.holdings / value
-        if (known := standing_in(weights, forecast.usable)) is None:
-            return
-        scale = value / balance.wealth * stretch_of_period(history, known)
-        assets = np.count_nonzero(forecast.usable)
+        outlook, value = self._outlook, balance.portfolio or 1.0
+        if np.abs((held := balance.holdings / value) - weights).max() > 1e-12:
+            weights = held
+        scale = value / balance.wealth * stretch_of_period(outlook.sessions, weights)
         for cells, bars in zip(self._cells(row), self._horizons, strict=True):
-            paths = paths_for(self._model, int(assets), bars, DRAWS, FEWEST_PATHS, MOST_PATHS)
+            paths = paths_for(self._model, outlook.fitted_assets, bars, DRAWS, FEWEST_PATHS, MOST_PATHS)
             try:
-                held = forecast.over(known, bars, SLOW_PATHS if simulates_slowly(self._model) else paths)
+                forecast = outlook.over(weights, bars, SLOW_PATHS if simulates_slowly(self._model) else paths)
             except FitError as error:
                 self._log.fail(f"{error} No risk was forecast over {bars} bars.")
                 continue
-            cells[FIGURES:] = [
-                scale * risk(level) for level in records.levels for risk in (held.var, held.es)
-            ]
+            if forecast is not None:
+                cells[FIGURES:] = [scale * loss for loss in figures(forecast, self._records.levels)[1:]]
 
     def _cells(self, row: int) -> Floats:
         return self._records.horizon[row].reshape(len(self._horizons), -1)
-
-    def _trading(self, exposure: Floats) -> bool:
-        history, sizes = self._history, np.abs(exposure)
-        return history.complete or sizes[history.listed & ~history.tradable].sum() < MOST_SHUT * sizes.sum()

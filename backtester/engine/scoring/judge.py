@@ -2,25 +2,17 @@
 
 import math
 
-import numpy as np
-
 from backtester.engine.events import EventLog
 from backtester.engine.records import Records
-from backtester.ground.arrays import Floats
 from backtester.ground.errors import FitError, InputError
 from backtester.models.calibration import Calibration
 from backtester.models.forecast import FitRecord, PortfolioForecast, RiskForecast
 from backtester.models.forecast import figures as figures_of
 from backtester.models.forecasts.quantile import QuantilePortfolios, quantiles_behind
-from backtester.models.history import History
-from backtester.models.stand_ins import MOST_SHUT
 
 
 class Judge:
-    def __init__(
-        self, history: History, records: Records, log: EventLog, calibration: Calibration | None
-    ) -> None:
-        self._history = history
+    def __init__(self, records: Records, log: EventLog, calibration: Calibration | None) -> None:
         self._records = records
         self._log = log
         self._calibration = calibration
@@ -31,25 +23,21 @@ class Judge:
         self._latest: dict[str, FitRecord] = {}
         self._sign_noted = self._doubted = False
 
-    def judge(self, row: int, realised: float, holdings: Floats) -> None:
-        """Set today's return against yesterday's forecast, if there was one."""
+    def judge(self, row: int, realised: float, is_open: bool) -> None:
+        """Set today's return against yesterday's forecast. A bar that has none of its own is kept apart.
+
+        A forecast is of a bar on which the book's markets are open, since a shut one's zero is no return.
+        """
         forecast, self._open = self._open, None
-        if not math.isnan(self._records.forecast[row - 1, self._telling]) and self._trading(row, holdings):
+        if is_open and not math.isnan(self._records.forecast[row - 1, self._telling]):
             cdf = getattr(forecast, "cdf", None)
             outcome = self._records.outcome
             outcome[row, 1], outcome[row, 0] = math.nan if cdf is None else cdf(realised), realised
             if self._calibration is not None and isinstance(forecast, PortfolioForecast):
                 stated = self._records.forecast[row - 1, 1:].tolist()
                 self._records.raw[row] = self._calibration.learn(forecast, stated, realised)
-
-    def _trading(self, row: int, holdings: Floats) -> bool:
-        """A shut market's zero is no return, so its day is not scored unless it holds little of the book."""
-        history, records = self._history, self._records
-        if history.last_gap < history.day:
-            return True
-        held = np.abs(records.exposure[row - 1]) + np.abs(holdings) / records.ledger[row - 1, 0]
-        shut = held[history.listed & ~history.tradable].sum()
-        return not shut or shut < (MOST_SHUT - 1e-9) * held.sum()
+        elif realised:
+            self._records.unscored[row] = realised
 
     def _own(self, forecast: RiskForecast) -> list[float]:
         """The figures of a forecast that a rule made itself."""

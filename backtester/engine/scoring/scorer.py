@@ -19,6 +19,7 @@ from backtester.models.calibration import CalibratedPortfolios
 from backtester.models.forecast import RiskForecast
 from backtester.models.forecasts.quantile import quantiles_behind
 from backtester.models.history import History
+from backtester.models.sessions import Sessions
 
 
 class Scorer:
@@ -33,7 +34,7 @@ class Scorer:
         self._outlook = outlook
         self._records = records
         self._log = log
-        self._judge = Judge(history, records, log, None if outlook is None else outlook.calibration)
+        self._judge = Judge(records, log, None if outlook is None else outlook.calibration)
         self._horizons = HorizonBook.wanted(terms, outlook, history, records, log)
         self._history = history
         self._due: Due | None = None
@@ -42,18 +43,24 @@ class Scorer:
         self._value = np.nan
         self._net = self._short = 0.0
         """The value of the portfolio that was last forecast, and its net and its short holdings."""
-        self.has_begun = False
-        """Whether anything was ever forecast."""
+        self._sessions = Sessions(history, np.ones(len(history.assets), dtype=bool))
+        """For a rule that makes its own forecasts."""
+        self.has_begun = outlook is not None
+        """Whether there is a model, or anything was ever forecast."""
 
     def follow(self, due: Due) -> None:
         self._due = due
 
     def judge(self, row: int, realised: float, balance: Balance) -> None:
         """Set the risky portfolio's return against yesterday's forecast."""
-        if self._due_on is not None and self._due_on != self._history.date:
-            return
+        if self._outlook is None:
+            self._sessions.advance()
+        sessions, records = self._sessions if self._outlook is None else self._outlook.sessions, self._records
+        is_open = sessions.last_gap < sessions.history.day or sessions.is_open(
+            np.abs(records.exposure[row - 1]) + np.abs(balance.holdings) / records.ledger[row - 1, 0]
+        )
         try:
-            self._judge.judge(row, realised, balance.holdings)
+            self._judge.judge(row, realised, is_open and self._due_on in (None, self._history.date))
         except Exception as error:
             self._log.crash(error)
 

@@ -1,71 +1,57 @@
 """Run a model over a book's recent past, and then fit it afresh on the book's own day."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
+from backtester.engine.scoring.outlook import Outlook
 from backtester.engine.scoring.shut_markets import stretch_of_period
-from backtester.engine.terms import BacktestSettings
 from backtester.evaluation.book import contributions
+from backtester.evaluation.book.positions import Positions
+from backtester.evaluation.book.record import TrackRecord
+from backtester.evaluation.book.scenarios import Revalued, revalued
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import FitError, InputError
 from backtester.ground.wording import some
 from backtester.models.context import Context
-from backtester.models.driver import LATE_ASSET_HISTORY, Forecaster
-from backtester.models.forecast import Forecast, PortfolioForecast
-from backtester.models.history import History
+from backtester.models.driver import LATE_ASSET_HISTORY
+from backtester.models.forecast import PortfolioForecast
+from backtester.models.left_out import can_stand_in, too_small
 from backtester.models.risk_model import RiskModel
-from backtester.models.stand_ins import MOST_SHUT, standing_in
 from data_feeds.market import Market
 
 CHECKED_BARS = 500
 
 
-@dataclass(eq=False)
-class TrackRecord:
-    """The one-bar forecasts that the model would have made, had the book held today's weights on each day."""
-
-    bars: list[int] = field(default_factory=list)
-    realised: list[float] = field(default_factory=list)
-    figures: list[list[float]] = field(default_factory=list)
-    """VaR and ES at each level in turn, lowest first."""
-    failures: list[str] = field(default_factory=list)
-
-
 class BookModel:
-    """A model of the market's assets, as of its last bar. `weights` are shares of the gross value."""
+    """A model of the market's assets, as of its last bar. They are the positions' risk factors."""
 
     def __init__(
         self,
         model: RiskModel,
         market: Market,
-        weights: Floats,
+        positions: Positions,
         levels: Sequence[float],
         seed: int,
         progress: Callable[[int], None],
     ) -> None:
-        self._model, self._market, self._held = model, market, weights
-        self._levels, self._seed = sorted(levels), seed
+        self._model = model
+        self._positions = positions
+        self._exposures = positions.exposures
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.record = TrackRecord()
-        terms = BacktestSettings()
-        self._history = History(
-            market.assets,
-            market.factors,
-            stale_limit=terms.stale_limit,
-            stale_days=terms.stale_days,
-            room=len(market.dates),
-            ranges=market.high is not None,
-            signals=tuple(market.signals),
+        self.record = TrackRecord(
+            model, market, positions, sorted(levels), bars=CHECKED_BARS, seed=seed, progress=progress
         )
-        past = self._replay(progress)
-        self._forecast, self._weights = self._today(past)
+        self._outlook = self._fit_today(seed)
+        self._revalued: dict[int, Revalued] = {}
+
+    def is_simulated(self, horizon: int) -> bool:
+        return horizon > 1 or not self._positions.linear
 
     def stretch(self, horizon: int) -> float:
         """What `over`'s VaR and ES are multiplied by, for the bars on which only some holdings trade."""
-        factor = stretch_of_period(self._history, self._weights) if horizon > 1 else 1.0
+        factor = stretch_of_period(self._outlook.sessions, self._exposures) if horizon > 1 else 1.0
         if factor >= 1.005:
             self.notes.append(
                 "A horizon counts the bars on which all the book's markets are open. Its risk is "
@@ -74,87 +60,75 @@ class BookModel:
         return factor
 
     def over(self, horizon: int, paths: int) -> PortfolioForecast:
-        held = self._forecast.over(self._weights, horizon, paths)
+        held = self._outlook.of(self._exposures)
+        assert held is not None
         if held.doubt and held.doubt not in self.warnings:
             self.warnings.append(held.doubt)
-        return held
+        if not self.is_simulated(horizon):
+            return held
+        found = revalued(self._outlook, self._positions, self._exposures, horizon, paths)
+        if not self._revalued:  # contributions are at the first horizon, and the others' paths are large
+            self._revalued[horizon] = found
+        return found.forecast
 
-    def parts(self, totals: Floats, confidence: float, horizon: int, paths: int) -> Floats:
-        """Each position's contribution to the VaR and to the ES that `totals` holds."""
-        forecast, weights = self._forecast, self._weights
-        returns = forecast.simulate(horizon, paths) if horizon > 1 else None
-        if returns is not None:
-            parts = contributions.of_scenarios(returns * weights, np.full(paths, 1 / paths), confidence)
-            means = weights * returns.mean(axis=0)
-        else:
-            ragged = forecast.refits_candidates and getattr(self._model, "innovations", "") == "historical"
-            parts = contributions.of_one_bar(forecast, weights, confidence, ragged)
-            expected = forecast.expected_returns() if horizon == 1 else None
-            means = 0.0 * weights if expected is None else weights * expected
-            if horizon > 1:
-                self.notes.append("This model has no paths of single assets, so the shares are one bar's.")
-        parts = contributions.adding_up(parts, totals, means)
-        unknown = np.abs(self._held) * ~forecast.usable
-        return parts * (1.0 - unknown.sum()) + np.outer(totals, unknown) if unknown.any() else parts
+    def parts(self, totals: Floats, confidence: float, horizon: int) -> Floats:
+        """Each position's contribution to the VaR and to the ES that `totals` holds, after `over`."""
+        if self.is_simulated(horizon):
+            profits = self._revalued[horizon].profits
+            parts = contributions.of_scenarios(profits, np.full(len(profits), 1 / len(profits)), confidence)
+            return contributions.adding_up(parts, totals, profits.mean(axis=0))
+        forecast, left_out = self._outlook.today(), self._outlook.left_out(self._exposures)
+        assert left_out is not None
+        known = forecast.of(left_out.known)
+        ragged = forecast.refits_candidates and getattr(self._model, "innovations", "") == "historical"
+        parts = contributions.of_one_bar(forecast, left_out.known, confidence, ragged)
+        expected = forecast.expected_returns()
+        means = left_out.known * (0.0 if expected is None else expected)
+        if not len(left_out.assets):
+            return contributions.adding_up(parts, totals, means)
+        theirs = np.outer(totals + known.mean, left_out.shares(known))
+        parts = contributions.adding_up(parts, totals - theirs.sum(axis=1), means)
+        parts[:, left_out.assets] = theirs
+        return parts
 
-    def _replay(self, progress: Callable[[int], None]) -> Forecaster:
-        market, history, record = self._market, self._history, self.record
-        warmup = max(min(self._model.warmup, LATE_ASSET_HISTORY), self._model.fewest_returns)
-        first = max(len(market.dates) - 1 - CHECKED_BARS, warmup)
-        context = Context(first_day=first, seed=self._seed, fail=record.failures.append)
-        forecaster = Forecaster(self._model, context, history, levels=self._levels)
-        made: tuple[PortfolioForecast, Floats, list[float]] | None = None
-        for bar, (date, close) in enumerate(zip(market.dates.tolist(), market.close, strict=True)):
-            history.append(date, close, market.extras_on(bar))
-            if made is not None and np.abs(made[1][~history.tradable]).sum() < MOST_SHUT - 1e-9:
-                realised = float(np.nan_to_num(history.returns[-1]) @ made[1])
-                record.bars.append(bar)
-                record.realised.append(realised)
-                record.figures.append(made[2])
-                if forecaster.calibration is not None:
-                    forecaster.calibration.learn(made[0], made[2], realised)
-            made = None
-            if first <= bar < len(market.dates) - 1:
-                context.today.clear()
-                progress(1)
-                try:
-                    forecast = forecaster.forecast()
-                    if (weights := standing_in(self._held, forecast.usable)) is not None:
-                        held = forecast.of(weights)
-                        made = held, weights, [f(c) for c in self._levels for f in (held.var, held.es)]
-                except FitError as error:
-                    if forecaster.driver.universe is not None:
-                        record.failures.append(str(error))
-        return forecaster
-
-    def _today(self, past: Forecaster) -> tuple[Forecast, Floats]:
-        """Young assets are left to stand-ins, unless they are too much of the book for that."""
-        history, assets = self._history, np.array(self._market.assets)
+    def _fit_today(self, seed: int) -> Outlook:
+        """Young assets are left out of the fit, unless they are too much of its value or its risk."""
+        history, exposures = self.record.history, self._exposures
+        assets, tiny = np.array(history.assets), too_small(exposures)
         returns = history.priced[:, : len(assets)].sum(axis=0) - 1
         fewest, wanted = self._model.fewest_returns, min(LATE_ASSET_HISTORY, self._model.warmup)
-        for enough in (history.day, int(returns[returns >= fewest].min(initial=history.day))):
-            known = history.listed & (history.observations >= min(enough, wanted)) & (returns >= fewest)
-            if standing_in(self._held, known) is not None:
-                break
-        else:
+        possible = history.listed & (returns >= fewest) & ~tiny
+        enough, known = history.day, possible & (returns >= min(history.day, wanted))
+        moves = np.abs(history.returns[-LATE_ASSET_HISTORY:])
+        risks = exposures * np.nansum(moves, axis=0) / np.maximum((~np.isnan(moves)).sum(axis=0), 1)
+        if not (can_stand_in(exposures, known) and can_stand_in(risks, known)):
+            enough, known = int(returns[possible].min(initial=history.day)), possible
+        if not can_stand_in(exposures, known):
+            lacking = ~known & ~tiny
             raise InputError(
                 f"too little history: the model needs {fewest} returns and a recent price of each holding. "
-                f"These lack that, and are {np.abs(self._held[~known]).sum():.0%} of the book: "
-                f"{some(assets[~known].tolist(), 12)}. Give more of their prices, or another date."
+                f"These lack that, and are {np.abs(exposures[lacking]).sum():.0%} of the book: "
+                f"{some(assets[lacking].tolist(), 12)}. Give more of their prices, or another date."
             )
-        context = Context(enough, self._seed, note=self.notes.append, fail=self.warnings.append)
-        forecaster = Forecaster(self._model, context, history, known, self._levels)
-        forecaster.calibration = past.calibration
-        forecast = forecaster.forecast()
-        if (weights := standing_in(self._held, forecast.usable)) is None:
-            raise FitError(f"The model has too little history of {some(assets[~forecast.usable].tolist())}.")
-        for asset in np.flatnonzero(~forecast.usable):
+        warn = self.warnings.append
+        context = Context(enough, seed, note=self.notes.append, fail=warn, warn=warn)
+        outlook = Outlook(self._model, history, context, known, calibration=self.record.calibration)
+        usable = outlook.today().usable
+        if not can_stand_in(exposures, usable):
+            raise FitError(f"The model has too little history of {some(assets[~usable].tolist())}.")
+        for asset in np.flatnonzero(~usable & ~tiny):
             cause = f"has only {returns[asset]} returns" if history.listed[asset] else "has no recent price"
-            self.warnings.append(
-                f"{assets[asset]} {cause}, so the model cannot forecast it. It is "
-                f"{abs(self._held[asset]):.1%} of the gross value, and is taken to move with the rest."
+            warn(
+                f"{assets[asset]} {cause}, so the model is not fitted to it. It is "
+                f"{abs(exposures[asset]):.1%} of the gross value, and its risk is a rough estimate from the "
+                "returns that it has."
             )
-        if (young := forecast.usable & (returns < wanted)).any():
+        if tiny.any():
+            self.notes.append(
+                f"The model is not fitted to holdings as small as {some(assets[tiny].tolist(), 12)}. Their "
+                "risk is estimated from their own returns."
+            )
+        if (young := usable & (returns < wanted)).any():
             names = some([f"{assets[asset]} ({returns[asset]})" for asset in np.flatnonzero(young)], 12)
-            self.warnings.append(f"there are few returns of {names}, so the figures are rough.")
-        return forecast, weights
+            warn(f"there are few returns of {names}, so the figures are rough.")
+        return outlook

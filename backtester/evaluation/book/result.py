@@ -38,6 +38,8 @@ class BookRisk:
     left_out: tuple[str, ...] = ()
     notes: tuple[str, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
+    unscored: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """As `history` without `es`, of the bars that have no forecast of their own. `var` is the latest."""
 
     def record(self) -> dict[str, Any]:
         """What `risk --json` prints."""
@@ -48,6 +50,7 @@ class BookRisk:
             **{key: getattr(self, key) for key in ("date", "wealth", "cash", "model")},
             **tables,
             "coverage": self.coverage.to_dict("records"),
+            "unscored": self.unscored.to_dict("records"),
             "left_out": self.left_out,
             "warnings": self.warnings,
         }

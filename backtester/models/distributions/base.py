@@ -59,7 +59,11 @@ class Distribution(ABC):
 
     def draw(self, generator: np.random.Generator, size: int) -> tuple[Floats, float]:
         """Draws for the first series, and the deviation by which a recursion must divide them."""
-        return self.quantile(np.maximum(generator.random(size), 2.0**-53)), 1.0
+        return self.quantile(np.maximum(generator.random(size), 2.0**-53)), self.spread()
+
+    def spread(self) -> float:
+        """The deviation by which a recursion must divide the first series' draws."""
+        return 1.0
 
     def half_moments(self, power: float) -> tuple[float, float]:
         """The first series' E[|z|**power], in two parts: over the negative and over the positive z."""

@@ -66,13 +66,13 @@ class CornishFisher(Distribution):
 
     def draw(self, generator: np.random.Generator, size: int) -> tuple[Floats, float]:
         (constant, linear, square, cube), z = self._cubics[0], generator.standard_normal(size)
-        return constant + z * (linear + z * (square + z * cube)), self._std()
+        return constant + z * (linear + z * (square + z * cube)), self.spread()
 
     def half_moments(self, power: float) -> tuple[float, float]:
         falls, rises = super().half_moments(power)
-        return falls / self._std() ** power, rises / self._std() ** power
+        return falls / self.spread() ** power, rises / self.spread() ** power
 
-    def _std(self) -> float:
+    def spread(self) -> float:
         """The expansion's own deviation, which is near 1 only while the kurtosis is moderate."""
         _, linear, square, cube = self._cubics[0]
         return math.sqrt((linear + 3.0 * cube) ** 2 + 2.0 * square**2 + 6.0 * cube**2)

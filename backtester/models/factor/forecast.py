@@ -106,6 +106,9 @@ class FactorForecast(Forecast):
             by_held *= multiple
         return float(multiple * scale - shift @ weights), by_held @ self._matrix - shift
 
+    def asset_moments(self) -> tuple[Floats, Floats]:
+        return self._means, np.sqrt(2.0 * np.einsum("ij,ij->j", self._matrix, self._matrix))
+
     def describe(self) -> list[dict[str, object]]:
         """The three distributions at the last refit, best first, with likelihood ratios to the normal."""
         normal = self._rivals["normal"].loglik

@@ -42,3 +42,6 @@ class FactorModel(FactorSettings):
 
     def simulate(self, state: Any, horizon: int, paths: int, rng: np.random.Generator) -> Iterable[Floats]:
         return state.simulate(horizon, paths, rng)
+
+    def past_shocks(self, state: Any) -> Floats | None:
+        return state.past_shocks()

@@ -49,12 +49,20 @@ class FactorState:
         fit, factors = self.fit, len(self.scales)
         scales = np.tile([*self.scales, *(equation.level for equation in fit.in_order[factors:])], (paths, 1))
         skews = np.array([equation.skew for equation in fit.in_order])
+        means = fit.means[factors:]
+        # A symmetric distribution's location ignores the crashes, so later days have the plain mean.
+        later = np.nanmean(fit.sample.returns[:, factors:], axis=0)
         for _ in range(horizon):
             shocks = scales * stable.draw(fit.alpha, skews, paths, rng)
-            yield ruined_if_nan(fit.means[factors:] + shocks @ fit.exposures[:, factors:])
+            yield ruined_if_nan(means + shocks @ fit.exposures[:, factors:])
+            means = later
             for factor, equation in enumerate(fit.in_order[:factors]):
                 size, scale = np.abs(shocks[:, factor]), scales[:, factor]
                 scales[:, factor] = equation.level + equation.reaction * size + equation.memory * scale
+
+    def past_shocks(self) -> Floats:
+        returns = self.fit.sample.returns[:, len(self.scales) :]
+        return returns[~np.isnan(returns).any(axis=1)]
 
 
 def refit(model: FactorSettings, window: Window, last: FactorState | None) -> FactorState:

@@ -4,7 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from backtester.ground.arrays import Floats
-from backtester.ground.errors import InputError
+from backtester.ground.errors import FitError, InputError
+
+
+class NotFinite(FitError, InputError):
+    """In a run it is that day's failure, and elsewhere bad input."""
 
 
 def finite_array(name: str, values: ArrayLike) -> Floats:
@@ -17,5 +21,5 @@ def finite_array(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} is not an array of real numbers. Give one.") from None
     if not np.isfinite(array).all():
         found = "NaN" if np.isnan(array).any() else "an infinite value"
-        raise InputError(f"{name} holds {found}. Raise FitError on a day when the model has no answer.")
+        raise NotFinite(f"The forecast is not finite: {name} holds {found}. Check the model's formulas.")
     return array

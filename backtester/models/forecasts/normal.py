@@ -68,6 +68,9 @@ class NormalForecast(Forecast):
         standard = _NormalPortfolios(np.zeros(1), np.ones(1), ())
         return NormRisk(standard.risk(measure, confidence)[0] * self._root, self._mean.copy())
 
+    def asset_moments(self) -> tuple[Floats, Floats]:
+        return self._mean, np.sqrt(np.abs(self._covariance.diagonal()))
+
     def draw_returns(self, size: int, rng: np.random.Generator) -> Floats:
         return self._mean + rng.standard_normal((size, len(self._root))) @ self._root
 

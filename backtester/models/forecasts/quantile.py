@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import FitError, InputError
 from backtester.models.forecast import FitRecord, Forecast, PortfolioForecast, Portfolios, unadjusted
-from backtester.models.forecasts.checks import finite_array
+from backtester.models.forecasts.checks import NotFinite, finite_array
 
 # Holdings that have drifted by more than this share of the gross value are another book.
 MOST_DRIFT = 0.1
@@ -109,6 +109,12 @@ class QuantileForecast(BookForecast):
     def _of_books(self, books: Floats) -> Portfolios:
         return QuantilePortfolios(self._var, self._es, self._multiples(books), self._fits)
 
+    def asset_moments(self) -> tuple[Floats, Floats] | None:
+        if len(self.usable) > 1 or max(self._var) < 0.9:
+            return None
+        size = np.ones(1) if self._book is None else 1.0 / np.abs(self._book)
+        return np.zeros(1), np.abs([QuantilePortfolios(self._var, self._es, size, ()).rough_deviation(0)])
+
     def draw_returns(self, size: int, rng: np.random.Generator) -> Floats:
         raise FitError("A forecast of quantiles says nothing of later bars.")
 
@@ -140,7 +146,7 @@ def _by_level(name: str, given: Any) -> dict[float, float]:
     if not losses or not all(0.5 <= level < 1.0 for level in losses):
         raise InputError(f"{name} should map each confidence to one loss, as in {{0.99: 0.023}}.")
     if not math.isfinite(sum(losses.values())):
-        raise InputError(f"{name} is {losses}. Raise FitError on a day when the model has no answer.")
+        raise NotFinite(f"The forecast is not finite: {name} is {losses}. Check the model's formulas.")
     return losses
 
 

@@ -21,9 +21,9 @@ from backtester.models.forecast import (
     ScenarioRisk,
     unadjusted,
 )
-from backtester.models.forecasts.horizon import check_size, left_alone
+from backtester.models.forecasts.horizon import MOST_BARS, Outcomes, check_size, sleeves_of
+from backtester.models.forecasts.lags import corrected, slopes_on_book
 from backtester.models.forecasts.log_returns import SimpleLosses, fully_long
-from backtester.models.forecasts.scenario import ScenarioPortfolios
 from backtester.models.window import Universe
 
 
@@ -39,6 +39,8 @@ class Future(Protocol):
     def rng(self, horizon: int) -> np.random.Generator: ...
 
     def simulate(self, horizon: int, paths: int) -> Floats: ...
+
+    def past_shocks(self) -> Floats | None: ...
 
 
 class RunForecast(Forecast):
@@ -73,12 +75,39 @@ class RunForecast(Forecast):
             return self.of(weights)
         weights, own = self._narrowed(weights, 1), self._own
         if isinstance(own, ForecastOfPortfolios):
-            days = own.paths(weights, horizon, paths, self._future.rng(horizon))
-            outcomes = left_alone(days, weights, own.rough_covariance, self.log_returns)
-        else:
-            outcomes = self._future.simulate(horizon, paths) @ weights
-        portfolios = ScenarioPortfolios(outcomes[:, np.newaxis], np.full(paths, 1 / paths), np.ones((1, 1)))
-        return self._calibrated(portfolios)[0]
+            return self.of_outcomes(self._left_alone(own, weights, horizon, paths), horizon)
+        return self.of_outcomes(self._scenarios(weights, horizon, paths) @ weights, horizon)
+
+    def scenarios(self, weights: Floats, horizon: int, paths: int) -> Floats:
+        """Paths by assets: the simple returns behind `over`, for a book that is revalued on each path."""
+        self._check_horizon(horizon, paths)
+        return self._widened(self._scenarios(self._narrowed(weights, 1), horizon, paths))
+
+    def of_outcomes(self, outcomes: Floats, horizon: int) -> PortfolioForecast:
+        """The forecast that a book makes one of these equally likely returns, with its calibration."""
+        if self._correction is None:
+            return Outcomes(outcomes)[0]
+        return CalibratedPortfolios(Outcomes(outcomes), self._correction.over(horizon))[0]
+
+    def spare_rng(self) -> np.random.Generator:
+        """Today's stream for what is added to a simulation."""
+        return self._future.rng(MOST_BARS + 1)
+
+    def _scenarios(self, weights: Floats, horizon: int, paths: int) -> Floats:
+        if isinstance(own := self._own, ForecastOfPortfolios):
+            slopes = slopes_on_book(own.past_returns(weights), weights, horizon)
+            return np.outer(self._left_alone(own, weights, horizon, paths), slopes)
+        returns = self._future.simulate(horizon, paths)
+        if horizon == 1 or (shocks := self._future.past_shocks()) is None:
+            return returns
+        # The simulation has the stream of its horizon, and none has that of 0.
+        return corrected(returns, shocks, weights, horizon, self._future.rng(0).standard_normal(paths))
+
+    def _left_alone(self, own: ForecastOfPortfolios, weights: Floats, horizon: int, paths: int) -> Floats:
+        sleeves = sleeves_of(weights, own.rough_covariance, self.log_returns)
+        returns = own.compounded(weights, sleeves, (horizon, paths), self._future.rng(horizon))
+        first, *others = (sleeve.size * each for sleeve, each in zip(sleeves, returns, strict=True))
+        return sum(others, first)
 
     def simulate(self, horizon: int, paths: int = 10_000) -> Floats | None:
         self._check_horizon(horizon, paths)

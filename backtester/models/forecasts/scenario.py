@@ -74,6 +74,10 @@ class ScenarioForecast(Forecast):
             )
         return ScenarioRisk(self._returns.copy(), self._probabilities.copy()) if measure == "es" else None
 
+    def asset_moments(self) -> tuple[Floats, Floats]:
+        mean = self._probabilities @ self._returns
+        return mean, np.sqrt(self._probabilities @ (self._returns - mean) ** 2)
+
     def draw_returns(self, size: int, rng: np.random.Generator) -> Floats:
         return self._returns[np.cumsum(self._probabilities)[:-1].searchsorted(rng.random(size), "right")]
 

@@ -30,6 +30,8 @@ class JointForecast(Forecast):
     fits: tuple[FitRecord, ...] = ()
     rivals: Callable[[], list[dict[str, object]]] = list
     doubt: str | None = None
+    deviations: Floats | None = None
+    """Of each asset, if they are at hand."""
 
     def __post_init__(self) -> None:
         self.usable = np.ones(len(self.means), dtype=bool)
@@ -67,6 +69,9 @@ class JointForecast(Forecast):
 
     def covariance(self) -> Floats:
         return self._root.T @ self._root
+
+    def asset_moments(self) -> tuple[Floats, Floats]:
+        return self.means, np.linalg.norm(self._root, axis=0) if self.deviations is None else self.deviations
 
     def describe(self) -> list[dict[str, object]]:
         return self.rivals()

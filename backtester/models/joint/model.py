@@ -47,3 +47,6 @@ class JointModel(JointSettings):
 
     def simulate(self, state: Any, horizon: int, paths: int, rng: np.random.Generator) -> Iterable[Floats]:
         return state.simulate(horizon, paths, rng)
+
+    def past_shocks(self, state: Any) -> Floats | None:
+        return state.past_shocks()

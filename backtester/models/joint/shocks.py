@@ -24,6 +24,10 @@ class Shocks(ABC):
     elliptical = False
     """Whether every portfolio has the same distribution, up to its mean and deviation."""
 
+    @cached_property
+    def deviations(self) -> Floats:
+        return np.linalg.norm(self.root, axis=0)
+
     def std(self, exposures: Floats) -> Floats:
         norms = np.linalg.norm(exposures @ self.root.T, axis=1)
         return norms if self.has_variance else np.where(norms > 0.0, np.inf, 0.0)

@@ -17,11 +17,11 @@ from backtester.models.joint.settings import JointSettings
 from backtester.models.joint.shocks import HistoricalShocks
 from backtester.models.stand_ins import fill_in, shut_days, trading_days
 from backtester.models.univariate.decay import likelihood_weights, resolve_decay
-from backtester.models.univariate.descent import STALE_DAYS
-from backtester.models.univariate.filters import Filters
+from backtester.models.univariate.descent import SCALE, STALE_DAYS
+from backtester.models.univariate.filters import Filters, warn_of_short
 from backtester.models.univariate.likelihood import STALE_RUN
 from backtester.models.univariate.regressors import table_of
-from backtester.models.univariate.simulation import Paths
+from backtester.models.univariate.simulation import Paths, later_mean
 from backtester.models.window import Window
 
 FLAT = 1e-9
@@ -78,16 +78,27 @@ class JointState:
         loadings[self.moving] = std[:, np.newaxis] * own_loadings
         shocks, rivals = self.dependence.shocks, self.dependence.rivals
         doubt = next(filter(None, (filters.doubt() for filters in self.filter_sets)), None)
-        return JointForecast(self.log_returns, means, loadings, shocks, self.records, rivals, doubt)
+        deviations = None
+        if len(shocks.mean) == len(means):
+            deviations = np.empty(len(means))
+            deviations[self.moving] = std * shocks.deviations
+        return JointForecast(
+            self.log_returns, means, loadings, shocks, self.records, rivals, doubt, deviations
+        )
 
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """Each asset's filter takes in its own shocks. Correlations stay as forecast for tomorrow."""
+        """Each asset's filter takes in its own shocks. Correlations stay as forecast for tomorrow.
+
+        The distribution's own mean counts for tomorrow alone: that of a symmetric one ignores the crashes.
+        """
         flat = np.repeat(np.nan_to_num(self.flat_returns)[:, np.newaxis], paths, axis=1)
         if self.dependence is None:
             yield from [flat.T] * horizon
             return
         futures = [
-            Paths(filters, paths, index) for filters in self.filter_sets for index in range(len(filters.std))
+            Paths(filters, paths, index, later_mean(filters, index))
+            for filters in self.filter_sets
+            for index in range(len(filters.std))
         ]
         mean, loadings = self.dependence.tomorrow()
         for _ in range(horizon):
@@ -95,10 +106,21 @@ class JointState:
             for asset, future, z in zip(self.moving, futures, residuals + mean[:, np.newaxis], strict=True):
                 returns[asset] = future.step(z)
             yield ruined_if_nan(returns.T)
+            mean = 0.0 * mean
+
+    def past_shocks(self) -> Floats | None:
+        if self.dependence is None:
+            return None
+        residuals = self.dependence.sample.common().values @ self.dependence.basis.loadings.T
+        scales = np.concatenate([filters.estimates.figures[:, SCALE] for filters in self.filter_sets])
+        shocks = np.zeros((len(residuals), len(self.flat_returns)))
+        shocks[:, self.moving] = residuals * scales
+        return shocks
 
 
 def refit(model: JointSettings, window: Window, last: JointState | None) -> JointState:
     """Fit each asset's filter to all of its own days in the window, and then their joint distribution."""
+    warn_of_short(model, window)
     returns, names = window.own_returns, window.names
     if model.regressors:
         returns = returns[~np.isnan(table_of(window.signals, model.regressors)).any(axis=1)]

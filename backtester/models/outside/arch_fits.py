@@ -93,6 +93,9 @@ class ArchForecast(BookForecast):
         self._state = state
         self.usable = np.ones(state.returns.shape[1], dtype=bool)
 
+    def asset_moments(self) -> tuple[Floats, Floats] | None:
+        return super().asset_moments() if len(self.usable) == 1 else None
+
     def _of_books(self, books: Floats) -> Portfolios:
         # A single series is fitted as it stands, whether it is held long or short.
         one = len(self.usable) == 1

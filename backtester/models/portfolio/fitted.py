@@ -8,7 +8,9 @@ from backtester.ground.arrays import Floats
 from backtester.models.distributions.historical import Historical
 from backtester.models.forecast import FitRecord, ListedPortfolios, Portfolios
 from backtester.models.forecasts.scenario import ScenarioPortfolios
+from backtester.models.plausibility import looks_usual, require_plausible
 from backtester.models.portfolio.sample import ReturnSample
+from backtester.models.univariate.descent import SCALE
 from backtester.models.univariate.filters import Filters
 
 
@@ -18,6 +20,7 @@ class FittedPortfolios(ListedPortfolios):
     def __init__(self, filters: Filters, sample: ReturnSample, day: int, log_returns: bool) -> None:
         self.filters, self.sample, self.day, self.log_returns = filters, sample, day, log_returns
         self.mean, self.std = filters.mean, filters.std
+        self._plausible = False
         self._var: dict[float, Floats] = {}
 
     def on(self, day: int) -> "FittedPortfolios":
@@ -25,6 +28,24 @@ class FittedPortfolios(ListedPortfolios):
         span = self.day, day, self.filters.estimates.panel.portfolios
         filters = self.filters.advance(self.sample.later(*span), self.sample.later_regressors(*span))
         return FittedPortfolios(filters, self.sample, day, self.log_returns)
+
+    def checked(self) -> "FittedPortfolios":
+        """Raises `FitError` if any is absurd, since a search for low risk would choose that very one."""
+        if not self._plausible:
+            estimates, sample = self.filters.estimates, self.sample
+            usual = looks_usual(self.mean, self.std, estimates.figures[:, SCALE])
+            if np.count_nonzero(usual) < len(usual):
+                rows = np.flatnonzero(~usual)
+                weights = estimates.panel.portfolios
+                assert weights is not None
+                days = np.vstack([sample.returns.T, sample.later(sample.day, self.day, weights)])
+                gross = np.abs(weights[rows]).sum(axis=1)
+                mean, std, returns = (
+                    each / gross for each in (self.mean[rows], self.std[rows], days @ weights[rows].T)
+                )
+                require_plausible(mean, std, returns, ["a portfolio"] * len(rows))
+            self._plausible = True
+        return self
 
     def quantile(self, probability: float) -> Floats:
         return self.mean + self.std * self.filters.estimates.quantile(probability)

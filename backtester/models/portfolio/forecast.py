@@ -14,11 +14,11 @@ from backtester.models.forecast import (
     PortfolioForecast,
     Portfolios,
     ScenarioRisk,
+    Sleeve,
 )
 from backtester.models.portfolio.fitted import FittedPortfolios
 from backtester.models.portfolio.on_demand import OnDemand
 from backtester.models.portfolio.sample import RefitPeriod, ReturnSample
-from backtester.models.univariate.simulation import quick_paths
 
 
 class PortfolioModelForecast(ForecastOfPortfolios):
@@ -68,10 +68,17 @@ class PortfolioModelForecast(ForecastOfPortfolios):
     def covariance(self) -> Floats:
         return self._covariance(self._fits.common_sample(self._period))
 
-    def paths(self, weights: Floats, horizon: int, paths: int, rng: np.random.Generator) -> Floats:
+    def compounded(
+        self, weights: Floats, sleeves: list[Sleeve], shape: tuple[int, int], rng: np.random.Generator
+    ) -> list[Floats]:
         portfolios = self.of(weights).portfolios
         assert isinstance(portfolios, FittedPortfolios)
-        return quick_paths(portfolios.filters, horizon, paths, rng)
+        futures = self._fits.futures(portfolios.filters.estimates)
+        return futures.returns(portfolios.filters, sleeves, shape, portfolios.log_returns, rng)
+
+    def past_returns(self, weights: Floats) -> Floats:
+        sample = self._period.sample(weights != 0.0)
+        return sample.widen(sample.returns.T)
 
     def rough_covariance(self) -> Floats:
         return self._covariance(self._period.common)

@@ -3,8 +3,10 @@
 import math
 from functools import cached_property
 
-from backtester.models.forecast import FitRecord, PortfolioForecast, Portfolios
+from backtester.models.forecast import FitRecord, PortfolioForecast
+from backtester.models.plausibility import looks_usual
 from backtester.models.portfolio.fitted import FittedPortfolios, losses
+from backtester.models.univariate.descent import SCALE
 from backtester.models.univariate.filters import advance_one
 
 
@@ -17,6 +19,7 @@ class Holding:
         self._weights, self._solution = self.estimates.panel.portfolios[0], self.estimates.solutions[0]
         self._estimator, self._length = self.estimates.estimator, fitted.sample.length or math.inf
         self.doubtful = self._estimator.volatility.erratic or self.estimates.zero_inflated is not None
+        self._size = self.estimates.figures.item(0, SCALE)
         self._latest = fitted.day, fitted.mean.item(), fitted.std.item()
 
     def on(self, day: int) -> "HeldForecast | None":
@@ -24,7 +27,7 @@ class Holding:
         sample, (before, mean, std) = self._sample, self._latest
         if day != before:
             taken, length = sample.days + before - sample.day, self._length
-            if day != before + 1 or sample.history.last_gap > sample.day or taken - length >= sample.days:
+            if day != before + 1 or sample.sessions.last_gap > sample.day or taken - length >= sample.days:
                 return None
             value, leaving = float(sample.on_bar(day).dot(self._weights)), mean
             if taken < length:
@@ -40,7 +43,10 @@ class Holding:
                 assert regressors is not None
                 std = math.sqrt(std**2 + estimator.added(self.estimates.solutions, regressors[0]).item())
             self._latest = day, mean, std
-        return HeldForecast(self, day, mean, std)
+        today = HeldForecast(self, day, mean, std)
+        if not looks_usual(mean, std, self._size):
+            today.portfolios.checked()
+        return today
 
 
 class HeldForecast(PortfolioForecast):
@@ -55,7 +61,7 @@ class HeldForecast(PortfolioForecast):
         self.mean, self.std = mean, std
 
     @cached_property
-    def portfolios(self) -> Portfolios:  # type: ignore[override]
+    def portfolios(self) -> FittedPortfolios:  # type: ignore[override]
         fitted = self._holding.fitted
         return fitted if self._day == fitted.day else fitted.on(self._day)
 

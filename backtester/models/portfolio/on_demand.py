@@ -14,6 +14,7 @@ from backtester.models.context import Context, Reporter
 from backtester.models.forecast import PortfolioForecast, Portfolios
 from backtester.models.portfolio.fitted import FittedPortfolios
 from backtester.models.portfolio.held import Holding
+from backtester.models.portfolio.horizon import Futures
 from backtester.models.portfolio.sample import RefitPeriod, ReturnSample
 from backtester.models.stand_ins import fewest_days
 from backtester.models.univariate import search
@@ -60,6 +61,7 @@ class OnDemand:
         self._singular: str | None = None
         self._shortened = math.inf
         self._reported: Estimates | None = None
+        self._futures: Futures | None = None
 
     def common_sample(self, period: RefitPeriod) -> ReturnSample:
         """A strategy that compares portfolios needs them all on the same days."""
@@ -114,13 +116,13 @@ class OnDemand:
         self._grids = [new, *self._grids[: MOST_GRIDS - 1]]
         if refitted:
             self._report(new.portfolios)
-        return new.portfolios
+        return new.portfolios.checked()
 
     def evaluate(self, period: RefitPeriod, day: int, candidates: Floats) -> Portfolios:
         sample = self.common_sample(period)
         portfolios = self._fit(sample, day, candidates, self.estimator.starts[:1])
         self._report(self._warm_starts[True].portfolios)
-        return portfolios
+        return portfolios.checked()
 
     def of(self, period: RefitPeriod, day: int, weights: Floats) -> PortfolioForecast:
         key, held = (period, weights.tobytes()), self._held
@@ -129,9 +131,14 @@ class OnDemand:
         portfolios = self._fit(period.sample(weights != 0.0), day, weights[np.newaxis], self.estimator.starts)
         self._report(portfolios)
         if doubt := self.doubt(period, weights):
-            return PortfolioForecast(portfolios, 0, doubt)
+            return PortfolioForecast(portfolios.checked(), 0, doubt)
         self._held = key, Holding(portfolios)
         return self._held[1].on(day) or portfolios[0]
+
+    def futures(self, estimates: Estimates) -> Futures:
+        if self._futures is None or self._futures.estimates is not estimates:
+            self._futures = Futures(estimates)
+        return self._futures
 
     def revised(self, day: int, portfolios: FittedPortfolios, index: int) -> Portfolios | None:
         estimates, sample = portfolios.filters.estimates, portfolios.sample
@@ -146,7 +153,7 @@ class OnDemand:
         turn = self._warm_starts[True].turn if True in self._warm_starts else 0
         self._warm_starts[True] = CachedFit(weights.tobytes(), better, weights[0], turn)
         self._report(better)
-        return better
+        return better.checked()
 
     def _fit(self, sample: ReturnSample, day: int, candidates: Floats, starts: Floats) -> FittedPortfolios:
         """Fit each candidate from the warm start, and also from `starts` if it is far from that."""

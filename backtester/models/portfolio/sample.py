@@ -11,6 +11,7 @@ from backtester.ground.errors import FitError
 from backtester.models.history import History
 from backtester.models.univariate.decay import resolve_decay
 from backtester.models.univariate.estimator import estimator_of
+from backtester.models.univariate.filters import warn_of_short
 from backtester.models.univariate.panel import Panel
 from backtester.models.univariate.regressors import table_of
 from backtester.models.univariate.settings import FilteredModel
@@ -26,6 +27,7 @@ class RefitPeriod:
     """The model's state: a refit day's window, to which portfolios are fitted when they are asked about."""
 
     def __init__(self, model: FilteredModel, window: Window) -> None:
+        warn_of_short(model, window)
         self.model, self.window = model, window
         self.day = window.universe.history.day
         self.everything = window.universe.everything
@@ -74,6 +76,7 @@ class ReturnSample:
         self.day, self.days, self.columns = period.day, len(days), columns
         self._model, self._universe, self.length = model, window.universe, window.length
         self.history, self.everything = self._universe.history, np.count_nonzero(columns) == len(columns)
+        self.sessions = window.universe.sessions
         self._as_they_come = self.everything and self._universe.whole and not self._universe.log_returns
         self.returns = np.ascontiguousarray(self._universe.complete_returns(columns, days).T)
         """Assets by days."""
@@ -94,7 +97,7 @@ class ReturnSample:
     def later(self, first: int, last: int, portfolios: Floats | None = None) -> Floats:
         """Days by `columns`: the bars after `first` up to `last` on which these portfolios were trading."""
         universe = self._universe
-        if universe.history.last_gap <= first:
+        if universe.sessions.last_gap <= first:
             returns = universe.returns(first, last)
             return returns if self.everything else returns[:, self.columns]
         held = self._held(portfolios)

@@ -34,6 +34,9 @@ class RangeForecast(Forecast):
     def expected_returns(self) -> Floats:
         return np.zeros(len(self.deviations))
 
+    def asset_moments(self) -> tuple[Floats, Floats]:
+        return self.expected_returns(), self.deviations * np.sqrt(self.matrix.diagonal())
+
     def covariance(self) -> Floats:
         return self.matrix * np.outer(self.deviations, self.deviations)
 

@@ -15,7 +15,8 @@ from backtester.models.univariate.estimates import ZERO_INFLATED, Estimates
 from backtester.models.univariate.estimator import estimator_of
 from backtester.models.univariate.likelihood import CENTRED, MEAN_TERMS, VOLATILITY_TERMS
 from backtester.models.univariate.panel import Panel
-from backtester.models.univariate.settings import Specification
+from backtester.models.univariate.settings import FilteredModel, Specification
+from backtester.models.window import Window
 
 # The rows of a state. The standardised residuals of the days that were last taken in follow them.
 MEAN, STD, LATEST = range(3)
@@ -138,6 +139,16 @@ class Filters:
     @property
     def failures(self) -> tuple[str, ...]:
         return self.estimates.failures
+
+
+def warn_of_short(model: FilteredModel, window: Window) -> None:
+    fewest = estimator_of(model.specification).volatility.steady_days
+    if window.length is not None and window.length < fewest:
+        window.warn(
+            f"On {window.length} days, '{model.volatility}' often has two fits that are about equally likely "
+            f"and whose VaRs differ by half or more. Rounding can decide between them. Use a window of "
+            f"{fewest} or more, or 'gjr'."
+        )
 
 
 @kernel(allocates=False)

@@ -1,18 +1,15 @@
 """Paths of future returns under a fitted model."""
 
 import numpy as np
-from scipy import special
 
 from backtester.ground.arrays import Floats
 from backtester.models.compiled import call, kernel
-from backtester.models.distributions.base import Distribution
-from backtester.models.univariate.descent import SCALE
+from backtester.models.univariate.descent import CENTRE, SCALE
 from backtester.models.univariate.estimates import Estimates
 from backtester.models.univariate.filters import Filters
 
 # Drawing from a distribution can be slow, so a mean over many paths shuffles one day's draws for the next.
 PATHS_FOR_MEAN = 50_000
-_SCORES = np.linspace(-5.0, 5.0, 201)
 
 
 @kernel()
@@ -32,37 +29,41 @@ def next_variances(estimates: Estimates, variances: Floats, shocks: Floats, inde
     return scale**2 * _steps(estimator.step, x, variances / scale**2, shocks / scale)
 
 
-class Paths:
-    """Futures of one filtered series, a day at a time."""
+def later_mean(filters: Filters, index: int) -> tuple[float, float]:
+    """(a, b): beyond tomorrow, a day's mean is a + b * the return of the day before.
 
-    def __init__(self, filters: Filters, paths: int, index: int = 0) -> None:
+    It settles at the window's plain mean. A constant that is fitted under a symmetric distribution follows
+    the usual day and ignores the crashes, so over years it would promise far too much.
+    """
+    estimates = filters.estimates
+    if not estimates.estimator.mean_terms or not estimates.figures[index, SCALE]:
+        return float(filters.mean[index]), 0.0
+    phi = float(estimates.points[index, 1]) if estimates.estimator.mean_terms > 1 else 0.0
+    return estimates.figures.item(index, CENTRE) * (1.0 - phi), phi
+
+
+class Paths:
+    """Futures of one filtered series, a day at a time. By default its mean is the one that was fitted."""
+
+    def __init__(
+        self, filters: Filters, paths: int, index: int = 0, mean: tuple[float, float] | None = None
+    ) -> None:
         estimates = self._estimates = filters.estimates
-        self._params = estimates.params(index, estimates.estimator.points(estimates.solutions)[index])
-        self._index, self._means = index, np.full(paths, filters.mean[index])
+        if mean is None:
+            params = estimates.params(index, estimates.points[index])
+            mean = (params["mu"], params["phi"]) if "phi" in params else (filters.mean[index], 0.0)
+        self._intercept, self._phi = mean
+        self._index = index
+        self._means = filters.mean[index]
         self.variances = np.full(paths, filters.std[index] ** 2)
 
     def step(self, z: Floats, spread: float = 1.0) -> Floats:
         """The next day's returns, given its standardised ones and the deviation of their distribution."""
         shocks = np.sqrt(self.variances) * z
         returns = self._means + shocks
-        if "phi" in self._params:
-            self._means = self._params["mu"] + self._params["phi"] * returns
+        self._means = self._intercept + self._phi * returns if self._phi else self._intercept
         self.variances = next_variances(self._estimates, self.variances, shocks / spread, self._index)
         return returns
-
-
-def quick_paths(filters: Filters, days: int, paths: int, generator: np.random.Generator) -> Floats:
-    """As `simulate`, with quantiles interpolated in normal scores, since a run needs them on every bar."""
-    distribution, spread = filters.estimates.distribution, 1.0
-    if type(distribution).draw is Distribution.draw:
-        quantiles = distribution.quantile(special.ndtr(_SCORES))
-        places = np.clip(generator.standard_normal(days * paths) - _SCORES[0], 0.0, np.ptp(_SCORES) - 1e-9)
-        below = (places := places / (_SCORES[1] - _SCORES[0])).astype(int)
-        z = quantiles[below] + (places - below) * np.diff(quantiles)[below]
-    else:
-        z, spread = distribution.draw(generator, days * paths)
-    futures = Paths(filters, paths)
-    return np.array([futures.step(row, spread) for row in z.reshape(days, paths)])
 
 
 def simulate(filters: Filters, days: int, paths: int, seed: int) -> Floats:

@@ -22,6 +22,7 @@ class Aparch(Volatility):
     the first has the mean variance and the mean news, as in Laurent (2004).
     """
 
+    steady_days = 500
     coordinates = (
         Coordinate(LEAST_OMEGA, MOST_OMEGA, 0.015, "omega"),
         Coordinate(0.0, 4.0, 0.03, "gamma", "alpha"),

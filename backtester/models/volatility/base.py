@@ -47,6 +47,8 @@ class Volatility(ABC):
     """Whether the variance ignores the latest shocks."""
     erratic: ClassVar[bool] = False
     """Whether one large shock can take the variance to almost nothing, or far beyond its own square."""
+    steady_days: ClassVar[int] = 0
+    """In a shorter window, its likelihood often has rival optima whose forecasts are far apart."""
 
     @staticmethod
     @abstractmethod
@@ -76,4 +78,11 @@ class Volatility(ABC):
 
     def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float] | None:
         """(a, b) if the next day's variance has the mean a + b * today's. Otherwise that is simulated."""
+        return None
+
+    def quadratic(self, x: Floats) -> tuple[float, float, float, float, float] | None:
+        """(omega, rise, fall, cross, beta), if `step` has this form, which is far quicker to simulate.
+
+        variance' = omega + ((fall if z < 0 else rise) * z**2 + cross * z + beta) * variance
+        """
         return None

@@ -46,3 +46,6 @@ class Constant(Volatility):
 
     def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
         return 0.0, 1.0
+
+    def quadratic(self, x: Floats) -> tuple[float, float, float, float, float]:
+        return math.exp(2.0 * x[0]), 0.0, 0.0, 0.0, 0.0

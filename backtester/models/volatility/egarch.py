@@ -31,6 +31,7 @@ class Egarch(Volatility):
     """
 
     erratic = True
+    steady_days = 500
     coordinates = (
         Coordinate(-5.0, 5.0, 0.02, "omega"),
         Coordinate(0.0, 3.0, 0.08, "alpha"),

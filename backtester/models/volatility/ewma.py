@@ -42,3 +42,6 @@ class Ewma(Volatility):
 
     def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
         return 0.0, 1.0
+
+    def quadratic(self, x: Floats) -> tuple[float, float, float, float, float]:
+        return _FLOOR, 1.0 - SMOOTHING, 1.0 - SMOOTHING, 0.0, SMOOTHING

@@ -48,3 +48,7 @@ class Garch(Volatility):
 
     def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
         return x[0], self.persistence(x, distribution)
+
+    def quadratic(self, x: Floats) -> tuple[float, float, float, float, float]:
+        omega, alpha, share = x[:3]
+        return omega, alpha, alpha, 0.0, share * (1.0 - alpha)

@@ -71,3 +71,7 @@ class Gjr(Volatility):
 
     def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
         return x[0], self.persistence(x, distribution)
+
+    def quadratic(self, x: Floats) -> tuple[float, float, float, float, float]:
+        rise, fall, beta = news_weights.py_func(x)  # type: ignore[attr-defined]
+        return x[0], rise, fall, 0.0, beta

@@ -95,3 +95,7 @@ class Ngarch(Volatility):
 
     def variance_line(self, x: Floats, distribution: Distribution) -> tuple[float, float]:
         return x[0], self.persistence(x, distribution)
+
+    def quadratic(self, x: Floats) -> tuple[float, float, float, float, float]:
+        omega, alpha, theta, beta = _unpack.py_func(x)  # type: ignore[attr-defined]
+        return omega, alpha, alpha, -2.0 * alpha * theta, beta + alpha * theta**2

@@ -7,7 +7,18 @@ from backtester.report.blocks import Answer, Block
 from backtester.report.charts import Axis, Chart, Series
 from backtester.report.phrases import count, level, p_clause
 from backtester.report.risk.book import Shown
-from backtester.report.verdicts import CLUSTERED, HELD, UNTESTED, Record, deciding_p, expected, var_verdict
+from backtester.report.verdicts import (
+    CLUSTERED,
+    HELD,
+    UNTESTED,
+    Record,
+    deciding_p,
+    expected,
+    fails_with_unscored,
+    recent_light,
+    unscored_losses,
+    var_verdict,
+)
 
 QUESTION = "Would this model have held for this book?"
 
@@ -24,13 +35,25 @@ def would_it_have_held(book: BookRisk) -> Answer:
         for test, verdict in zip(tests, verdicts, strict=True)
     ]
     failed = any(verdict not in (HELD, UNTESTED) for verdict in verdicts)
+    apart = [book.unscored[book.unscored["confidence"] == test["confidence"]] for test in tests]
+    if losses := unscored_losses(apart[0], book.bar, Shown(book, brief=True).money_form):
+        details.append(losses)
+    if any(map(fails_with_unscored, tests, apart)):
+        failed = True
+        details.append(f"With the {book.bar}s that had no forecast, there were too many violations.")
     if book.model["calibrate"]:
         details.append("Calibration steers the number of violations, so that number tests little.")
     elif failed:
         details.append("--model calibrate=true corrects VaR and ES from this record.")
     start = "Yes, over" if verdicts[0] == HELD else "It is too soon to tell from"
     span = f"the last {count(tests[0]['days'], book.bar)}, with today's weights on each"
-    return Answer(QUESTION, f"{'Not at every confidence, over' if failed else start} {span}.", details)
+    headline = f"{'Not at every confidence, over' if failed else start} {span}."
+    for test in filter(recent_light, tests):
+        headline += (
+            f" {'' if failed else 'But '}Basel's light is {recent_light(test)}: the 99% VaR was violated on "
+            f"{test['violations_last_250']:.0f} of the last 250."
+        )
+    return Answer(QUESTION, f"{headline} Only the VaR over one {book.bar} was tested.", details)
 
 
 def _fault(test: Record, verdict: str) -> str:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from backtester.engine.scoring.horizons import SECONDS_A_STEP, paths_for, simulates_slowly
-from backtester.evaluation.book.forecasting import BookModel, TrackRecord
+from backtester.evaluation.book.forecasting import BookModel
+from backtester.evaluation.book.positions import Shares
+from backtester.evaluation.book.record import TrackRecord
 from backtester.evaluation.book.result import BookRisk
 from backtester.evaluation.book.stress import Stress, Stresses
 from backtester.evaluation.coverage import assess
@@ -17,6 +19,7 @@ from backtester.ground.arrays import Dates, Floats
 from backtester.ground.errors import InputError
 from backtester.ground.needs import needs_ranges, signals_of
 from backtester.ground.spacing import name_of_bars
+from backtester.models.left_out import too_small
 from backtester.models.risk_model import RiskModel
 from backtester.runs.book.choices import (
     CONFIDENCES,
@@ -146,9 +149,10 @@ def book_risk(
         tests.append(stresses.shock({held.names[name]: move for name, move in moves.items()}))
 
     levels = list(dict.fromkeys(question.confidence))
-    paths = {bars: _paths(model, question, len(values), bars, say) for bars in question.horizon}
+    assets = int(np.count_nonzero(~too_small(values)))
+    paths = {bars: _paths(model, question, assets, bars, say) for bars in question.horizon}
     past = market.on_bars(slice(today + 1))
-    fitted = BookModel(model, past, values / gross, levels, question.seed, progress)
+    fitted = BookModel(model, past, Shares(values / gross), levels, question.seed, progress)
     risk, parts = _risk(fitted, levels, paths, gross, net)
     history, coverage = _checked(fitted.record, market.dates, levels, gross, question.seed)
     if failures := fitted.record.failures:
@@ -171,6 +175,7 @@ def book_risk(
         stress_returns=pd.DataFrame({test.name: test.returns for test in tests}, index=list(market.assets)),
         coverage=coverage,
         history=history,
+        unscored=_unscored(fitted.record, market.dates, levels, gross),
         bar=name_of_bars(past.dates),
         left_out=tuple(holding.asset for holding in book.left_out),
         notes=(*read, *notes),
@@ -199,9 +204,11 @@ def _risk(
         for bars, forecast in forecasts.items():
             size = gross * fitted.stretch(bars)
             var, es = size * forecast.var(level), size * forecast.es(level)
-            rows.append((level, bars, var / wealth, es / wealth, var, es, paths[bars] * (bars > 1)))
+            rows.append(
+                (level, bars, var / wealth, es / wealth, var, es, paths[bars] * fitted.is_simulated(bars))
+            )
     bars = next(iter(paths))
-    parts = fitted.parts(np.array(rows[0][4:6]) / gross, levels[0], bars, paths[bars])
+    parts = fitted.parts(np.array(rows[0][4:6]) / gross, levels[0], bars)
     columns = ["confidence", "horizon", "var", "es", "var_money", "es_money", "paths"]
     return pd.DataFrame(rows, columns=columns), parts
 
@@ -232,13 +239,25 @@ def _stress(tests: list[Stress], values: Floats) -> pd.DataFrame:
 def _checked(
     record: TrackRecord, dates: Dates, levels: list[float], gross: float, seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    realised = gross * np.array(record.realised)
-    figures = gross * np.array(record.figures).reshape(len(realised), len(levels), 2)
+    records = record.records
+    rows = np.flatnonzero(~np.isnan(records.outcome[: records.rows, 0]))
+    realised = gross * records.outcome[rows, 0]
+    figures = gross * records.forecast[rows - 1, 1:].reshape(len(rows), len(levels), 2)
     tables, tests = [], []
     for level in levels:
         var, es = figures[:, sorted(levels).index(level)].T
-        columns = {"date": dates[record.bars], "confidence": level, "var": var, "es": es}
+        columns = {"date": dates[record.first + rows], "confidence": level, "var": var, "es": es}
         tables.append(pd.DataFrame(columns | {"realised": realised, "violation": realised < -var}))
         if len(realised):
             tests.append(assess(realised / gross, var / gross, level, es=es / gross, seed=seed))
     return pd.concat(tables, ignore_index=True), pd.DataFrame(tests)
+
+
+def _unscored(record: TrackRecord, dates: Dates, levels: list[float], gross: float) -> pd.DataFrame:
+    rows, latest = record.records.without_forecast()
+    realised, tables = gross * record.records.unscored[rows, 0], []
+    for level in levels:
+        var = gross * latest[:, sorted(levels).index(level)]
+        columns = {"date": dates[record.first + rows], "confidence": level, "var": var, "realised": realised}
+        tables.append(pd.DataFrame(columns | {"violation": realised < -var}))
+    return pd.concat(tables, ignore_index=True)

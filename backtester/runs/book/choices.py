@@ -20,7 +20,7 @@ from data_feeds.data_settings import Day
 DEFAULT_MODEL = {
     "type": "joint",
     "volatility": "gjr",
-    "distribution": "t",
+    "distribution": "nig",
     "correlation": "dcc",
     "window": 1000,
     "refit_every": 250,

@@ -67,6 +67,13 @@ def _at_every_level(records: Records) -> Rows:
     return np.repeat(judged, levels), [confidence, var, es, realised, realised < -var, pit, std]
 
 
+def _unscored(records: Records, assets: Sequence[str]) -> Rows:
+    days, var = records.without_forecast()
+    levels = len(records.levels)
+    realised, var = np.repeat(records.unscored[days, 0], levels), var.ravel()
+    return np.repeat(days, levels), [np.tile(records.levels, len(days)), var, realised, realised < -var]
+
+
 def _account_risk(records: Records, assets: Sequence[str]) -> Rows:
     """The days of `_risk`, with its forecasts as fractions of wealth, beside the change in wealth."""
     days, (confidence, var, es, *_) = _risk(records, assets)
@@ -169,6 +176,7 @@ TABLES: dict[TableName, Stored] = {
     "deposits": Stored(_schema("kind", "amount"), _deposits, since=2),
     "binding": Stored(_schema("limit"), _binding, since=2),
     "trades": Stored(_schema("asset", "units", "price", "value", "cost", "reason"), _trades, since=3),
+    "unscored": Stored(_schema("confidence", "var", "realised", "violation"), _unscored, since=3),
     "withdrawn": Stored(_schema("amount"), _withdrawn, since=3),
 }
 SCHEMAS = {name: table.schema for name, table in TABLES.items()}

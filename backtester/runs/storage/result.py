@@ -104,6 +104,7 @@ class Result(Run):
     )
     account_risk = _stored("account_risk", "As `risk`, of wealth: after borrowing, interest and costs.")
     horizon_risk = _stored("horizon_risk", "As `account_risk`, over `var_horizons`, of holdings left alone.")
+    unscored = _stored("unscored", "The returns that `risk` has no forecast for, beside the latest VaR.")
     calibration = _stored("calibration", "A calibrated model's own VaR and ES beside the corrected ones.")
     binding = _stored(
         "binding", "Each limit that held a decision back, by its key: `bounds`, `groups.banks`."

@@ -46,7 +46,7 @@ def leverage(*deviations, sizing, rule=None, **keys):
 @pytest.mark.parametrize("risk", PER_DEVIATION)
 @pytest.mark.parametrize("every", [0, 1, 7])
 def test_the_limit_is_met_on_every_bar_whenever_the_rule_decides(risk, every):
-    deviations = np.array([0.01, 0.02, 0.005, 0.03, 0.0001, 0.01])
+    deviations = np.array([0.01, 0.02, 0.005, 0.03, 0.0018, 0.01])
     found = leverage(*deviations, sizing={"risk": risk, "limit": 0.02}, rule={"rebalance_every": every})
     assert found[:6] == approx(np.minimum(0.02 / PER_DEVIATION[risk] / deviations, 4))
 

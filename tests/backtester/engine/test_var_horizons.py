@@ -27,6 +27,12 @@ model = { volatility = "ewma", innovations = "normal" }
 """
 
 
+@pytest.fixture
+def without_lags(monkeypatch):
+    """For closed forms of independent days."""
+    monkeypatch.setattr("backtester.models.forecasts.lags.CHANCE", 1e9)
+
+
 def test_a_period_is_dated_by_its_last_bar_and_makes_what_its_first_holdings_would():
     prices, rule = simulated(130), Fixed(weights=[0.9, 0.6, -0.5], borrow=0.5, model=NORMAL)
     result = backtest(prices, rule, var_horizons=[10, 1, 3], var_levels=[0.9], cost_bps=20)
@@ -39,11 +45,13 @@ def test_a_period_is_dated_by_its_last_bar_and_makes_what_its_first_holdings_wou
     assert set(result.horizon_risk["horizon"]) == {3, 10}
 
 
+@pytest.mark.usefixtures("without_lags")
 def test_a_levered_lognormal_var_is_the_closed_form_as_of_the_periods_start():
     prices = simulated(140, assets=1)
     result = backtest(prices, Fixed(borrow=1.0, model=NORMAL), var_horizons=[10], var_levels=[0.95])
     logs = np.log(prices.iloc[:, 0]).diff().rolling(100)
-    quantile = 10 * logs.mean() + np.sqrt(10) * logs.std(ddof=0) * stats.norm.ppf(0.05)
+    # The error of a mean of 100 days adds 10**2 / 100 to the variance of ten.
+    quantile = 10 * logs.mean() + np.sqrt(11) * logs.std(ddof=0) * stats.norm.ppf(0.05)
     ratios = result.horizon_risk["var"].to_numpy() / (-2 * np.expm1(quantile[100:-10])).to_numpy()
     assert ratios.mean() == approx(1, abs=0.01) and ratios == approx(1, abs=0.06)
 
@@ -123,6 +131,7 @@ def test_a_model_without_simulate_is_said_to_be_slow_once():
     assert len(caught) == 1 and len(result.horizon_risk) == 2
 
 
+@pytest.mark.usefixtures("without_lags")
 def test_a_period_of_shares_beside_a_coin_has_the_coins_weekends():
     """The coin moves by 1% on each day and the share is still, so five open bars hold seven moves."""
     days = pd.date_range("2020-01-06", periods=7 * 40 + 5)
@@ -130,7 +139,7 @@ def test_a_period_of_shares_beside_a_coin_has_the_coins_weekends():
     prices = pd.DataFrame({"A": 100 + 1e-6 * np.arange(len(days)), "B": coin}, days)
     prices.loc[days.day_of_week > 4, "A"] = np.nan
     model = PortfolioModel(volatility="constant", innovations="normal", mean="zero", window=150)
-    right = 1.645 * 0.5 * 0.01 * 7**0.5
+    right = 1.645 * 0.5 * 0.01 * (7 * (1 + 5 / 150)) ** 0.5
     run = backtest(prices, Fixed(model=model), warmup=270, var_horizons=[5], var_levels=[0.95])
     assert run.horizon_risk["var"].median() == approx(right, rel=0.04)
     book = portfolio_risk({"value": {"A": 50, "B": 50}}, prices, model=model, horizon=5, confidence=0.95)

@@ -1,13 +1,16 @@
 """Forecasts over several bars, from each model's own dynamics."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from arch import arch_model
 from scipy import stats
 
-from backtester import InputError, Strategy, backtest
-from backtester.models import FactorModel, JointModel, NormalForecast, PortfolioModel, RangeModel
+from backtester import InputError, Strategy, backtest, portfolio_risk
+from backtester.models import FactorModel, JointModel, NormalForecast, PortfolioModel, RangeModel, RiskModel
 from backtester.models.factor import stable
+from backtester.models.univariate.estimator import estimator_of
+from backtester.models.univariate.settings import Specification
 from tests.backtester.models.every_model import RiskMetrics, market
 from tests.examples import simulated
 
@@ -126,3 +129,71 @@ def test_a_horizon_past_the_limit_is_refused():
         return forecast.over(WEIGHTS, 1).var(0.99) == forecast.of(WEIGHTS).var(0.99)
 
     assert ask(question, PortfolioModel())
+
+
+def two_markets(days=1001):
+    """East closes first, so it follows 80% of West's move a day late."""
+    news, own = np.random.default_rng(3).normal(0, 0.01, (2, days + 1))
+    returns = {"West": news[1:], "East": 0.8 * news[:-1] + 0.6 * own[1:]}
+    return (1 + pd.DataFrame(returns, pd.bdate_range("2015-01-01", periods=days))).cumprod()
+
+
+class Lagged(RiskModel):
+    def fit(self, returns, previous):
+        return returns
+
+    def forecast(self, returns):
+        return NormalForecast([0.0, 0.0], np.cov(returns.T))
+
+    def past_shocks(self, returns):
+        return returns
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "model",
+    [
+        PortfolioModel(volatility="constant", innovations="normal", mean="zero"),
+        JointModel(volatility="constant", distribution="normal", mean="zero"),
+        Lagged(),
+    ],
+    ids=type,
+)
+def test_a_horizon_allows_for_a_market_that_follows_another_a_day_late(model, sign):
+    held = ask(lambda forecast: forecast.over([0.5, 0.5 * sign], 10, 50_000), model, two_markets())
+    # Ten days of each, and nine pairs of days that have the covariance 0.8.
+    assert held.std == pytest.approx(0.005 * np.sqrt(20 + 2 * sign * 9 * 0.8), rel=0.1)
+
+
+@pytest.mark.parametrize("kind", [PortfolioModel, JointModel])
+def test_contributions_over_a_horizon_allow_for_that_too(kind):
+    model = kind(volatility="constant", innovations="normal", mean="zero", refit_every=500)
+    found = portfolio_risk({"value": {"West": 0.8, "East": -0.2}}, two_markets(), model=model, horizon=10)
+    # East's covariance with the book is 0.8 * 7.2 - 0.2 * 10, and West's 0.8 * 10 - 0.2 * 7.2.
+    share = -0.2 * 3.76 / (0.8 * 6.56 - 0.2 * 3.76)
+    assert found.positions["es_contribution"][1] / found.risk["es_money"][0] == pytest.approx(share, abs=0.05)
+
+
+@pytest.mark.parametrize("kind", [PortfolioModel, JointModel])
+def test_over_years_the_mean_is_the_plain_one_and_is_barely_known(kind):
+    rng = np.random.default_rng(0)
+    returns = rng.permutation(np.r_[rng.normal(0.001, 0.004, 950), rng.normal(-0.02, 0.004, 50)])
+    prices = pd.DataFrame({"A": np.exp(np.r_[0, returns.cumsum()])}, pd.bdate_range("2015", periods=1001))
+    model = kind(volatility="constant", innovations="t", mean="estimated", returns="log")
+    held = ask(lambda forecast: forecast.over([1], 1000, 4000), model, prices)
+    assert np.log1p(-held.var(0.5)) == pytest.approx(returns.sum(), abs=0.03)
+    model = kind(volatility="constant", innovations="normal", returns="log")
+    held = ask(lambda forecast: forecast.over([1], 1000, 4000), model, prices)
+    # As many days ahead as were fitted double the variance.
+    deviation = (np.log1p(-held.var(0.1587)) - np.log1p(-held.var(0.8413))) / 2
+    assert deviation == pytest.approx(returns.std() * np.sqrt(2000), rel=0.08)
+
+
+@pytest.mark.parametrize("name", ["constant", "ewma", "garch", "gjr", "ngarch"])
+def test_the_quick_form_of_a_recursion_is_its_step(name):
+    volatility = estimator_of(Specification(volatility=name)).volatility
+    x = np.array(volatility.starts[0], dtype=float)
+    omega, rise, fall, cross, beta = volatility.quadratic(x)
+    for z in (-1.7, 0.6):
+        quick = omega + ((fall if z < 0 else rise) * z**2 + cross * z + beta) * 2.0
+        assert quick == pytest.approx(volatility.step(x, 2.0, z * np.sqrt(2.0)))

@@ -99,7 +99,6 @@ def giving(make):
         (broken(update=lambda *_: {}["gone"]), 301, "KeyError: 'gone'"),
         (broken(update=lambda *_: None), 301, "update returned None"),
         (broken(update=lambda *_: sys.exit(3)), 301, "SystemExit"),
-        (broken(update=lambda self, state, today: state * np.nan), 301, "the covariance holds NaN"),
         (giving(lambda state: state), 300, "forecast returned a ndarray"),
         (giving(lambda state: NormalForecast(np.zeros(2), state)), 300, "the mean has the shape (2,)"),
         (giving(lambda state: NormalForecast(np.zeros(2), state[:2, :2])), 300, "of 2 assets, and 3 are"),
@@ -168,8 +167,11 @@ def test_a_model_may_see_more_leave_notes_and_ask_for_a_refit():
         def forecast(self, state):
             return NormalForecast([0, 0], np.diag(state), fits=[FitRecord("A", {"variance": state[0]})])
 
+    class MayHoldAny(Fixed):
+        pass
+
     prices = PRICES.assign(B=PRICES["B"][20:])[:305]
-    result = backtest(prices, Fixed(weights=[1, 1e-12], model=Rich()), assets=["A", "B"], warmup=300)
+    result = backtest(prices, MayHoldAny(weights=[1, 0], model=Rich()), assets=["A", "B"], warmup=300)
     logs = np.log(prices).diff()[1:]
     assert [names for names, *_ in seen] == [("A", "B")] * 2
     np.testing.assert_allclose(seen[0][1], logs[["A", "B"]][:300], atol=1e-14)

@@ -21,6 +21,9 @@ from backtester.report.verdicts import (
     Record,
     against_expected,
     deciding_p,
+    fails_with_unscored,
+    recent_light,
+    unscored_losses,
 )
 
 MOST_DESCRIBED = 3
@@ -53,17 +56,18 @@ def did_forecasts_hold(standings: Standings) -> Iterator[str]:
     var = f"The {level(min(levels))} VaR" if len(levels) == 1 else "At its own confidence, the VaR"
     tested = len(own) - len(standings.with_verdict(UNTESTED))
     which = "that forecast it" if tested == len(own) else f"with enough {standings.bar}s to tell"
+    light = _recent_lights(standings, held)
     if not tested:
         yield f"There are too few {standings.bar}s to tell."
     elif tested == 1:
         whose = "" if len(own) == 1 else f" for the one strategy {which}"
-        yield f"{var} {'held' if held else 'did not hold'}{whose}."
+        yield f"{var} {'held' if held else 'did not hold'}{whose}.{light}"
     elif tested == 2:
         share = ("neither of the two", "one of the two", "both")[len(held)]
-        yield f"{var} held for {share} strategies {which}."
+        yield f"{var} held for {share} strategies {which}.{light}"
     else:
         share = "all" if len(held) == tested else f"{len(held):,} of the" if held else "none of the"
-        yield f"{var} held for {share} {tested:,} strategies {which}."
+        yield f"{var} held for {share} {tested:,} strategies {which}.{light}"
     if held:
         order = "" if len(held) == 1 else ", best first" if standings.compares_models else ", richest first"
         yield f"Held{order}: {_cases(standings, held)}."
@@ -80,6 +84,7 @@ def did_forecasts_hold(standings: Standings) -> Iterator[str]:
         if names := standings.with_verdict(verdict):
             who = _cases(standings, names) if len(names) <= 3 else f"{len(names):,} strategies"
             yield f"{words.format(bar=standings.bar)}: {who}."
+    yield from _unscored(standings)
     yield from _calibration(standings)
     if not standings.compares_models:
         yield from _best_forecast(standings)
@@ -99,6 +104,31 @@ def which_forecast_best(standings: Standings) -> Iterator[str]:
         yield "The run is too short, or has too many models, to tell whether that is more than luck."
     else:
         yield f"Of the {len(rows):,} forecasts of this portfolio, {_did_worse(rows)}."
+
+
+def _recent_lights(standings: Standings, held: list[str]) -> str:
+    lit = {name: light for name in held for row in standings.coverage[name] if (light := recent_light(row))}
+    if not lit:
+        return ""
+    colours = " or ".join(sorted(set(lit.values()), reverse=True))
+    return (
+        f" But in the last 250 {standings.bar}s, Basel's light on the one-{standings.bar} 99% VaR is "
+        f"{colours} for {_some(list(lit))}."
+    )
+
+
+def _unscored(standings: Standings) -> Iterator[str]:
+    names = [name for name in standings.listed if name in standings.own]
+    found = []
+    for name in names:
+        rows, record = standings.run.table("unscored", name), standings.own[name]
+        rows = rows[rows["confidence"] == record["confidence"]]
+        if losses := unscored_losses(rows, standings.bar, ".1%"):
+            fails = " With them, it was violated too often." * fails_with_unscored(record, rows)
+            found.append(f"For {quoted(name)}, {losses}{fails}")
+    yield from found[:MOST_DESCRIBED]
+    if len(found) > MOST_DESCRIBED:
+        yield f"The table unscored has such losses of {len(found) - MOST_DESCRIBED:,} more."
 
 
 def _cases(standings: Standings, names: list[str]) -> str:

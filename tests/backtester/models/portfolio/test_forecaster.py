@@ -213,7 +213,7 @@ def test_a_fallback_is_recorded_once_a_refit_and_a_note_once_a_spell():
     for day, forecast in forecasts(PortfolioModel(innovations="hill", decay=0.9), prices, 500, context):
         without_tail += forecast.of(WEIGHTS * (1 + day / 1e4)).fits[0].params["tail_share"] == 0
     assert 10 * len(failures) == without_tail >= 30 and "historical tail was used" in failures[0]
-    assert len(notes) == 1 and "stale prices" in notes[0]
+    assert len(notes) == 1 and "only repeat the last" in notes[0]
 
 
 def test_the_chosen_decay_is_recorded_and_uses_no_later_day():

@@ -8,8 +8,20 @@ from scipy import stats
 
 from backtester import InputError, backtest, portfolio_risk, read_prices
 from backtester.evaluation.book.contributions import of_scenarios
-from backtester.models import FactorModel, JointModel, NormalForecast, PortfolioModel, RiskModel
+from backtester.evaluation.book.forecasting import BookModel
+from backtester.models import (
+    FactorModel,
+    JointModel,
+    NormalForecast,
+    PortfolioModel,
+    RiskModel,
+    ScenarioForecast,
+)
+from backtester.report.risk.record import would_it_have_held
+from backtester.report.run.answers.forecasts import did_forecasts_hold
+from backtester.report.run.standings import Standings
 from backtester.report.text import jsonable
+from data_feeds.market import Market
 from strategies import Fixed
 from tests.examples import simulated
 
@@ -168,7 +180,9 @@ def test_young_and_stale_holdings_are_named_and_still_count():
     said = " ".join(str(warning.message) for warning in caught)
     assert "B has only 29 returns" in said and f"C ({prices.index[-3]:%Y-%m-%d})" in said
     total, parts = found.risk["var_money"][0], found.positions["var_contribution"]
-    assert (parts[1], parts.sum(), found.wealth) == approx((0.1 * total, total, 1200))
+    assert (parts.sum(), found.wealth) == approx((total, 1200))
+    with_book = PRICES[list("ABC")].pct_change().cov().to_numpy() @ [700, 100, 200]
+    assert parts[1] / total == approx(100 * with_book[1] / (with_book @ [700, 100, 200]), abs=0.03)
 
 
 def test_a_mostly_young_book_is_fitted_on_what_there_is_or_else_refused():
@@ -196,3 +210,53 @@ def test_a_runs_book_has_the_var_that_the_run_forecast_that_day():
     found = portfolio_risk(run, date=PRICES.index[-2], horizon=1)
     assert found.risk["var"][0] == approx(run.account_risk.query("confidence == 0.99")["var"].iloc[-1])
     assert found.wealth == approx(run.wealth.iloc[-2, 0])
+
+
+def test_contributions_under_log_returns_are_of_the_money_that_is_lost():
+    class Scenarios(RiskModel):
+        log_returns = True
+
+        def fit(self, returns, previous):
+            return returns
+
+        def forecast(self, state):
+            return ScenarioForecast(state)
+
+    prices, values = PRICES[list("AB")][:201] ** 8, np.array([700.0, -600.0])
+    found = portfolio_risk(book(values), prices, model=Scenarios(), confidence=0.95, horizon=1)
+    profits = prices.pct_change()[1:].to_numpy() * values
+    worst = profits[np.argsort(profits.sum(axis=1))[:10]]
+    assert found.positions["es_contribution"].to_numpy() == approx(-worst.mean(axis=0))
+
+
+def test_a_position_that_is_not_linear_is_revalued_in_the_forecast_the_contributions_and_the_record():
+    class WithPut:
+        """A share, and a put on it at the money that cost nothing."""
+
+        exposures, linear = np.array([0.5]), False
+
+        def profits(self, returns, bars):
+            return np.column_stack([returns, 0.75 * np.maximum(-returns, 0.0)])
+
+    prices = PRICES[["A"]]
+    market = Market(prices.index.to_numpy().astype("M8[D]"), ("A",), prices.to_numpy())
+    fitted = BookModel(Sample().with_options(window=250), market, WithPut(), [0.99], 0, lambda bars: None)
+    returns = prices["A"].pct_change().to_numpy()
+    alone = -stats.norm.ppf(0.01, returns[-250:].mean(), returns[-250:].std())
+    held = fitted.over(1, 100_000)
+    assert held.var(0.99) == approx(alone / 4, rel=0.02)
+    parts = fitted.parts(np.array([held.var(0.99), held.es(0.99)]), 0.99, 1)
+    assert parts[0] == approx([alone, -0.75 * alone], rel=0.02)
+    made = fitted.record.records.outcome[1:, 0]
+    assert made == approx(np.maximum(returns, returns / 4)[-len(made) :])
+
+
+def test_a_yellow_light_and_the_tested_horizon_are_in_the_answer():
+    returns = np.tile([0.01, -0.01], 400)
+    returns[-240::40] = -0.05
+    prices = pd.DataFrame({"A": (1 + returns).cumprod()}, pd.bdate_range("2015", periods=800))
+    found = portfolio_risk({"value": {"A": 1.0}}, prices, model=Sample(), confidence=0.99, horizon=1)
+    said = would_it_have_held(found).headline
+    assert "But Basel's light is yellow" in said and "6 of the last 250" in said and "over one day" in said
+    run = backtest(prices, Fixed(model=Sample()), warmup=299, var_levels=[0.99])
+    assert "light on the one-day 99% VaR is yellow" in next(did_forecasts_hold(Standings(run)))
