@@ -27,7 +27,6 @@ def kernel(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
     """
     options = {"nogil": True, "error_model": "numpy", "_nrt": allocates, **options}
     cached = options.pop("cache", True)
-    options.pop("vectorise", None)
 
     def decorate(function: F) -> F:
         if not cached:

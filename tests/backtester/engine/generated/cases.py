@@ -107,7 +107,7 @@ def draw_case(seed):
         market = draw_market(dice)
         data = _draw_data(dice, market)
         bars = market.as_read(data)
-        if len(bars.dates) >= QUIET_BARS + 5 and (bars.closes > 0).sum().min() >= 5:
+        if len(bars.dates) >= QUIET_BARS + 5 and (bars.closes > 0).sum().min() >= 5 and _has_opens(bars):
             break
     first_bar = dice.choice([0, 3, QUIET_BARS - 2, QUIET_BARS - 2, QUIET_BARS, QUIET_BARS])
     backtest = dice.choice([{"warmup": first_bar}, {"start": bars.dates[first_bar]}])
@@ -121,6 +121,12 @@ def draw_case(seed):
         strategy = {"name": f"s{number}"} | _draw_strategy(dice, bars, first_bar >= QUIET_BARS - 2)
         strategies.append(strategy | {"backtest": _draw_terms(dice, 0.25, bars.assets, data)})
     return Case(market, dice.choice(["adjusted", "adjusted close", "actions"]), data, backtest, strategies)
+
+
+def _has_opens(bars):
+    """`next_open` is refused for an asset that mostly lacks them, counted from whichever bar is the first."""
+    lacking = (bars.closes.notna() & bars.opens.isna())[::-1].cumsum()
+    return (lacking <= bars.closes.notna()[::-1].cumsum() / 2 + 1).all(axis=None)
 
 
 def _draw_data(dice, market):

@@ -103,7 +103,8 @@ class PlainAccount:
             self._pay_interest(bar, recorded_interest)
         self.prices |= market.closes(bar)
         self._close_what_is_gone(bar)
-        if self.wealth <= 0:
+        # After a total loss, this ledger's cash is the rounding error of its earlier trades.
+        if self.wealth <= DUST * self.terms.get("wealth", 1000.0):
             self._close_for_good()
             return
         today.wealth = self.wealth
