@@ -17,7 +17,7 @@ from backtester.models.stand_ins import MOST_SHUT
 # A gap is long beyond so many calendar days, and so many times the series' usual step.
 LONG_DAYS, LONG_STEPS = 14, 5
 # Prices that all repeat were copied if chance would do that less often. It takes less if weekends were too.
-BY_CHANCE, BESIDE_WEEKENDS = 1e-3, 0.05
+BY_CHANCE, BESIDE_WEEKENDS = 1e-4, 0.05
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 
 COPIED = "Prices that only repeat the last, as over a weekend or a holiday, are neither fitted nor scored."
