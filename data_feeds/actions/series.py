@@ -125,7 +125,11 @@ def _without_doubles(series: Series) -> Series:
         paid = sum(each.dividend + each.gain for each in own) / series.close[bar]
         least = sum(max(each.dividend, each.gain) for each in own) / series.close[bar]
         is_round = abs(ratio * 200 - round(ratio * 200)) < 1e-4
-        return not is_round or 0.9 * least < ratio - 1 < 1.1 * paid
+        if not is_round or not 0.9 * least < ratio - 1 < 1.1 * paid:
+            return not is_round
+        # A stock dividend may be as large as the payout beside it. The price then falls by both.
+        size = float(np.log(ratio))
+        return bool(size < 2 * series.noise[bar] or series.moves[bar] > -1.5 * size)
 
     payouts = series.payouts
     if paying and all(bar in steps for bar in paying) and any(map(covers, paying)):

@@ -178,6 +178,16 @@ def check(data):
     assert [warning for warning in market.warnings if "assumed" not in warning] == []
 
 
+@pytest.mark.parametrize("close", [100 / 1.1, 100 / 1.21], ids=["one action", "two"])
+def test_a_round_step_as_large_as_the_payout_beside_it_is_told_by_the_price(tmp_path, close):
+    frame = pd.DataFrame({"Close": 100.0, "Dividend": 0.0, "CFACPR": 1.1}, DAYS)
+    frame.loc[DAYS[20] :, ["Close", "CFACPR"]] = close, 1.0
+    frame.loc[DAYS[20], "Dividend"] = 0.1 * close
+    frame.to_csv(tmp_path / "A.csv")
+    market = load_market(DataSettings(source={"path": "A.csv", "adjust": True}), tmp_path)
+    assert market.close[-1, 0] == pytest.approx(market.close[0, 0])
+
+
 @settings(max_examples=40)
 @given(st.data())
 def test_a_total_return_is_read_back_from_raw_prices(data):
