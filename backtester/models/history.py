@@ -1,13 +1,13 @@
 """The past, as models and strategies see it. It is filled one bar at a time, so it holds no later price."""
 
 import datetime
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from backtester.ground.arrays import Bools, Floats, Ints
 from backtester.ground.arrays import read_only as read_only
-from backtester.models.compiled import kernel
 from backtester.models.extras import Extras
 from data_feeds.market import BarExtras
 
@@ -64,7 +64,7 @@ class History:
         if extras is not None:
             self.extras.append(day, extras)
         was_complete = self.complete
-        self.complete = _take_in(close, self._prices, self._returns, day)
+        self.complete = _compiled_take_in()(close, self._prices, self._returns, day)
         if not (self.complete and was_complete):
             missing = ~(close > 0.0)
             if was_complete:
@@ -120,7 +120,14 @@ class History:
         self._asset_returns = read_only(self._returns)[:, : len(self.assets)]
 
 
-@kernel(allocates=False)
+@functools.cache
+def _compiled_take_in() -> Callable[[Floats, Floats, Floats, int], bool]:
+    """Reading a scenario imports this module, and must not wait for numba."""
+    from backtester.models.compiled import kernel
+
+    return kernel(allocates=False)(_take_in)
+
+
 def _take_in(close: Floats, prices: Floats, returns: Floats, day: int) -> bool:
     """Write a day's prices and returns, and say whether every series has a price."""
     complete = True

@@ -60,7 +60,9 @@ class Audit:
             asset = int(off.argmax())
             worth = units[asset] * prices[asset]
             return f"the books value {name[asset]} at {balance.holdings[asset]:,.10g}, and not {worth:,.10g}"
-        found = max(balance.wealth, balance.cash + value, key=lambda found: abs(found - wealth))
+        found = balance.cash + value
+        if abs(found - wealth) < abs(balance.wealth - wealth):
+            found = balance.wealth
         return (
             f"the books are worth {found:,.10g}, which is {found - wealth:+,.6g} from what prices, "
             "interest, deposits and costs explain"
