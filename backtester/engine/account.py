@@ -100,7 +100,8 @@ class Account:
         books.reach_close()
         if self._has_model:
             self._scorer.judge_horizons(row, close)
-        self._interest.update(day.rates, day.per_bar)
+        if self._interest.applies:
+            self._interest.update(day.rates, day.per_bar)
 
         # What is worthless cannot be traded.
         prices = close if history.complete else np.where(close > 0.0, close, np.nan)
@@ -128,7 +129,7 @@ class Account:
             target = replace(target, reason=Reason.DEPOSIT)
         if target is not None:
             desk.place(target, books.balance, day.lots)
-            if self._interest.include(target.weights):
+            if self._interest.include(target.weights) and self._interest.applies:
                 self._interest.update(day.rates, day.per_bar)
         if self._execution == "close" and (target is not None or not idle):
             self._fill(prices, day)
@@ -155,7 +156,8 @@ class Account:
             overnight = books.mark(opens) / (portfolio or 1.0)
             self._fill(np.where(opens > 0.0, opens, np.nan), day)
         before = books.balance
-        books.accrue(self._interest.earned())
+        if self._interest.applies:
+            books.accrue(self._interest.earned())
         gain = books.mark(close)
         if self._listings.closed or not self._history.complete:
             sales = self._listings.follow(close, books.balance)
@@ -172,7 +174,7 @@ class Account:
         books = self._books
         if (fills := self._desk.fill(books.balance, prices, day.lots)) is not None:
             books.book(fills)
-        if books.leaving:
+        if books.is_paying_out:
             books.limit_leaving(self._desk.unsold(books.balance))
 
     def _forecast(self, row: int, target: Target | None, day: Day, write: bool) -> None:

@@ -57,6 +57,9 @@ class FillLog:
         self._rows = np.zeros((0, 7)) if rows is None else rows
         self._count = len(self._rows)
 
+    def __reduce__(self) -> tuple:
+        return FillLog, (self.rows.copy(),)  # without the room that is reserved
+
     @property
     def rows(self) -> Floats:
         return self._rows[: self._count]
@@ -64,7 +67,9 @@ class FillLog:
     def add(self, row: int, fills: Fills) -> None:
         """`row` is the day's, in the account's records."""
         while (count := _append(self._rows, self._count, fills.table, row, int(fills.reason))) < 0:
-            self._rows = np.concatenate([self._rows, np.zeros((len(self._rows) + 256, 7))])
+            # Memory that is only reserved costs nothing, so the rows are copied seldom.
+            kept, self._rows = self.rows, np.zeros((4 * len(self._rows) + 1024, 7))
+            self._rows[: len(kept)] = kept
         self._count = count
 
     def clear(self) -> None:

@@ -256,6 +256,9 @@ class PortfolioForecast:
     (0.025, 0.0582)
     """
 
+    has_every_level = False
+    """True if that is known without looking at its `portfolios`, which may be slow to build."""
+
     def __init__(self, portfolios: Portfolios, index: int, doubt: str | None = None) -> None:
         self.portfolios, self.row, self._doubt = portfolios, index, doubt
 

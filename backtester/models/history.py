@@ -39,6 +39,8 @@ class History:
         self.dates: list[datetime.date] = []
         self.complete = False
         """Whether every series has a price today."""
+        self.repeats = 0
+        """How many series have a return of zero today."""
         self._first = np.full(len(self.series), -1)
         self._last = np.full(len(self.series), -1)
         self.last_date = np.zeros(len(self.series), int)
@@ -64,7 +66,7 @@ class History:
         if extras is not None:
             self.extras.append(day, extras)
         was_complete = self.complete
-        self.complete = _compiled_take_in()(close, self._prices, self._returns, day)
+        self.complete, self.repeats = _compiled_take_in()(close, self._prices, self._returns, day)
         if not (self.complete and was_complete):
             missing = ~(close > 0.0)
             if was_complete:
@@ -121,20 +123,22 @@ class History:
 
 
 @functools.cache
-def _compiled_take_in() -> Callable[[Floats, Floats, Floats, int], bool]:
+def _compiled_take_in() -> Callable[[Floats, Floats, Floats, int], tuple[bool, int]]:
     """Reading a scenario imports this module, and must not wait for numba."""
     from backtester.models.compiled import kernel
 
     return kernel(allocates=False)(_take_in)
 
 
-def _take_in(close: Floats, prices: Floats, returns: Floats, day: int) -> bool:
-    """Write a day's prices and returns, and say whether every series has a price."""
+def _take_in(close: Floats, prices: Floats, returns: Floats, day: int) -> tuple[bool, int]:
+    """Write a day's prices and returns. Say whether every series has a price, and how many returns are 0."""
     complete = True
+    repeats = 0
     for series in range(len(close)):
         before = prices[day - 1, series] if day else np.nan
         complete &= close[series] > 0.0
         prices[day, series] = close[series] if close[series] > 0.0 else before
         if day:
             returns[day - 1, series] = prices[day, series] / before - 1.0
-    return complete
+            repeats += returns[day - 1, series] == 0.0
+    return complete, repeats

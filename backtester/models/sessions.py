@@ -34,6 +34,7 @@ class Sessions:
 
         self._watched = np.flatnonzero(watched)
         self._day = self._counted = 0
+        self._has_sundays = False
         series = len(history.series)
         self._skipped = np.zeros((0, series), dtype=bool)
         self._moves = np.zeros((7, series), dtype=int)
@@ -43,8 +44,13 @@ class Sessions:
 
     def advance(self) -> None:
         history = self.history
+        if history.day == self._day + 1 and self._is_plain():
+            self._day = history.day
+            self.last_gap = max(self.last_gap, history.last_gap)
+            return
         dates, returns = history.dates, history.all_returns
         for day in range(self._day + 1, history.day + 1):
+            self._has_sundays |= dates[day].weekday() == _SUNDAY
             if history.last_gap >= day - 1 or (dates[day] - dates[day - 1]).days > LONG_DAYS:
                 self._skip_long_gaps(day)
             if np.count_nonzero(today := returns[day - 1]) < len(today):
@@ -69,6 +75,19 @@ class Sessions:
         sizes = np.abs(holdings)
         shut = sizes @ (history.listed & ~self.traded(history.day, history.day + 1)[0, : len(sizes)])
         return bool(not shut or shut < (MOST_SHUT - 1e-9) * sizes.sum())
+
+    def _is_plain(self) -> bool:
+        """Whether today can be neither a copy nor the end of a long gap. Most bars are, so it is quick."""
+        history = self.history
+        weekday = history.date.weekday()
+        if history.last_gap >= history.day - 1 or weekday == _SUNDAY:
+            return False
+        working_day = weekday < _FRIDAY or (weekday == _FRIDAY and not self._has_sundays)
+        if history.repeats and not (
+            working_day and history.complete and history.repeats < len(self._watched)
+        ):
+            return False
+        return (history.date - history.dates[-2]).days <= LONG_DAYS
 
     def _skip_long_gaps(self, day: int) -> None:
         dates, priced = self.history.dates, self.history.priced

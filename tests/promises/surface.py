@@ -45,7 +45,7 @@ INTERNAL |= {
     "universe",
 }
 # What statistics ask of a run.
-INTERNAL |= {"memo", "bar_returns"}
+INTERNAL |= {"memo", "bar_returns", "has_every_level"}
 # The exported tables that have a column for each asset or strategy.
 BY_NAME = {"prices", "wealth", "returns", "days_ahead", "rolling_volatility"}
 BY_NAME |= {"monthly_returns", "yearly_returns"}

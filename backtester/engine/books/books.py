@@ -23,6 +23,8 @@ class Books:
         self._records = records
         self._log = log
         self._weighting = TimeWeighting()
+        self.is_paying_out = False
+        """Whether money that was paid out is still invested."""
         self._fills: list[Fills] = []
         self._interest = self._cost = self._turnover = self._payments = 0.0
         self._marked = self._flows = 0.0
@@ -65,11 +67,6 @@ class Books:
             if wealth > 0.0 and abs(apart) > 1e-11 * wealth:
                 self._records.deposits.append(Deposit(self._records.rows - 1, LEFT_WITH_IT, apart))
 
-    @property
-    def leaving(self) -> float:
-        """Money that was paid out, and is still invested."""
-        return self._weighting.leaving
-
     def capital(self) -> tuple[float, float]:
         """On what the next bar's return is measured, and what is left of that after today's costs."""
         weighting, wealth = self._weighting, self.balance.wealth
@@ -87,6 +84,7 @@ class Books:
         """Sales of only so much money are still to come."""
         wealth, weighting = self.balance.wealth, self._weighting
         weighting.restate(wealth, wealth, min(weighting.leaving, unsold))
+        self.is_paying_out = weighting.leaving > 0.0
 
     def adopt(self, units: Floats, cash: float) -> None:
         before = self.balance
@@ -103,6 +101,7 @@ class Books:
     def _count_flow(self, kind: str, before: float, amount: float, leaving: float) -> None:
         self._flows += amount
         self._weighting.flow(self._marked, before, before + amount, leaving)
+        self.is_paying_out = leaving > 0.0
         self._records.deposits.append(Deposit(self._records.rows - 1, kind, amount))
 
     def ruin(self) -> None:
@@ -113,6 +112,7 @@ class Books:
         self._payments += self._ledger.write_off()
         self.balance = self._ledger.balance
         self._weighting = TimeWeighting()
+        self.is_paying_out = False
         self._marked = self._flows = 0.0
 
     def close_day(self, row: int, close: Floats, borrow: float | None, risk_free: float) -> None:
@@ -143,7 +143,7 @@ class Books:
             self._audit.check(close, self._fills, self._interest + self._payments - self._cost, balance)
         except AuditError as error:
             self._log.crash(error)
-        self._fills = []
+        self._fills.clear()
         self._interest = self._cost = self._turnover = self._payments = self._flows = 0.0
 
 

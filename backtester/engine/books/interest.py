@@ -92,8 +92,9 @@ class Interest:
         self._terms = terms
         self._clock = Clock(history, assets)
         self.include = self._clock.include
-        self._free = not (terms.risk_free or terms.borrow_spread or terms.short_fee)
-        self._counted = terms.counts_bars and not self._free
+        self.applies = bool(terms.risk_free or terms.borrow_spread or terms.short_fee)
+        """Whether any rate is not zero. If none is, there is nothing to update or to earn."""
+        self._counted = terms.counts_bars and self.applies
         self._quote, self._periods, self._per_bar = np.nan, terms.periods_per_year, False
         self.ahead = NO_RATES
         """The rates for the account's next bar, if it is as long as its latest ones."""
@@ -116,8 +117,6 @@ class Interest:
 
     def update(self, rates: Mapping[str, float], per_bar: frozenset[str]) -> None:
         """Take today's rates."""
-        if self._free:
-            return
         name = self._terms.risk_free
         quote = rates[name] if isinstance(name, str) else name
         periods = self._clock.now()[1] if self._counted else self._periods

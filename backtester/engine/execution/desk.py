@@ -42,7 +42,7 @@ class Desk:
     @property
     def unfinished(self) -> Target | None:
         """The target of the open orders, if there are any."""
-        return self._pending or (self._waiting.target if self._waiting else None)
+        return self._pending if self._waiting is None else self._pending or self._waiting.target
 
     def costs(self, wealth: float) -> Costs:
         """Of an order that is given today."""

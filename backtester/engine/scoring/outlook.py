@@ -58,7 +58,7 @@ class Outlook:
         elif self._tiny is not None and np.abs(weights) @ self._tiny > 2 * ALL_TINY * np.abs(weights).sum():
             self._fit_without(None)
         forecast = self._latest()
-        if self._knows(weights):
+        if (self._knows_all and forecast.usable is self._usable) or self._knows(weights):
             self._said = ""
             return forecast.of(weights)
         left_out = self.left_out(weights)

@@ -198,7 +198,7 @@ class QuantilePortfolios(Portfolios):
 
 def quantiles_behind(forecast: object) -> QuantilePortfolios | None:
     """None for a forecast that has every level."""
-    if not isinstance(forecast, PortfolioForecast):
+    if not isinstance(forecast, PortfolioForecast) or forecast.has_every_level:
         return None
     own = unadjusted(forecast.portfolios)
     return own if isinstance(own, QuantilePortfolios) else None

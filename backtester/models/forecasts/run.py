@@ -188,7 +188,9 @@ class RunForecast(Forecast):
                 f"The weights have the shape {weights.shape}. A portfolio needs {len(self.usable)}, one for "
                 "each asset: `of` takes one portfolio, and `evaluate` one in each row."
             )
-        if not math.isfinite((flat := weights.ravel()).dot(flat)):
+        # Python adds a few numbers faster than numpy can be called.
+        flat = weights.ravel()
+        if not math.isfinite(sum(flat.tolist()) if len(flat) < 32 else flat.dot(flat)):
             raise WeightsError("A portfolio needs finite weights. Use 0 to hold none of an asset.")
         if universe.whole:
             return weights

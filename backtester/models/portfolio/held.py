@@ -54,6 +54,7 @@ class HeldForecast(PortfolioForecast):
 
     mean = std = math.nan  # plain numbers here, in place of the properties
     row = 0
+    has_every_level = True
     _doubt = None
 
     def __init__(self, holding: Holding, day: int, mean: float, std: float) -> None:
