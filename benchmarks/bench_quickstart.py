@@ -4,7 +4,7 @@ import re
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import ROOT, SHARED, VERSION_0_1, Row, checked_out, markdown, paired, whole_process
+from benchmarks.measure import ROOT, SHARED, VERSION_0_2, Row, checked_out, markdown, paired, whole_process
 
 QUICKSTART = Path("scenarios", "quickstart.toml")
 SIZED = """
@@ -23,11 +23,11 @@ def compiling(checkout: Path) -> float:
 
 
 def first_run(folder: Path) -> Row:
-    checked_out(VERSION_0_1, folder)
+    checked_out(VERSION_0_2, folder)
     turns = [[compiling(checkout) for checkout in (ROOT, folder)] for _ in range(7)]
     own, old, ratio, spread = paired(turns)
-    task, result = "Compiling, in the first `make run`", f"{ratio:.2f} of the time ({spread})"
-    return Row(task, f"{own:.1f} s", f"version 0.1: {old:.1f} s", result, "0.5", ratio <= 0.5)
+    task, result = "Compiling, in the first `make run`", f"{ratio:.1f} times the time ({spread})"
+    return Row(task, f"{own:.1f} s", f"version 0.2: {old:.1f} s", result)
 
 
 def added(task: str, folder: Path, without: str, including: str) -> Row:

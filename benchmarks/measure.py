@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 MARKER = "<!-- generated -->"
-VERSION_0_1 = "744a4b8"
 VERSION_0_2 = "0011b0f"
 
 

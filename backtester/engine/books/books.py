@@ -122,7 +122,8 @@ class Books:
         for fills in self._fills:
             records.fills.add(row, fills)
             impact += fills.impact
-        solvent = max(balance.wealth, 1e-300)
+        # Costs can leave less than nothing, until the next close ruins the account.
+        solvent = balance.wealth or 1.0
         _write_row(
             records.ledger,
             records.exposure,

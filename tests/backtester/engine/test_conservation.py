@@ -81,6 +81,15 @@ def test_ruin_sells_everything_at_that_close():
     assert rows(result, "units", "price", "reason") == [[30, 100, "rule"], [-30, 60, "ruin"]]
 
 
+def test_costs_that_exceed_the_wealth_leave_a_true_exposure():
+    halted = backtest(
+        frame(A=[100, 70, 70], B=[100, None, 100]), Scripted(Decision([0.5, 0.5], 3), [0, 0]), cost_bps=3000
+    )
+    held = 0.5 * 4 * 1000 / (1 + 0.3 * 4)
+    left = 1000 / (1 + 0.3 * 4) - 0.3 * held - 0.3 * 0.7 * held
+    assert column(halted, "exposure")[1] == approx([0, held / left])
+
+
 def test_a_trade_between_decisions_is_the_sizings():
     model = PortfolioModel(volatility="ewma", innovations="normal")
     rule = Fixed(rebalance_every=0, model=model, sizing={"limit": 0.01})
