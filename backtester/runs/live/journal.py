@@ -63,7 +63,11 @@ class Journal:
             self.version, tables = version, self._db.tables()
             if version > 1 or "id" in tables["account"]:
                 self._db.verify(tables)
-            return decoded(tables)
+            recorded = decoded(tables)
+            # The version has no checksum, and one flipped bit makes it an older one.
+            if version < 3 and "shares" in recorded.header:
+                raise damaged(self.path, f"it has the content of a later format than {version}")
+            return recorded
 
     def is_empty(self) -> bool:
         with self._db.reading():

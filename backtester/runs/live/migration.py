@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from backtester.engine.balance import Balance
-from backtester.engine.records import LEDGER_COLUMNS, Event
+from backtester.engine.records import LEDGER_COLUMNS
 from backtester.engine.target import Target
 from backtester.ground.arrays import Floats
 from backtester.ground.errors import InputError
@@ -41,7 +41,8 @@ def _add_shares(journal: Journal, recorded: Recorded) -> None:
     scale = np.array(recorded.header["scale"][: len(assets)])
     prices, nothing = np.ones(len(assets)), [0.0] * len(assets)
     register = Register.empty(list(recorded.records), len(assets))
-    for number, strategy in enumerate(recorded.info().strategies):
+    notices = {}
+    for strategy in recorded.info().strategies:
         name, told = strategy.name, delivered["strategies"][strategy.name]
         held = (
             _units_after(recorded, name, told["date"]) - np.array(told.pop("owed", None) or nothing)
@@ -66,9 +67,9 @@ def _add_shares(journal: Journal, recorded: Recorded) -> None:
                 "orders did not make up for dividends or for fills at other prices. If your broker shows "
                 "otherwise, give --positions."
             )
-            journal.add_event(number, Event(recorded.records[name].rows - 1, "change", message))
+            notices[name] = message
     register.save(journal)
-    journal.put(delivered=delivered, compared=False)
+    journal.put(delivered=delivered, compared=False, notices=notices)
 
 
 def _units_after(recorded: Recorded, name: str, date: str) -> Floats:

@@ -222,8 +222,12 @@ class PaperAccount:
         if old is not None and self._changes:
             old.header["changed_on"] = str(old.dates[-1])
         runner.run(plan, intake, old, standing, [*earlier, *actions], progress, begin)
-        if old is not None and "compared" in old.header:
-            journal.put(compared=True)
+        if old is not None and not old.header.get("compared", True):
+            # What a migration has to say is written with the replay that compares the old days.
+            for number, (name, past) in enumerate(old.records.items()):
+                if message := old.header["notices"].get(name):
+                    journal.add_event(number, Event(min(past.rows, rows) - 1, "change", message))
+            journal.put(compared=True, notices={})
         if actions:
             self._require_done(runner)
         if actions or rewound:
