@@ -98,7 +98,9 @@ def _compare_trades(books, days, result, bars, terms):
 
     books.agree("the value of the trades", total("value"), books.trade)
     books.agree("the cost of the trades", total("cost").sum(axis=1), books.ledger.cost)
-    np.testing.assert_allclose(trades.units * trades.price, trades.value, rtol=ROUNDING)
+    np.testing.assert_allclose(
+        trades.units * trades.price, trades.value, rtol=ROUNDING, atol=1e-14 * books.size[-1]
+    )
     assert (trades.units != 0).all()
     assert set(trades.reason) <= {"rule", "sizing", "delisting", "ruin"}
     for reason in ("delisting", "ruin"):

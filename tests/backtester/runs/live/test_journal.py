@@ -58,6 +58,15 @@ def test_a_change_that_sqlite_finds_sound_is_noticed(cli, tmp_path, edit):
     assert "is damaged (the checksum of" in cli("report", tmp_path / "account").err
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_journal_that_passes_for_an_older_one_is_not_migrated_again(cli, tmp_path, version):
+    once(cli, file := study(tmp_path, OWN, real_prices(3)))
+    with connected(tmp_path) as other:
+        other.execute(f"PRAGMA user_version = {version}")
+    done = cli("live", file, "--out", tmp_path / "account", "--once")
+    assert (done.status, "is damaged" in done.err) == (2, True)
+
+
 def test_the_account_goes_on_while_another_program_holds_a_select_open(cli, tmp_path):
     prices = real_prices(5)
     once(cli, study(tmp_path, OWN, prices[:-2]))
@@ -97,8 +106,7 @@ def test_a_migration_keeps_every_cell(tmp_path):
         migrate(journal, journal.read())
     with connected(tmp_path) as other:
         assert other.execute("PRAGMA user_version").fetchone() == (JOURNAL_VERSION,)
-    *same, events = cells()
-    assert (same, events[: len(before[-1])]) == (before[:-1], before[-1])
+    assert cells() == before
     assert_same_tables(
         load_run(tmp_path / "account"), result, ("ledger", "weights", "risk", "fits", "trades")
     )
