@@ -247,6 +247,11 @@ class PlainAccount:
         low, high = 0.0, 1.0
         if cost(high) == 0:
             low = high
+        elif cost(0.0) >= payer:
+            # Selling everything costs more than there is, yet a smaller trade may pay for itself.
+            low = max(
+                (n / 1000 for n in range(1000) if n / 1000 * payer + cost(n / 1000) < payer), default=0.0
+            )
         while high - low > 2e-16:
             middle = (low + high) / 2
             low, high = (middle, high) if middle * payer + cost(middle) < payer else (low, middle)
